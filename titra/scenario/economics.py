@@ -1,0 +1,136 @@
+"""The [economics] table: prices, discounting and the worth of health."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field, model_validator
+
+from titra.scenario.base import NonNegative, Number, Table
+
+DEFAULT_CURRENCY = "EUR"
+
+# Below 1, so that a rate typed in per cent is caught.
+DiscountRate = Annotated[Number, Field(ge=0, lt=1)]
+Amount = Annotated[Number, Field(ge=0, le=1e15)]
+YearsLost = Annotated[Number, Field(ge=0, le=150)]
+Spread = Annotated[Number, Field(ge=0, le=3)]
+
+_BY_AGE = ("case_cost", "case_qaly_loss", "case_daly")
+
+
+class Uncertainty(Table):
+    """How well the prices and health losses are known.
+
+    Each spread is a standard deviation divided by the mean, of a gamma distribution; 0 means known exactly.
+    The defaults are assumptions: their 95% intervals are about 30% either side of the mean.
+    """
+
+    draws: Annotated[int, Field(strict=True, ge=1, le=100_000)] = 2000
+    """Draws of the probabilistic sensitivity analysis."""
+    case_cost: Spread = 0.15
+    """Spread of the cost of a case."""
+    case_qaly_loss: Spread = 0.15
+    """Spread of the health lost to a case."""
+    dose_price: Spread = 0.15
+    """Spread of the cost of a dose."""
+    test_price: Spread = 0.15
+    """Spread of the cost of an antibody test."""
+    isolation_day_price: Spread = 0.15
+    """Spread of the cost of a day in isolation or quarantine."""
+
+
+class Economics(Table):
+    """What cases, doses, tests and isolation cost, and what health is worth.
+
+    A price that is left out takes its value for measles in Slovakia, in euros of 2014 (Hudečková, Ševčovič
+    et al. 2017). A price that is given here is the whole cost, and counts under every perspective.
+    """
+
+    currency: Annotated[str, Field(strict=True, min_length=1, max_length=20)] = DEFAULT_CURRENCY
+    """The unit of every price. Nothing is converted, so any but EUR needs prices of your own."""
+    willingness_to_pay_per_qaly: Amount | None = None
+    """The most that a year in full health may cost. By default 28,500 EUR, Slovakia's lower threshold."""
+    discount_per_year: DiscountRate = 0.03
+    """Continuous rate at which costs are discounted to the first day."""
+    health_discount_per_year: DiscountRate | None = None
+    """The same for QALYs and DALYs. By default `discount_per_year`."""
+    perspective: Literal["societal", "direct", "health_insurer"] = "societal"
+    """Whose costs count: everyone's, lost work included; medical costs only; or the health insurer's."""
+    count_transfers: Annotated[bool, Field(strict=True)] = False
+    """Add sick pay and care benefits to the societal cost. They pay for the same absence as the lost output,
+    which then counts twice."""
+    dose_price: Amount | None = None
+    """Cost of one dose given. By default the MMR vaccine, the visit, time off work and adverse events."""
+    test_price: Amount | None = None
+    """Cost of one antibody test. By default 16.17 EUR."""
+    isolation_day_price: Amount | None = None
+    """Cost of one person's day in isolation or quarantine. By default 38.19 EUR of lost output."""
+    case_ages_years: tuple[NonNegative, ...] | None = None
+    """The age at which each band begins, from 0 upwards, for the three keys below when they are lists."""
+    case_cost: Amount | tuple[Amount, ...] | None = None
+    """Cost of one case, or a list by age. By default the mean over the outcomes of measles, by payer."""
+    case_qaly_loss: YearsLost | tuple[YearsLost, ...] | None = None
+    """QALYs lost to one case, discounted to its onset, or a list by age. By default those of measles."""
+    case_daly: YearsLost | tuple[YearsLost, ...] | None = None
+    """DALYs of one case, or a list by age. By default `case_qaly_loss` if given, else those of measles."""
+    age_weighting: Annotated[bool, Field(strict=True)] = False
+    """Weight the DALYs of measles by age, as the Global Burden of Disease study did until 2010."""
+    uncertainty: Uncertainty = Uncertainty()
+    """The inputs of the probabilistic sensitivity analysis."""
+
+    @model_validator(mode="after")
+    def _check_ages(self) -> Self:
+        lists = {name: value for name in _BY_AGE if isinstance(value := getattr(self, name), tuple)}
+        ages = self.case_ages_years
+        if ages is None:
+            if lists:
+                raise ValueError(
+                    f"{next(iter(lists))} is a list, but no ages go with it. Set case_ages_years to the age "
+                    "at which each band begins, such as [0, 5, 20]"
+                )
+            return self
+        if not lists:
+            raise ValueError("case_ages_years cannot apply. Give case_cost or case_qaly_loss as a list too")
+        if not ages or ages[0] != 0 or any(low >= high for low, high in pairwise(ages)):
+            raise ValueError("case_ages_years must begin at 0 and rise, such as [0, 5, 20]")
+        for name, values in lists.items():
+            if len(values) != len(ages):
+                raise ValueError(
+                    f"{name} has {len(values)} values for {len(ages)} bands in case_ages_years. Give one each"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        if self.count_transfers and self.perspective != "societal":
+            raise ValueError('count_transfers cannot apply. Remove it, or set perspective = "societal"')
+        if self.age_weighting and (self.case_daly is not None or self.case_qaly_loss is not None):
+            raise ValueError(
+                "age_weighting cannot apply to health losses of your own. Remove it, and weight case_daly"
+            )
+        needed = ("willingness_to_pay_per_qaly", "dose_price", "case_cost")
+        missing = [name for name in needed if getattr(self, name) is None]
+        if missing and not self.in_default_currency:
+            raise ValueError(
+                f"currency is {self.currency}, but the default prices are in {DEFAULT_CURRENCY} and are not "
+                f"converted. Set {', '.join(missing)} in {self.currency}"
+            )
+        return self
+
+    @property
+    def in_default_currency(self) -> bool:
+        """Whether the default prices may stand in for those left out."""
+        return self.currency.strip().upper() in (DEFAULT_CURRENCY, "€")
+
+    def per_case(
+        self, key: Literal["case_cost", "case_qaly_loss", "case_daly"], age_years: ArrayLike
+    ) -> NDArray[np.float64] | None:
+        """The value that this table gives to `key` at each age, or None if it leaves the key out."""
+        value = getattr(self, key)
+        if value is None:
+            return None
+        starts = self.case_ages_years if isinstance(value, tuple) and self.case_ages_years else (0.0,)
+        band = np.searchsorted(starts, np.asarray(age_years, dtype=np.float64), side="right") - 1
+        return np.asarray(np.atleast_1d(np.asarray(value, dtype=np.float64))[np.maximum(band, 0)])
