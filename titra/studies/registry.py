@@ -1,0 +1,69 @@
+"""The list of studies, and the function that runs them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from inspect import getdoc
+
+import pandas as pd
+
+from titra.errors import InputError, suggest
+from titra.studies.findings import Findings
+
+STUDIES = (
+    "titre-policy",
+    "measles-slovakia",
+    "region-age",
+    "varicella",
+    "influenza",
+    "health-economics",
+    "vaccination-game",
+    "outbreak-control",
+)
+_ROW_COLUMNS = ["quantity", "published", "computed", "tolerance", "status", "origin", "reason"]
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """The findings of each study that was run, by name."""
+
+    findings: Mapping[str, Findings]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per value: study, quantity, published, computed, tolerance, status, origin, reason."""
+        records = [
+            [study, *(getattr(row, column) for column in _ROW_COLUMNS)]
+            for study, found in self.findings.items()
+            for row in found.rows
+        ]
+        return pd.DataFrame(records, columns=["study", *_ROW_COLUMNS]).astype({"tolerance": float})
+
+    @property
+    def passed(self) -> bool:
+        """True when no row has failed."""
+        return all(row.status != "failed" for found in self.findings.values() for row in found.rows)
+
+
+def select(study: str | None) -> tuple[str, ...]:
+    """The names that `study` stands for: itself, or all of them for None."""
+    if study is None:
+        return STUDIES
+    if study not in STUDIES:
+        raise InputError(f"There is no study '{study}'. {suggest(str(study), STUDIES)}")
+    return (study,)
+
+
+def _module_name(study: str) -> str:
+    return f"titra.studies.{study.replace('-', '_')}"
+
+
+def describe(study: str) -> tuple[str, str]:
+    """The title of a study and the paragraph that names its source, from its docstring."""
+    title, _, rest = (getdoc(import_module(_module_name(study))) or study).partition("\n\n")
+    return title.rstrip("."), " ".join(rest.partition("\n\n")[0].split())
+
+
+def reproduce(study: str | None = None) -> Reproduction:
+    """Recompute the published results of one study, or of all."""
+    return Reproduction({name: import_module(_module_name(name)).run() for name in select(study)})
