@@ -1,6 +1,50 @@
-"""Titra: who should be vaccinated, when, and what does it buy?"""
+"""Titra: who should be vaccinated, when, and what does it buy?
+
+Names are imported on first use, so that the command line starts without Mesa or matplotlib.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from titra.errors import InputError
 
+if TYPE_CHECKING:
+    from titra.abm import Column, Intervention, Model, Person
+    from titra.results import Results
+    from titra.scenario import Policy, Scenario
+
 __version__ = "1.0.0"
-__all__ = ["InputError"]
+__all__ = ["Column", "InputError", "Intervention", "Model", "Person", "Policy", "Results", "Scenario"]
+
+_HOMES = {
+    "Column": "abm",
+    "Intervention": "abm",
+    "Model": "abm",
+    "Person": "abm",
+    "Policy": "scenario",
+    "Results": "results",
+    "Scenario": "scenario",
+}
+_PACKAGES = (
+    "abm",
+    "compartmental",
+    "economics",
+    "experiments",
+    "io",
+    "optimizer",
+    "scenario",
+    "studies",
+    "viz",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"titra.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"titra.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'titra' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_PACKAGES])

@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def inspect_adjacency(
+    starts: NDArray[np.int64], targets: NDArray[np.int32], weights: NDArray[np.float64] | None
+) -> tuple[bool, bool]: ...

@@ -1,0 +1,51 @@
+"""What a run of either engine produces."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+STATES = ("susceptible", "protected", "exposed", "infectious", "recovered")
+FLOWS = (
+    "infections",
+    "doses",
+    "births",
+    "deaths",
+    "imports",
+    "boosters",
+    "tests",
+    "detections",
+    "isolation_days",
+)
+DAILY_COLUMNS = ("day", "population", *STATES, *FLOWS)
+LAYERS = ("graph", "household", "school", "work", "community")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """The tables of one run. The agents give whole numbers and the twin expected values.
+
+    Attributes:
+        daily: A row per recorded day. `population` and the five states are counts at that moment. The
+            rest count what happened since the row before: `infections` (first cases excluded, `imports`
+            included), `doses` (`boosters` included), `births`, `deaths`, titre `tests`, `detections` of
+            cases, and `isolation_days` spent in isolation or quarantine.
+        yearly: `year` (from 0), `region`, `age_years` (completed years), `infections`, `doses`. Rows
+            of zeros may be absent.
+        census: `day`, `region`, `age_years` and the five states, at the start, on each anniversary of it
+            and on the last day. People are grouped by their age in whole years at the start, so off an
+            anniversary `age_years` is right to within half a year.
+        hazard: `year`, `region`, `age_years`, `exposures`, `person_years`, among people who are
+            susceptible or protected. Their ratio is the yearly force of infection on someone with no
+            protection at all.
+        notes: Plain sentences on what was assumed, adjusted or left out.
+    """
+
+    daily: pd.DataFrame
+    yearly: pd.DataFrame
+    census: pd.DataFrame
+    hazard: pd.DataFrame
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __repr__(self) -> str:
+        days, infections = self.daily["day"].iloc[-1], self.daily["infections"].sum()
+        return f"<{type(self).__name__}: {days} days, {infections:,.0f} infections>"

@@ -1,0 +1,94 @@
+"""Checks across tables, so that no key is given where it could have no effect."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from titra.errors import InputError
+from titra.scenario.measures import (
+    ContactMeasure,
+    Introduction,
+    Isolation,
+    MovedDose,
+    SchoolClosure,
+    layers_of,
+)
+
+if TYPE_CHECKING:
+    from titra.scenario.schema import Scenario
+
+
+def check_tables(scenario: Scenario) -> None:
+    """What can be told from the tables alone."""
+    s = scenario
+    routine = bool(s.calendar or s.initial.history or any(m.kind == "dose" for m in s.interventions))
+    no_disease = s.disease is None
+    faults = [
+        (no_disease and s.initial.first_cases, "initial: first cases need a [disease] table. Add one"),
+        (no_disease and s.importation, "importation cannot apply without a [disease] table. Add one"),
+        (no_disease and s.season, "season cannot apply without a [disease] table. Add one"),
+        (no_disease and s.detection, "detection cannot apply without a [disease] table. Add one"),
+        (
+            s.uptake.model_dump() != type(s.uptake)().model_dump() and not routine,
+            "uptake cannot apply without routine doses. Add a [[calendar]] entry, or remove [uptake]",
+        ),
+        (
+            (s.uptake.household_correlation or s.uptake.neighbourhood_correlation)
+            and not (s.contacts.household or s.contacts.school or s.contacts.mixed),
+            "uptake: refusal cannot cluster without households or schools. Add [contacts.household], "
+            "or set household_correlation and neighbourhood_correlation to 0",
+        ),
+        (
+            s.recovery_titre < s.protection.full_titre,
+            "recovery.titre is below protection.full_titre, but the recovered are fully protected. Raise it",
+        ),
+        (
+            any(later.age_months < earlier.age_months for earlier, later in pairwise(s.calendar)),
+            "calendar: the doses are not in order of age. List the youngest first",
+        ),
+        (
+            s.population.size and s.initial.first_cases > s.population.size,
+            f"initial.infectious: {s.initial.first_cases:,} is more than the population. Lower it",
+        ),
+    ]
+    for broken, message in faults:
+        if broken:
+            raise ValueError(message)
+    moved: set[int] = set()
+    for index, measure in enumerate(s.interventions):
+        place = f"interventions[{index}] ({measure.kind})"
+        if s.detection is None and (
+            measure.after_detected or isinstance(measure, Isolation | ContactMeasure)
+        ):
+            raise ValueError(f"{place} acts on detected cases. Add a [detection] table")
+        if isinstance(measure, Introduction) and no_disease:
+            raise ValueError(f"{place} cannot apply without a [disease] table. Add one")
+        if isinstance(measure, SchoolClosure) and s.contacts.school is None:
+            raise ValueError(f"{place} cannot apply without schools. Add [contacts.school]")
+        if measure.first_day(s.start) < 0:
+            raise ValueError(f"{place}: from_date is before the start, {s.start}. Move one of them")
+        if isinstance(measure, MovedDose):
+            if measure.dose > len(s.calendar):
+                raise ValueError(f"{place}: the calendar has no dose {measure.dose}. Count them from 1")
+            if measure.dose in moved:
+                raise ValueError(f"{place}: dose {measure.dose} is already moved. Keep one of the two")
+            moved.add(measure.dose)
+
+
+def check_layers(scenario: Scenario, present: tuple[str, ...]) -> None:
+    """What depends on whether a graph is passed in."""
+    for index, measure in enumerate(scenario.interventions):
+        place = f"interventions[{index}] ({measure.kind})"
+        layers = layers_of(measure, present)
+        for name in layers:
+            if name not in present:
+                raise InputError(
+                    f"{place}: there is no {name} layer. Set layers to some of: {', '.join(present)}."
+                )
+        if isinstance(measure, ContactMeasure) and (
+            scenario.contacts.mixed or not layers or "community" in layers
+        ):
+            raise InputError(f"{place} needs lasting ties. Use a graph, households, schools or workplaces.")
+        if not layers:
+            raise InputError(f'{place} leaves households alone by default. Set layers = ["household"].')

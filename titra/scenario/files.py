@@ -1,0 +1,116 @@
+"""Data files that a scenario names. Their bytes travel with it, to workers and into checkpoints."""
+
+import hashlib
+import inspect
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import Any, Self, TypeVar
+
+from pydantic_core import CoreSchema, core_schema
+
+from titra.errors import InputError, suggest
+from titra.io.limits import MAX_FILE_BYTES
+
+BUILTIN_FOLDER = Path(__file__).resolve().parent / "builtin"
+_BUILTIN_PREFIX = "builtin:"
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A file as it was when the scenario was loaded, with the options of its reader.
+
+    A scenario writes it as a path, or as a table: `{path = "x.csv", encoding = "cp1250"}`.
+    """
+
+    path: str = field(compare=False)
+    content: bytes = field(repr=False)
+    options: dict[str, Any] = field(default_factory=dict, hash=False)
+    _parsed: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @classmethod
+    def open(cls, entry: object, folder: Path, stored: Mapping[str, bytes]) -> Self:
+        """Read the file that a scenario entry names, from `stored` if it is there."""
+        options = dict(entry) if isinstance(entry, dict) else {"path": entry}
+        name = options.pop("path", None)
+        if not isinstance(name, str | PurePath):
+            raise InputError('this needs a file: write "name.csv" or {path = "name.csv"}.')
+        name = str(name)
+        if "nodes" in options:
+            options["nodes"] = cls.open(options["nodes"], folder, stored)
+        if name in stored:
+            return cls(name, stored[name], options)
+        try:
+            path = (folder / _on_disk(name)).resolve()
+            if not path.is_file():
+                raise InputError(f"there is no file {path}. Paths are relative to the scenario file.")
+            if path.stat().st_size > MAX_FILE_BYTES:
+                raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES:,} bytes. Use a smaller file.")
+            content = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot read {name}: {error.strerror}.") from None
+        if path.is_relative_to(BUILTIN_FOLDER):
+            return cls(_BUILTIN_PREFIX + path.relative_to(BUILTIN_FOLDER).as_posix(), content, options)
+        return cls(str(path), content, options)
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @property
+    def name(self) -> str:
+        return _on_disk(self.path).name
+
+    @property
+    def notes(self) -> list[str]:
+        """What its reader left out or assumed, once it has been read."""
+        return [
+            note for table in self._parsed.values() for note in getattr(table, "attrs", {}).get("notes", ())
+        ]
+
+    @property
+    def entry(self) -> str | dict[str, Any]:
+        """The file as a scenario writes it."""
+        options = {k: v.entry if isinstance(v, DataFile) else v for k, v in self.options.items()}
+        return {"path": self.path, **options} if options else self.path
+
+    def read(self, reader: Callable[..., T]) -> T:
+        """Parse with one of the readers of `titra.io`. The result is shared, so do not change it."""
+        if reader.__name__ not in self._parsed:
+            parameters = inspect.signature(reader).parameters.values()
+            known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+            if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+                for name in self.options.keys() - known:
+                    raise InputError(f"{self.path}: unknown option '{name}'. {suggest(name, known)}")
+            with tempfile.TemporaryDirectory() as folder:
+                options = {
+                    name: value._locate(Path(folder, name)) if isinstance(value, DataFile) else value
+                    for name, value in self.options.items()
+                }
+                self._parsed[reader.__name__] = reader(self._locate(Path(folder)), **options)
+        parsed: T = self._parsed[reader.__name__]
+        return parsed
+
+    def _locate(self, scratch: Path) -> Path:
+        """The original while it is unchanged, so that messages name it; otherwise a copy."""
+        path = _on_disk(self.path)
+        if path.is_file() and path.stat().st_size == len(self.content) and path.read_bytes() == self.content:
+            return path
+        scratch.mkdir(exist_ok=True)
+        copy = scratch / path.name
+        copy.write_bytes(self.content)
+        return copy
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> CoreSchema:
+        as_entry = core_schema.plain_serializer_function_ser_schema(lambda file: file.entry)
+        return core_schema.is_instance_schema(cls, serialization=as_entry)
+
+
+def _on_disk(name: str) -> Path:
+    if name.startswith(_BUILTIN_PREFIX):
+        return BUILTIN_FOLDER / name.removeprefix(_BUILTIN_PREFIX)
+    return Path(name).expanduser()

@@ -1,0 +1,213 @@
+"""Raw scenario tables: reading TOML, following `extends`, and applying overrides."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from titra.errors import InputError, suggest
+from titra.scenario.base import Table, table_class, types_within
+from titra.scenario.files import BUILTIN_FOLDER, DataFile
+
+Tables = dict[str, Any]
+MAX_SCENARIO_BYTES = 10_000_000
+
+
+def builtin_names(parts: bool = False) -> list[str]:
+    """The built-in scenarios, or the fragments that `extends` can lay over one."""
+    return sorted(
+        path.stem for path in (BUILTIN_FOLDER / "parts" if parts else BUILTIN_FOLDER).glob("*.toml")
+    )
+
+
+def locate(name: str | Path, folder: Path) -> Path:
+    """The file of a built-in name or a path."""
+    for parts, home in ((False, BUILTIN_FOLDER), (True, BUILTIN_FOLDER / "parts")):
+        if isinstance(name, str) and name in builtin_names(parts):
+            return home / f"{name}.toml"
+    path = folder / Path(name).expanduser()
+    try:
+        if path.is_file():
+            return path.resolve()
+    except OSError:
+        pass
+    hint = suggest(str(name), builtin_names() + builtin_names(parts=True))
+    raise InputError(f"'{name}' is neither a scenario file nor a built-in scenario. {hint}")
+
+
+def read_toml(path: Path) -> Tables:
+    try:
+        if path.stat().st_size > MAX_SCENARIO_BYTES:
+            raise InputError(f"{path}: over the limit of {MAX_SCENARIO_BYTES:,} bytes for a scenario file.")
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, "
+            "and paths forward slashes."
+        ) from None
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """The key and value of KEY=VALUE. The value is read as TOML, and failing that as text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (equals and key and value):
+        raise InputError(f"'{text}' is not KEY=VALUE. Write, for example, disease.r0=12.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        if re.fullmatch(r"-?\.\d+|-?\d+\.", value):
+            return key, float(value)
+        return key, None if value.lower() == "none" else value
+
+
+def plain(value: Any) -> Any:
+    """A deep copy made of dicts, lists and Python's own numbers."""
+    if isinstance(value, Table):
+        given = {key: plain(getattr(value, key)) for key in value.model_fields_set}
+        return given | ({"kind": kind} if (kind := getattr(value, "kind", None)) else {})
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+
+
+def open_files(
+    root: type[Table], tables: Tables, folder: Path, stored: Mapping[str, bytes], place: str = ""
+) -> None:
+    """Replace every path in the tables by its `DataFile`, in place."""
+    for key, value in tables.items():
+        field = root.model_fields.get(key)
+        if field is None or value is None or value is False:
+            continue
+        if key == "strategies" and isinstance(value, dict):
+            for name, overrides in value.items():
+                if isinstance(overrides, dict):
+                    open_files(root, overrides, folder, stored, f"strategies.{name}.")
+        elif DataFile in types_within(field.annotation):
+            # A coverage of "0.95" or "95%" is a mistyped number, not the name of a file.
+            numeric = isinstance(value, str) and re.fullmatch(r"[\d.,]+ ?%?", value)
+            if isinstance(value, str | Path | dict) and not numeric:
+                try:
+                    tables[key] = DataFile.open(value, folder, stored)
+                except InputError as error:
+                    raise InputError(f"{place}{key}: {error}") from None
+        else:
+            for index, item in enumerate(value) if isinstance(value, list) else [(None, value)]:
+                if isinstance(item, dict) and (child := table_class(field.annotation, item)):
+                    inner = f"{place}{key}." if index is None else f"{place}{key}[{index}]."
+                    open_files(child, item, folder, stored, inner)
+
+
+def merge(root: type[Table] | None, base: Tables, overrides: Tables) -> Tables:
+    """Lay overrides over tables, key by key. Lists are replaced whole; None or false removes a key."""
+    merged = dict(base)
+    fields = root.model_fields if root else {}
+    for key, value in overrides.items():
+        annotation = fields[key].annotation if key in fields else None
+        if value is None or (value is False and key in fields and annotation is not bool):
+            if root and key not in fields:
+                merged[key] = value  # left for validation to name
+            else:
+                merged.pop(key, None)
+        elif key == "strategies" and isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = _merge_strategies(base[key], value)
+        elif isinstance(value, dict) and key != "strategies":
+            inherited = base[key] if isinstance(base.get(key), dict) else {}
+            merged[key] = merge(table_class(annotation, inherited | value), inherited, value)
+        else:
+            merged[key] = value
+        if root:
+            for displaced in _displaced(root, key, merged.get(key)):
+                if displaced not in overrides:
+                    merged.pop(displaced, None)
+    return merged
+
+
+def _displaced(root: type[Table], key: str, value: Any) -> list[str]:
+    rivals = [other for keys in root.alternatives if key in keys for other in keys if other != key]
+    dependants = [other for other, switch in root.needs.items() if switch == key]
+    return (rivals if value is not None else []) + ([] if value else dependants)
+
+
+def _merge_strategies(base: Tables, overrides: Tables, top: bool = True) -> Tables:
+    """Unlike `merge`, keep removals, which must still reach the base tables later."""
+    merged = dict(base)
+    for key, value in overrides.items():
+        if top and (value is None or value is False):
+            merged.pop(key, None)
+        elif isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = _merge_strategies(base[key], value, top=False)
+        else:
+            merged[key] = value
+    return merged
+
+
+def nest(key: str, value: Any, current: Tables, root: type[Table]) -> Tables:
+    """Turn `a.b = value` into tables. A number picks an entry, counted from 0, of a list in `current`."""
+    parts = [a or b for a, b in re.findall(r'"([^"]+)"|([^.\[\]]+)', key)]
+    if not parts:
+        raise InputError("An override has an empty key. Write, for example, disease.r0.")
+    if parts[0] in ("sources", "sensitivity") and len(parts) > 1:
+        parts = [parts[0], ".".join(parts[1:])]
+
+    def build(path: list[str], held: Any, table: type[Table] | None) -> Any:
+        if not path:
+            return value
+        head, *rest = path
+        if not isinstance(held, list):
+            field = table.model_fields.get(head) if table else None
+            inner = held.get(head) if isinstance(held, dict) else None
+            if inner is None and field and rest and rest[0].isdigit() and isinstance(field.default, tuple):
+                inner = plain(field.default)
+            entry = (
+                inner[int(rest[0])] if isinstance(inner, list) and rest and _within(rest[0], inner) else inner
+            )
+            return {head: build(rest, inner, table_class(field.annotation, entry) if field else None)}
+        if not _within(head, held):
+            span = f"from 0 to {len(held) - 1}" if held else "but it is empty"
+            raise InputError(f"{key}: '{head}' must be the number of an entry of the list, {span}.")
+        entries, new = list(held), build(rest, held[int(head)], table)
+        if rest and isinstance(entries[int(head)], dict):
+            new = merge(table, entries[int(head)], new)
+        entries[int(head) : int(head) + 1] = [] if new is None else [new]
+        return entries
+
+    nested: Tables = build(parts, current, root)
+    return nested
+
+
+def _within(index: str, entries: list[Any]) -> bool:
+    return index.isdecimal() and int(index) < len(entries)
+
+
+def leaves(tables: Tables, place: str = "") -> dict[str, Any]:
+    """Tables as dotted keys. Lists and files are values."""
+    flat: dict[str, Any] = {}
+    for key, value in tables.items():
+        flat |= leaves(value, f"{place}{key}.") if value and isinstance(value, dict) else {place + key: value}
+    return flat
+
+
+def export(value: Any, files: dict[str, DataFile]) -> Any:
+    """Tables as TOML or JSON can hold them, collecting the files that they name."""
+    if isinstance(value, DataFile):
+        files[value.path] = value
+        export(value.options, files)
+        return value.entry
+    if isinstance(value, dict):
+        return {key: export(item, files) for key, item in value.items()}
+    if isinstance(value, list):
+        return [export(item, files) for item in value]
+    return value.isoformat() if isinstance(value, date) else False if value is None else value

@@ -1,0 +1,118 @@
+"""A user's graph as checked CSR arrays."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from titra.errors import InputError
+from titra.io.limits import MAX_AGE_YEARS, MAX_EDGES, MAX_PEOPLE
+from titra.kernels.graphs import inspect_adjacency
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Person i's neighbours are `targets[starts[i]:starts[i + 1]]`. `weights` is None where all are 1."""
+
+    starts: NDArray[np.int64]
+    targets: NDArray[np.int32]
+    weights: NDArray[np.float64] | None
+    ages_years: NDArray[np.float64] | None = None
+    regions: tuple[str, ...] | None = None
+    region_codes: NDArray[np.intp] | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return self.starts.size - 1
+
+    @property
+    def mean_strength(self) -> float:
+        """Mean over people of the total weight of their edges."""
+        return float(self.targets.size if self.weights is None else self.weights.sum()) / self.size
+
+
+def to_network(graph: Any) -> Network:
+    """Convert a networkx graph or a symmetric sparse array. Parallel edges add up; loops are dropped."""
+    from scipy import sparse
+
+    if isinstance(graph, Network):
+        return graph
+    if sparse.issparse(graph):
+        return Network(*_adjacency(graph))
+    import networkx as nx
+
+    if not isinstance(graph, nx.Graph):
+        raise InputError(
+            f"graph: a networkx graph or a SciPy sparse array is needed, not {type(graph).__name__}. "
+            "Read a file with titra.io.read_graph."
+        )
+    if graph.is_directed():
+        raise InputError("graph: it is directed, but contacts go both ways. Pass graph.to_undirected().")
+    number = {node: index for index, node in enumerate(graph)}
+    edges = list(graph.edges(data="weight", default=1))
+    ends = np.array([[number[edge[0]] for edge in edges], [number[edge[1]] for edge in edges]], np.int64)
+    weights = np.tile(_numbers([edge[2] for edge in edges], "an edge's weight"), 2)
+    matrix = sparse.coo_array((weights, (ends.ravel(), ends[::-1].ravel())), shape=(len(number),) * 2)
+    adjacency = _adjacency(matrix)
+
+    ages = codes = regions = None
+    if (values := _attribute(graph, "age_years")) is not None:
+        ages = _numbers(values, "a node's age_years")
+        if not ((ages >= 0) & (ages <= MAX_AGE_YEARS)).all():
+            raise InputError(f"graph: every node's age_years must be from 0 to {MAX_AGE_YEARS}.")
+    if (values := _attribute(graph, "region")) is not None:
+        regions = tuple(dict.fromkeys(map(str, values)))
+        code = {name: index for index, name in enumerate(regions)}
+        codes = np.array([code[str(value)] for value in values])
+    return Network(*adjacency, ages, regions, codes, tuple(graph.graph.get("notes", ())))
+
+
+def _attribute(graph: Any, name: str) -> list[Any] | None:
+    values = dict(graph.nodes(data=name))
+    missing = [node for node, value in values.items() if value is None]
+    if missing and len(missing) < len(values):
+        raise InputError(f"graph: node {missing[0]!r} has no {name}. Give it to every node or to none.")
+    return None if missing else list(values.values())
+
+
+def _numbers(values: list[Any], what: str) -> NDArray[np.float64]:
+    if not all(issubclass(kind, Real) for kind in set(map(type, values))):
+        odd = next(value for value in values if not isinstance(value, Real))
+        raise InputError(f"graph: {what} is {odd!r}. It must be a number.")
+    return np.array(values, dtype=np.float64)
+
+
+def _adjacency(matrix: Any) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float64] | None]:
+    size = matrix.shape[0]
+    if matrix.shape != (size, size) or not 1 <= size <= MAX_PEOPLE:
+        raise InputError(f"graph: it needs from 1 to {MAX_PEOPLE:,} nodes and, as an array, a square shape.")
+    if matrix.nnz > 2 * MAX_EDGES:
+        raise InputError(f"graph: it is over the limit of {MAX_EDGES:,} edges. Use a smaller one.")
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"graph: its weights are of type {matrix.dtype}. They must be real numbers.")
+    try:
+        if matrix.format in ("csr", "csc", "bsr"):
+            # SciPy's compiled routines trust these arrays, and a user can have edited them.
+            matrix.check_format(full_check=True)
+        rows = matrix.tocsr()
+    except ValueError as error:
+        raise InputError(f"graph: the sparse array is damaged ({error}). Build it again.") from None
+    lightest, heaviest = (rows.data.min(), rows.data.max()) if rows.nnz else (1, 1)
+    if not 0 <= lightest <= heaviest < np.inf:
+        raise InputError("graph: an edge's weight is negative, infinite or missing. Use numbers from 0 up.")
+    starts, targets = rows.indptr.astype(np.int64), rows.indices.astype(np.int32)
+    weights = None if lightest == heaviest == 1 else rows.data.astype(np.float64)
+    symmetric, tidy = inspect_adjacency(starts, targets, weights)
+    if not tidy:
+        rows = rows.astype(np.float64).tocoo()
+        rows.data[rows.row == rows.col] = 0
+        rows = rows.tocsr()
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
+        return _adjacency(rows)
+    if not symmetric:
+        raise InputError("graph: the array is not symmetric, but contacts go both ways. Pass a.maximum(a.T).")
+    return starts, targets, weights

@@ -1,0 +1,181 @@
+"""Past and present calendars as one list of offers, with coverage by region and day of birth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from titra import io
+from titra.errors import InputError
+from titra.scenario.base import DAYS_PER_MONTH
+from titra.scenario.files import DataFile
+from titra.scenario.initial import PastDose
+from titra.scenario.measures import ExtraDose, MovedDose
+from titra.scenario.vaccination import Dose
+
+if TYPE_CHECKING:
+    from titra.scenario.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A dose offered at one age to people born on days [born_from, born_below).
+
+    It falls due at an age spread evenly over `age_days` to `age_days + spread_days`. Offers due before
+    day 0 are replayed if `past` is set and dropped otherwise. The offers of one `dose` never overlap.
+
+    Attributes:
+        dose: Its number in the calendar, from 1. Extra doses of interventions have numbers above 16.
+        coverage: Shape (regions, len(birth_edges) + 1): a step function of the day of birth.
+    """
+
+    dose: int
+    age_days: float
+    spread_days: float
+    born_from: float
+    born_below: float
+    birth_edges: NDArray[np.float64]
+    coverage: NDArray[np.float64]
+    past: bool = False
+
+    def coverage_at(self, birth_days: ArrayLike) -> NDArray[np.float64]:
+        """Shape (regions, people), whether or not they are born within the offer's days."""
+        return self.coverage[:, np.searchsorted(self.birth_edges, birth_days, side="right")]
+
+    def within(self, born_from: float, born_below: float) -> Offer:
+        return replace(
+            self, born_from=max(self.born_from, born_from), born_below=min(self.born_below, born_below)
+        )
+
+
+def routine_offers(inputs: Inputs) -> tuple[Offer, ...]:
+    """The history and the calendar, joined so that a change of age neither skips nor repeats a dose."""
+    scenario, history = inputs.scenario, inputs.scenario.initial.history
+    present = {n: _offer(inputs, n, dose) for n, dose in enumerate(scenario.calendar, start=1)}
+    if history is None:
+        return tuple(present.values())
+    if history.doses is None:
+        return tuple(replace(offer, past=True) for offer in present.values())
+    offers: list[Offer] = []
+    remaining = {number: [offer] for number, offer in present.items()}
+    for entry in history.doses:
+        past = replace(_offer(inputs, entry.dose, entry), past=True)
+        past = past.within(*inputs.born_between(entry.first_cohort, entry.last_cohort))
+        offers.append(past.within(-math.inf, -past.age_days))
+        if (today := present.get(entry.dose)) is not None:
+            # Too young for the old age on day 0 and too old for the new one: they keep the old age.
+            late = _offer(inputs, entry.dose, entry, coverage=scenario.calendar[entry.dose - 1].coverage)
+            offers.append(
+                late.within(past.born_from, past.born_below).within(-past.age_days, -today.age_days)
+            )
+            served_below = min(past.born_below, -min(past.age_days, today.age_days))
+            remaining[entry.dose] = _without(remaining[entry.dose], past.born_from, served_below)
+    offers += [offer for parts in remaining.values() for offer in parts]
+    return tuple(offer for offer in offers if offer.born_from < offer.born_below)
+
+
+def amend_offers(
+    inputs: Inputs, spells: dict[int, list[tuple[float, float]]]
+) -> list[tuple[Offer, NDArray[np.bool_]]]:
+    """The offers once interventions have added or moved doses, each with the regions where it holds.
+
+    `spells` gives, by position in `interventions`, the days [from, until) on which each is in force.
+    """
+    everywhere = np.ones(len(inputs.regions), dtype=bool)
+    offers = [(offer, everywhere) for offer in inputs.offers]
+    for index, measure in enumerate(inputs.scenario.interventions):
+        if not isinstance(measure, ExtraDose | MovedDose):
+            continue
+        here = np.zeros_like(everywhere)
+        here[inputs.region_indices(measure.regions, f"interventions[{index}].regions")] = True
+        for begin, end in spells.get(index, ()):
+            if isinstance(measure, ExtraDose):
+                dose = Dose(age_months=measure.age_months, coverage=measure.coverage)
+                extra = _offer(inputs, 17 + index, dose, trend=False)
+                offers.append((extra.within(begin - extra.age_days, end - extra.age_days), here))
+                continue
+            old = inputs.scenario.calendar[measure.dose - 1]
+            new = _offer(inputs, measure.dose, Dose(age_months=measure.age_months), coverage=old.coverage)
+            amended = []
+            for offer, regions in offers:
+                earlier = min(offer.age_days, new.age_days)
+                moved = new.within(offer.born_from, offer.born_below).within(begin - earlier, end - earlier)
+                if offer.dose != measure.dose or moved.born_from >= moved.born_below:
+                    amended.append((offer, regions))
+                    continue
+                amended += [(offer, regions & ~here), (moved, regions & here)]
+                amended += [
+                    (part, regions & here) for part in _without([offer], moved.born_from, moved.born_below)
+                ]
+            offers = [(offer, regions) for offer, regions in amended if regions.any()]
+    return offers
+
+
+def _without(offers: list[Offer], born_from: float, born_below: float) -> list[Offer]:
+    if born_from >= born_below:
+        return offers
+    parts = [
+        part for o in offers for part in (o.within(-math.inf, born_from), o.within(born_below, math.inf))
+    ]
+    return [part for part in parts if part.born_from < part.born_below]
+
+
+def _offer(
+    inputs: Inputs,
+    number: int,
+    dose: Dose | PastDose,
+    coverage: float | DataFile | None = None,
+    trend: bool = True,
+) -> Offer:
+    age_days = dose.age_months * DAYS_PER_MONTH
+    spread_days = (dose.until_age_months or dose.age_months) * DAYS_PER_MONTH - age_days
+    source = dose.coverage if coverage is None else coverage
+    if isinstance(source, DataFile):
+        edges, shares = _read_coverage(inputs, source, number, age_days)
+    else:
+        edges, shares = np.empty(0), np.full((len(inputs.regions), 1), float(source))
+    offer = Offer(number, age_days, spread_days, -math.inf, math.inf, edges, shares)
+    return _with_trend(inputs, offer) if trend else offer
+
+
+def _read_coverage(
+    inputs: Inputs, file: DataFile, number: int, age_days: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    table = file.read(io.read_coverage).dropna(subset="coverage")
+    if table["dose"].nunique() > 1:
+        table = table[table["dose"] == number]
+    if table.empty:
+        raise InputError(f"{file.path}: it has no coverage for dose {number}. Add rows, or give a number.")
+    by = next((name for name in ("cohort", "year") if name in table and table[name].notna().all()), None)
+    if by is None:
+        table, by = table.assign(cohort=inputs.scenario.start.year), "cohort"
+    years = np.arange(int(table[by].min()), int(table[by].max()) + 1)
+    shares = []
+    for rows in inputs.split_regions(table, file.path):
+        if rows[by].duplicated().any():
+            raise InputError(f"{file.path}: a region has two values for one {by}. Pick rows with `where`.")
+        nearest = np.abs(years[:, None] - rows[by].to_numpy()).argmin(axis=1)
+        shares.append(rows["coverage"].to_numpy()[nearest])
+    edges = np.array([inputs.new_year_day(int(year)) for year in years[1:]], dtype=np.float64)
+    return edges - (age_days if by == "year" else 0), np.array(shares, dtype=np.float64)
+
+
+def _with_trend(inputs: Inputs, offer: Offer) -> Offer:
+    uptake = inputs.scenario.uptake
+    if uptake.trend_to is None:
+        return offer
+    first_year = uptake.trend_from_year or inputs.scenario.start.year
+    steps = min(math.ceil(1 / uptake.trend_per_year), 1000) + 1 if uptake.trend_per_year else 1
+    starts = np.array([inputs.new_year_day(first_year + n) for n in range(steps)]) - offer.age_days
+    edges = np.union1d(offer.birth_edges, starts)
+    births = np.r_[-np.inf, edges]
+    elapsed = np.searchsorted(starts, births, side="right") - 1
+    reach = np.maximum(elapsed, 0) * uptake.trend_per_year if uptake.trend_per_year else (elapsed >= 0) * 1.0
+    shares = offer.coverage_at(births)
+    return replace(
+        offer, birth_edges=edges, coverage=shares + np.clip(uptake.trend_to - shares, -reach, reach)
+    )

@@ -1,0 +1,240 @@
+"""The scenario: the validated, immutable description of a study."""
+
+from collections.abc import Mapping
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+import tomli_w
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+
+from titra.errors import InputError, suggest
+from titra.io.limits import MAX_YEARS
+from titra.scenario import merging
+from titra.scenario.applicability import check_tables
+from titra.scenario.base import DAYS_PER_YEAR, Count, NonNegative, Table
+from titra.scenario.boosters import Boosters
+from titra.scenario.contacts import Contacts
+from titra.scenario.disease import Detection, Disease, Recovery, Season
+from titra.scenario.economics import Economics
+from titra.scenario.files import DataFile
+from titra.scenario.initial import Initial
+from titra.scenario.inputs import Inputs
+from titra.scenario.measures import AnyMeasure
+from titra.scenario.merging import Tables
+from titra.scenario.messages import describe
+from titra.scenario.population import Importation, Population
+from titra.scenario.protection import Protection
+from titra.scenario.vaccination import Dose, Maternal, Uptake, Vaccine
+
+FORMAT = 1
+MAX_DAYS = int(MAX_YEARS * DAYS_PER_YEAR)
+
+
+class Record(Table):
+    """What results keep. It never changes the history."""
+
+    every_days: Annotated[Count, Field(ge=1)] = 1
+    """Days between rows of the daily table. The last day always has a row."""
+
+
+class Scenario(Table):
+    """A study. Make one with `load` or `from_dict`, and vary it with `replace`."""
+
+    alternatives: ClassVar = (("duration_days", "duration_years"),)
+
+    format: Count = FORMAT
+    """Version of the scenario format."""
+    name: str = "scenario"
+    """A title for reports. By default the name of the file."""
+    description: str = ""
+    """A sentence or two for reports."""
+    start: Annotated[date, Field(ge=date(1900, 1, 1), le=date(3000, 1, 1))] = date(2026, 1, 1)
+    """The date of day 0."""
+    duration_days: Annotated[Count, Field(le=MAX_DAYS)] | None = None
+    """Length of the run. By default 365."""
+    duration_years: Annotated[NonNegative, Field(le=MAX_YEARS)] | None = None
+    """The same in years of 365.25 days, rounded to a day."""
+    population: Population = Population()
+    contacts: Contacts = Contacts()
+    disease: Disease | None = None
+    season: Season | None = None
+    recovery: Recovery = Recovery()
+    initial: Initial = Initial()
+    importation: Importation | None = None
+    vaccine: Vaccine = Vaccine()
+    protection: Protection = Protection()
+    maternal: Maternal | None = None
+    calendar: Annotated[tuple[Dose, ...], Field(max_length=16)] = ()
+    uptake: Uptake = Uptake()
+    boosters: Boosters | None = None
+    detection: Detection | None = None
+    interventions: Annotated[tuple[AnyMeasure, ...], Field(max_length=200)] = ()
+    economics: Economics = Economics()
+    record: Record = Record()
+    strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Named sets of overrides, run side by side. The first is the baseline."""
+    sensitivity: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
+    """Other values of uncertain keys, such as `"disease.r0" = [12, 18]`. The report tries each."""
+    sources: dict[str, str] = Field(default_factory=dict)
+    """Where the value of each dotted key comes from, for the report. An override drops its entry."""
+
+    _tables: Tables | None = PrivateAttr(default=None)
+
+    @field_validator("format")
+    @classmethod
+    def _check_format(cls, version: int) -> int:
+        if version != FORMAT:
+            raise ValueError(
+                f"this Titra reads format {FORMAT}, not {version}. A higher one needs a newer Titra"
+            )
+        return version
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_tables(self)
+        return self
+
+    @classmethod
+    def load(cls, name: str | Path, /) -> Self:
+        """Read a built-in scenario by name, or a TOML file."""
+        if not isinstance(name, str | Path):
+            raise InputError("Scenario.load takes a built-in name or a path. For a dict, use from_dict.")
+        path = merging.locate(name, Path())
+        tables = {"name": path.stem} | merging.read_toml(path)
+        try:
+            return cls._validated(cls._extend({}, tables, path.parent, {}, (path,)))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any], /, *, files: Mapping[str, bytes] | None = None) -> Self:
+        """Make a scenario from the tables of a TOML file.
+
+        Paths are relative to the working directory. `files` gives the content of any that are not on disk.
+        """
+        if not isinstance(tables, Mapping):
+            raise InputError("Scenario.from_dict takes a dict of tables. For a name or a path, use load.")
+        return cls._validated(cls._extend({}, merging.plain(tables), Path(), files or {}, ()))
+
+    def replace(self, overrides: Mapping[str, Any], /) -> Self:
+        """A copy with other values, such as `{"disease.r0": 12, "calendar.0.coverage": 0.8}`.
+
+        Tables merge key by key, lists are replaced whole, and None removes a key or a table.
+        """
+        if not isinstance(overrides, Mapping):
+            raise InputError('replace takes a dict, such as {"disease.r0": 12}.')
+        tables = self._given()
+        for key, value in merging.plain(overrides).items():
+            tables = self._extend(tables, merging.nest(key, value, tables, type(self)), Path(), {}, ())
+        return self._validated(tables)
+
+    def strategy(self, name: str) -> Self:
+        """The scenario with one strategy's overrides applied."""
+        if name not in self.strategies:
+            raise InputError(f"There is no strategy '{name}'. {suggest(name, self.strategies)}")
+        overrides = merging.plain(self.strategies[name])
+        for key in overrides.keys() & {"strategies", "sensitivity"}:
+            raise InputError(f"{key}: a strategy cannot have its own. Move it to the top level.")
+        tables = {key: value for key, value in self._given().items() if key != "strategies"}
+        for key, value in overrides.items():
+            tables = self._extend(tables, merging.nest(key, value, tables, type(self)), Path(), {}, ())
+        return self._validated(tables)
+
+    def to_dict(self) -> Tables:
+        """The keys that were set, with `extends` resolved, as plain values that `from_dict` reads."""
+        tables: Tables = merging.export({"format": FORMAT} | self._given(), {})
+        return tables
+
+    def to_toml(self) -> str:
+        """The text of a scenario file that loads to this scenario."""
+        return tomli_w.dumps(self.to_dict())
+
+    @property
+    def files(self) -> dict[str, DataFile]:
+        """The data files in use, by the path under which `to_dict` names them."""
+        found: dict[str, DataFile] = {}
+        merging.export(self._given(), found)
+        return found
+
+    @property
+    def days(self) -> int:
+        """Length of the run in days."""
+        if self.duration_years is not None:
+            return round(self.duration_years * DAYS_PER_YEAR)
+        return 365 if self.duration_days is None else self.duration_days
+
+    @property
+    def recovery_titre(self) -> float:
+        return self.recovery.titre or max(5000.0, 10 * self.protection.full_titre)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        """The scenario's tables and files as arrays."""
+        return Inputs(self)
+
+    def __eq__(self, other: object) -> bool:
+        fields = type(self).model_fields
+        return isinstance(other, Scenario) and all(getattr(self, f) == getattr(other, f) for f in fields)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.days, self.disease, self.vaccine))
+
+    def __getstate__(self) -> dict[Any, Any]:
+        state = super().__getstate__()
+        return state | {"__dict__": {k: v for k, v in state["__dict__"].items() if k != "inputs"}}
+
+    def _given(self) -> Tables:
+        return merging.plain(self) if self._tables is None else self._tables  # type: ignore[no-any-return]
+
+    @classmethod
+    def _extend(
+        cls, base: Tables, tables: Tables, folder: Path, stored: Mapping[str, bytes], chain: tuple[Path, ...]
+    ) -> Tables:
+        """Lay tables, and first whatever they extend, over `base`."""
+        parents = tables.pop("extends", [])
+        for parent in parents if isinstance(parents, list) else [parents]:
+            if not isinstance(parent, str | Path):
+                raise InputError("extends: give a built-in name or a path, or a list of them.")
+            path = merging.locate(parent, folder)
+            if path in chain:
+                raise InputError(f"extends: '{parent}' leads back to itself. Remove one link of the circle.")
+            try:
+                base = cls._extend(base, merging.read_toml(path), path.parent, stored, (*chain, path))
+            except InputError as error:
+                raise InputError(f"in '{parent}': {error}") from None
+        merging.open_files(cls, tables, folder, stored)
+        if isinstance(base.get("sources"), dict):
+            changed = [f"{key}." for key, value in merging.leaves(tables).items() if value != {}]
+            kept = {
+                key: text
+                for key, text in base["sources"].items()
+                if not any(name.startswith(f"{key}.") or f"{key}.".startswith(name) for name in changed)
+            }
+            base = base | {"sources": kept}
+        return merging.merge(cls, base, tables)
+
+    @classmethod
+    def _validated(cls, tables: Tables) -> Self:
+        try:
+            scenario = cls.model_validate(tables)
+        except ValidationError as error:
+            raise InputError(describe(error, cls, tables)) from None
+        scenario._tables = tables
+        for name in scenario.strategies:
+            try:
+                scenario.strategy(name)
+            except InputError as error:
+                raise InputError(f"strategy '{name}': {error}") from None
+        return scenario
+
+
+def require_scenario(scenario: object) -> Scenario:
+    """The argument itself, or a message for someone who passed a name or a dict."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"A Scenario is needed, not {type(scenario).__name__}. "
+            "Make one with Scenario.load or Scenario.from_dict."
+        )
+    return scenario
