@@ -11,6 +11,8 @@ from titra.io.limits import MAX_AGE_BANDS
 
 Floats = NDArray[np.float64]
 _OLDEST_YEARS = 100.0
+# The bands of Mistry et al. (2021), whose files have no labels, by their number.
+MISTRY_EDGES = {18: np.array([*range(0, 85, 5), 84, np.inf]), 85: np.array([*range(85), np.inf])}
 
 
 def _floats(values: object, what: str) -> Floats:
@@ -24,7 +26,9 @@ def checked_edges(age_edges: object) -> Floats:
     """Band edges in years: at least two, rising from 0 or more. Only the last may be infinite."""
     edges = _floats(age_edges, "age_edges")
     if edges.ndim != 1 or len(edges) < 2 or not (edges[0] >= 0 and np.all(edges[1:] > edges[:-1])):
-        raise InputError(f"age_edges must be two or more rising ages, such as [0, 15, 65, inf]: {age_edges!r}.")
+        raise InputError(
+            f"age_edges must be two or more rising ages, such as [0, 15, 65, inf]: {age_edges!r}."
+        )
     if len(edges) > MAX_AGE_BANDS + 1:
         raise InputError(f"age_edges makes more than {MAX_AGE_BANDS:,} bands, the limit. Use wider bands.")
     return edges
@@ -91,7 +95,9 @@ def reband(matrix: pd.DataFrame, age_edges: ArrayLike, population: pd.DataFrame)
     old = np.append(bands.left, bands.right[-1]).astype(float)
     cuts = np.union1d(old, new)
     people = people_by_band(population, cuts)
-    widths = np.diff(np.minimum(cuts, max(_OLDEST_YEARS, cuts[-2] + 5))) if np.isinf(cuts[-1]) else np.diff(cuts)
+    widths = (
+        np.diff(np.minimum(cuts, max(_OLDEST_YEARS, cuts[-2] + 5))) if np.isinf(cuts[-1]) else np.diff(cuts)
+    )
     in_old = np.searchsorted(old, cuts[:-1], side="right") - 1
     in_new = np.searchsorted(new, cuts[:-1], side="right") - 1
     nearest = np.clip(in_old, 0, len(old) - 2)
@@ -100,7 +106,9 @@ def reband(matrix: pd.DataFrame, age_edges: ArrayLike, population: pd.DataFrame)
     merged_columns = by_piece @ (in_new[:, None] == np.arange(len(new) - 1))
     notes = list(matrix.attrs.get("notes", []))
     if people[nearest != in_old].any():
-        notes.append(f"The matrix covers ages {old[0]:g} to {old[-1]:g}; other ages count as the nearest band.")
+        notes.append(
+            f"The matrix covers ages {old[0]:g} to {old[-1]:g}; other ages count as the nearest band."
+        )
     if people[(in_new < 0) | (in_new > len(new) - 2)].any():
         notes.append(f"Contacts with people outside ages {new[0]:g} to {new[-1]:g} were left out.")
     return banded(_shares(in_new, len(new) - 1, people, widths) @ merged_columns, new, notes)

@@ -1,0 +1,230 @@
+"""Age labels, and the bands that a column of them makes."""
+
+import functools
+import math
+import re
+import unicodedata
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from titra.io.limits import MAX_AGE_YEARS
+from titra.io.matrices import checked_edges
+from titra.io.table import Floats, Table
+from titra.io.words import TOTAL, means
+
+Kind = Literal["exact", "single", "range", "over", "rest"]
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+_NUMBER = r"(\d{1,4}(?:\.\d+)?)"
+_AMOUNT = rf"{_NUMBER} ?([mwdy])?"
+_PER_YEAR = {"y": 1.0, "m": 12.0, "w": 365.25 / 7, "d": 365.25}
+_SPELLINGS = (
+    (r"[‐-―−]", "-"),
+    (r"≥|=>", ">="),
+    (r"≤", "<="),
+    (r"^y_?(?=\d|lt|ge|open)|^x(?=\d+[._]\D?\d)|^(age[ds]?|from|vek|od|von|de|pop)(?![a-z])[ _.]*", ""),
+    (r"(?<=\d)_(?=\d)", "-"),
+    (r"_", " "),
+    (
+        r"(?<![a-z])(years?|yrs?|rok\w*|let|lata?|jahren?|jahr|ans?|anos?|anni|ev|eves)\b\.?( old| of age)?",
+        "y",
+    ),
+    (r"(?<![a-z])(months?|mos?|mths?|mesiac\w*|monate?)\b", "m"),
+    (r"(?<![a-z])(weeks?|wks?)\b", "w"),
+    (r"(?<![a-z])days?\b", "d"),
+    (
+        r"((and|or|&|a|und|oder|et|ou|i|y|o|e) )?(over|older|above|more|up|plus|viac|vice?|mehr|alter|wiecej|mas)( y)?$",
+        "+",
+    ),
+    (r"^(less than|younger than|under|below|lt|unter|moins d[e']|menos de|menej ako) ?", "<"),
+    (r"^(older than|more than|over|above|uber|nad) ?", ">"),
+    (r"^ge ?", ">="),
+    (r"^up to ?", "<="),
+    (r" ?(to|bis) (under|unter|less than) ?", "-<"),
+    (r"(?<![a-z])(to|through|bis|az|do|a)(?![a-z])|\.\.", "-"),
+    (r" ?([-+<>=]) ?", r"\1"),
+)
+
+
+class Label(NamedTuple):
+    """An age label taken alone. Unless it is exact, its neighbours may move an end.
+
+    A single is a bare number, a range is like 5-9, over is like >50, and rest is Eurostat's open class.
+    `stated` is the last number in the label, in years.
+    """
+
+    start: float
+    below: float
+    kind: Kind = "exact"
+    stated: float = 0.0
+
+
+def _label(text: str) -> Label | None:
+    if match := re.fullmatch(rf"\[{_NUMBER}[,;] ?(\d{{1,4}}(?:\.\d+)?|inf|\+)[)\[]", text):
+        return Label(float(match[1]), float(match[2].replace("+", "inf")))
+    if match := re.fullmatch(rf"\[{_NUMBER}, ?{_NUMBER}\]", text):
+        return Label(float(match[1]), float(match[2]) + 1, "range", float(match[2]))
+    text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    if match := re.fullmatch(rf"{_AMOUNT}-(<?){_AMOUNT}", text):
+        last_unit = _PER_YEAR[match[5] or "y"]
+        start, stated = float(match[1]) / _PER_YEAR[match[2] or match[5] or "y"], float(match[4]) / last_unit
+        if match[3] or not float(match[4]).is_integer():
+            return Label(start, stated)
+        return Label(start, (float(match[4]) + 1) / last_unit, "range", stated) if stated >= start else None
+    if match := re.fullmatch(rf"(<=?|>=?)?{_AMOUNT}([-+]|-inf)?( ?y)?", text):
+        unit = _PER_YEAR[match[3] or "y"]
+        age, following = float(match[2]) / unit, (float(match[2]) + 1) / unit
+        forms = {
+            ("<", False): Label(0.0, age),
+            ("<=", False): Label(0.0, following),
+            (">", False): Label(age, math.inf, "over", following),
+            (">=", False): Label(age, math.inf),
+            (None, True): Label(age, math.inf),
+            (None, False): Label(age, following, "single" if unit == 1 else "exact"),
+        }
+        return forms.get((match[1], bool(match[4])))
+    # A spreadsheet turns 5-9 into 5-Sep or 9-May, and 10-14 into Oct-14.
+    if (match := re.fullmatch(r"(\d\d?)-([a-z]{3})|([a-z]{3})-(\d\d?)", text)) and (
+        match[2] or match[3]
+    ) in MONTHS:
+        low, high = sorted([MONTHS.index(match[2] or match[3]) + 1.0, float(match[1] or match[4])])
+        return Label(low, high + 1, "range", high)
+    return Label(0.0, math.inf, "rest") if re.fullmatch(r"open(-ended)?( age)?( class)?", text) else None
+
+
+@functools.lru_cache(maxsize=4096)
+def parse_age(text: str) -> Label | None:
+    """The ages that a label covers, in years, or None if it is not an age label."""
+    if len(text) > 60:
+        return None
+    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    text = " ".join(text.casefold().lstrip("'").split())
+    label = _label(text)
+    if label is None:
+        for pattern, plain in _SPELLINGS:
+            text = re.sub(pattern, plain, text)
+        label = _label(text.strip())
+    return label if label and label.start < label.below and label.start <= MAX_AGE_YEARS else None
+
+
+def settle(labels: list[Label], *, lower_bounds: bool) -> tuple[Floats, Floats]:
+    """The start and end of each band, read in the light of the others.
+
+    0-5 beside 5-10 ends at 5, not 6. With `lower_bounds`, bare numbers such as 0, 1, 5, 10 start bands.
+    """
+    starts = sorted({label.start for label in labels if label.kind != "rest"})
+    ranges = [label for label in labels if label.kind == "range"]
+    touching = sum(label.stated in starts and label.stated > label.start for label in ranges)
+    exclusive = touching > sum(label.below in starts for label in ranges)
+    bare = lower_bounds and all(label.kind == "single" or label.below == math.inf for label in labels)
+    bare = bare and len(starts) > 1 and np.mean(np.diff(starts) == 1) <= 0.5
+    following = dict(zip(starts, [*starts[1:], math.inf], strict=False))
+
+    def end(label: Label) -> float:
+        if label.kind == "range" and exclusive and label.stated > label.start:
+            return label.stated
+        return following[label.start] if label.kind == "single" and bare else label.below
+
+    below = np.array([end(label) for label in labels])
+    oldest = below[np.isfinite(below)].max(initial=0.0)
+    start = [
+        oldest if label.kind == "rest" or (label.kind == "over" and label.stated == oldest) else label.start
+        for label in labels
+    ]
+    return np.array(start), below
+
+
+def given_edges(age_edges: object, n_bands: int, table: Table) -> Floats:
+    """The option age_edges as n + 1 edges. Given n, the last band is open."""
+    try:
+        listed = list(age_edges)  # type: ignore[call-overload]
+        edges = checked_edges(
+            [*listed, math.inf] if len(listed) == n_bands and listed[-1] != math.inf else listed
+        )
+    except ValueError as error:
+        raise table.error(str(error)) from None
+    if len(edges) != n_bands + 1:
+        raise table.error(
+            f"there are {n_bands} age bands, but age_edges makes {len(edges) - 1}. List the age at which each starts."
+        )
+    return edges
+
+
+def are_group_numbers(labels: list[Label], header: str) -> bool:
+    """Whether a column counts its age groups, 1, 2, 3, and so says nothing of their ages."""
+    numbers = sorted(label.start for label in labels if label.kind == "single")
+    counted = len(numbers) == len(labels) and numbers == list(np.arange(len(numbers)) + numbers[0])
+    grouped = re.search("group|class|band|cat", header, re.IGNORECASE) is not None
+    return counted and grouped and numbers[0] <= 1 and len(numbers) < 25
+
+
+def label_bands(
+    table: Table, column: str, *, lower_bounds: bool, age_edges: object = None
+) -> tuple[Floats, Floats]:
+    """The band of each row, from a column of labels, or from `age_edges` in the order of the labels."""
+    codes, texts = pd.factorize(table.columns[column])
+    if age_edges is not None:
+        table.labels(column)
+        edges = given_edges(age_edges, len(texts), table)
+        known = [parse_age(text) for text in texts]
+        if all(known):
+            codes = np.argsort(np.argsort([label.start for label in known if label], kind="stable"))[codes]
+        return edges[codes], edges[codes + 1]
+    parsed = [Label(0.0, math.inf) if means(TOTAL, text) else parse_age(text) for text in texts]
+    table.require(
+        np.array([label is not None for label in parsed])[codes],
+        column,
+        "is not an age. Write ages like 7, 5-9, <1 or 85+, and keep a spreadsheet from turning them into dates.",
+    )
+    labels = [label for label in parsed if label]
+    if len(labels) > 1 and are_group_numbers(labels, column):
+        problem = (
+            "the age groups are numbered, and their ages not given. Give them, as in age_edges = [0, 5, 15]."
+        )
+        raise table.error(problem, None, column)
+    for text in texts:
+        if re.search("|".join(MONTHS), text.lower()) and (label := parse_age(text)) and label.kind == "range":
+            table.notes.append(f"The age '{text}' was read as {label.start:g}-{label.stated:g}.")
+    start, below = settle(labels, lower_bounds=lower_bounds)
+    if re.search(r"month", column, re.IGNORECASE) and not any(re.search("[a-z]", text) for text in texts):
+        start, below = start / 12, below / 12
+    return start[codes], below[codes]
+
+
+def age_column(table: Table) -> str | None:
+    """The column of age labels, or of the ages at which bands start."""
+    if "age" not in table.chosen and (start := table.find("age_from")):
+        return start
+    return table.find("age")
+
+
+def age_bands(
+    table: Table, column: str, *, lower_bounds: bool, age_edges: object = None
+) -> tuple[Floats, Floats]:
+    """The start and end of each row's band, from labels or from a pair of columns."""
+    end_column = table.find("age_below") or table.find("age_to")
+    if end_column is None:
+        return label_bands(table, column, lower_bounds=lower_bounds, age_edges=age_edges)
+    if age_edges is not None:
+        raise table.error("the file gives both ends of its age bands. Remove the option age_edges.")
+    is_open = table.matches(end_column, "inf|infinity|open|999|")
+    table.columns[end_column] = np.where(is_open, "", table.columns[end_column])
+    start, below = table.numbers(column, "small"), table.numbers(end_column, "small", blanks=True)
+    below[np.isnan(below)] = math.inf
+    table.require(
+        start <= MAX_AGE_YEARS, column, f"is above {MAX_AGE_YEARS} years, the limit. Give ages in years."
+    )
+    if "age_below" not in table.chosen:
+        closed = np.isfinite(below)
+        touching = np.isin(below, start) & (below > start)
+        if touching.sum() <= np.isin(below[closed] + 1, start).sum():
+            below = np.where(below == np.floor(below), below + 1, below)
+    table.require(below > start, end_column, "does not lie above the start of its band. Correct the ages.")
+    return start, below
+
+
+def band_name(start: float, below: float) -> str:
+    """A band as messages name it."""
+    return f"{start:g} and over" if below == math.inf else f"{start:g} to under {below:g}"

@@ -1,0 +1,184 @@
+"""Where a table begins and ends among titles, units, comments and footers."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from titra.errors import InputError
+from titra.io.grid import Grid
+from titra.io.numerals import is_number
+from titra.io.words import FEMALE, MALE, MISSING, TOTAL, key, listing, means
+
+YEAR_HEADER = r"(?:[A-Za-z]{1,4}[ _]?)?((?:1[6-9]|2[01])\d\d)(?:[.,]0+| ?[-–/_] ?(\d{4})| \[YR\d{4}\])?"
+_SEARCHED_ROWS = 60
+_REMARK = re.compile(
+    r"[#*©†]|\(?\d\) |(data )?(sources?|notes?|footnotes?|exported|generated|downloaded|created|last updated?"
+    r"|zdroj|pozn[aá]mk[ay]|quelle|fuente)( \w+)? ?:",
+    re.IGNORECASE,
+)
+_UNIT = (
+    r"(in )?(years?|yrs?|days?|weeks?|months?|persons?|people|thousands?|millions?|number|counts?|n|no|pct"
+    r"|per ?cent|share|per .*|eur|usd|gbp|m?iu m?l|s|seconds|text|date|units?|yyyy mm dd|code|name|id|)"
+    rf"|{MALE}|{FEMALE}|{TOTAL}"
+)
+
+
+@dataclass
+class Frame:
+    """A grid split into its parts. `header` is None where the file has none."""
+
+    title: str
+    header: list[str] | None
+    first: int
+    stop: int
+
+
+def _filled(row: Iterable[str]) -> list[str]:
+    return [cell for cell in row if cell]
+
+
+def _could_be_header(cells: list[str]) -> bool:
+    """Numbers head columns only as years, or as ages counted up from 0."""
+    numbers = [cell for cell in cells if is_number(cell) and not re.fullmatch(YEAR_HEADER, cell)]
+    if not numbers:
+        return True
+    if (
+        len(numbers) < 3
+        or numbers[0] != "0"
+        or not all(cell.isdecimal() and len(cell) < 4 for cell in numbers)
+    ):
+        return False
+    return all(int(low) < int(high) for low, high in pairwise(numbers))
+
+
+def _find_header(grid: Grid, patterns: list[str], least_known: int) -> int | None:
+    """The row that names most known columns; failing that, the fullest row of words above the numbers."""
+    rows = [_filled(row) for row in grid.cells[:_SEARCHED_ROWS]]
+    least = min(2, max(map(len, rows[-3:])))
+    above, best, best_score, n_data_rows = [], None, (least_known, 0), 0
+    for index, cells in enumerate(rows):
+        if len(cells) < least or cells[0].endswith(":"):
+            continue
+        if not _could_be_header(cells):
+            n_data_rows += len(cells) > 2 or bool(re.match(r"[\d<]", cells[0]))
+            if n_data_rows > 1:
+                break
+            continue
+        names = set(map(key, cells))
+        known = sum(any(re.fullmatch(pattern, name) for name in names) for pattern in patterns)
+        if (known, len(cells)) > best_score and not means(TOTAL, cells[0]):
+            best, best_score = index, (known, len(cells))
+        if not n_data_rows and not re.match(r"[\d<#]", cells[0]):
+            above.append(index)
+    if best is not None or not above or not n_data_rows:
+        return best
+    fullest = max(above, key=lambda index: len(rows[index]))
+    return fullest if len(rows[fullest]) >= len(rows[min(above[-1] + 1, len(rows) - 1)]) - 1 else None
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return bool(_REMARK.match(" ".join(cells)))
+
+
+def _is_prose(cells: list[str]) -> bool:
+    """A lone phrase. An age label whose number is missing is not one."""
+    if len(cells) > 1 or re.match(r"[\d<>]|(from|less|under|over|aged?) \S*\d", cells[0], re.IGNORECASE):
+        return False
+    return " " in cells[0] or ":" in cells[0]
+
+
+def footer_start(grid: Grid, first: int) -> int:
+    """The first of the remarks that end the file."""
+    stop = len(grid.cells)
+    full = max(len(_filled(row)) for row in grid.cells[first : first + 5]) if first < stop else 0
+    for index in range(stop - 1, max(first, stop - _SEARCHED_ROWS), -1):
+        cells = _filled(grid.cells[index])
+        remark = _is_remark(cells) or (full > 1 and _is_prose(cells))
+        if not remark and any(map(is_number, cells)):
+            break
+        after_gap = grid.lines[index] > grid.lines[index - 1] + 1
+        in_words = any(map(is_number, grid.cells[index - 1])) and not re.match(r"[\d<>]", cells[0])
+        if (
+            _is_remark(cells)
+            or (remark and index == stop - 1)
+            or (after_gap and in_words and len(cells) < full)
+        ):
+            stop = index
+    return stop
+
+
+def title_end(grid: Grid) -> int:
+    """The first row of a table without a header: the one after any comments, titles and details."""
+    rows = [_filled(row) for row in grid.cells[:_SEARCHED_ROWS]]
+    usual = np.median([len(cells) for cells in rows if not _is_remark(cells)] or [1])
+    for index, cells in enumerate(rows):
+        in_words = len(cells) < usual - (len(cells) > 1) and not is_number(cells[0])
+        if not (_is_remark(cells) or cells[0].endswith(":") or cells[0].startswith("%") or in_words):
+            return index
+    return 0
+
+
+def note_margins(grid: Grid, top: int, stop: int) -> str:
+    """Record the rows above `top` and from `stop` on as left out, and return the text of those above."""
+    above, below = (
+        [" ".join(_filled(row)) for row in rows] for rows in (grid.cells[:top], grid.cells[stop:])
+    )
+    for texts, where in ((above, "above"), (below, "below")):
+        if texts:
+            grid.notes.append(f"Left out the text {where} the table: {listing(texts, 3)}.")
+    return " ".join(above)
+
+
+def header_at(grid: Grid, line: int) -> int:
+    """The position in the grid of the line that the option header_row names."""
+    if line not in grid.lines:
+        raise InputError(f"{grid.name}: header_row = {line} names an empty line. Count lines from 1.")
+    return int(np.flatnonzero(grid.lines == line)[0])
+
+
+def _is_units_row(grid: Grid, index: int) -> bool:
+    if index + 1 >= len(grid.cells):
+        return False
+    row, following = grid.cells[index], grid.cells[index + 1]
+    over_numbers = [cell for cell, below in zip(row, following, strict=True) if is_number(below)]
+    return (
+        any(cell.lower() not in MISSING for cell in over_numbers)
+        and not any(map(is_number, row))
+        and all(means(_UNIT, cell) or re.fullmatch(r"[(\[].*[)\]]", cell) for cell in row)
+    )
+
+
+def locate(grid: Grid, patterns: list[str], header_row: int | None, least_known: int = 1) -> Frame:
+    """Split a grid, given one pattern for each kind of column that the reader knows."""
+    if header_row is None:
+        top = _find_header(grid, patterns, least_known)
+    else:
+        top = header_at(grid, header_row) if header_row else None
+    if top is None:
+        first = title_end(grid)
+        stop = footer_start(grid, first)
+        return Frame(note_margins(grid, first, stop), None, first, stop)
+
+    header, first = [cell.removeprefix("#").strip() for cell in grid.cells[top]], top + 1
+    if top and grid.lines[top - 1] == grid.lines[top] - 1 and len(_filled(grid.cells[top - 1])) > 1:
+        header = [cell or upper for cell, upper in zip(header, grid.cells[top - 1], strict=True)]
+    if _is_units_row(grid, first):
+        for column, unit in enumerate(grid.cells[first]):
+            if means(f"{MALE}|{FEMALE}|{TOTAL}", unit) or not header[column]:
+                header[column] = unit
+            elif unit:
+                header[column] += f" ({unit.strip('()[]')})"
+        grid.notes.append(f"Line {grid.lines[first]} was read as part of the header.")
+        first += 1
+    stop = footer_start(grid, first)
+    row_names = grid.cells[first:stop, 0].tolist()
+    if (
+        grid.delimiter in (" ", "\t")
+        and not header[-1]
+        and row_names == [str(i + 1) for i in range(stop - first)]
+    ):
+        header = ["", *header[:-1]]  # R's write.table gives its row names no header cell
+    return Frame(note_margins(grid, top, stop), header, first, stop)

@@ -1,0 +1,81 @@
+"""Unit prices."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from titra.io.ages import age_bands, age_column
+from titra.io.layouts import drop_total_rows, unnamed_numbers
+from titra.io.options import Columns, FilePath, Layout, Where, reader
+from titra.io.table import Table, each, read_table
+from titra.io.words import AGE_ROLES, VALUE, listing
+
+_CODES = r"eur|usd|gbp|chf|czk|pln|huf|sek|nok|dkk|cad|aud|inr|kes|zar|brl|jpy|cny"
+_CURRENCY = re.compile(rf"(?i)(?:US)?[€$£¥₹]|(?<![a-z])(?:{_CODES}|kč|zł|ft)(?![a-z])")
+_SIGNS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP"}
+_ROLES = {
+    **AGE_ROLES,
+    "item": (
+        r"(cost )?item( name)?|polozka",
+        r"name|description|service|resource|product|component|ward|outcome",
+    ),
+    "payer": (r"payers?|payor|paid by|platca",),
+    "price": (
+        r"price|cena|preis|prix|precio",
+        rf"(unit )?(price|cost|tariff|fee)s?( per \w+)?( in)?( ({_CODES}))?( \d{{4}})?",
+        rf"(mean )?({_CODES})( \d{{4}})?( per \w+)?|amount|{VALUE}",
+    ),
+}
+
+
+def _strip_currency(table: Table, column: str) -> None:
+    texts = table.columns[column]
+    found = {sign.upper() for text in set(texts) for sign in _CURRENCY.findall(text)}
+    for name in table.free():
+        if name.casefold() == "currency":
+            found |= {text.upper() for text in table.columns[name] if text}
+    if len(currencies := sorted({_SIGNS.get(sign, sign) for sign in found})) > 1:
+        raise table.error(
+            f"the prices are in {listing(currencies)}. Convert them to one currency.", None, column
+        )
+    table.columns[column] = each(lambda text: _CURRENCY.sub("", text).strip().removesuffix(",-"), texts)
+
+
+@reader()
+def read_prices(
+    path: FilePath,
+    *,
+    columns: Columns | None = None,
+    where: Where | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Prices in one currency: item, price, and payer, age_from and age_below where the file has them.
+
+    A row with no age holds for all ages.
+    """
+    table = read_table(path, _ROLES, Layout(encoding, delimiter, decimal, sheet, header_row, columns, where))
+    age, payer, item, column = age_column(table), table.find("payer"), table.find("item"), table.find("price")
+    if column is None and len(numeric := unnamed_numbers(table)) == 1:
+        table.notes.append(f"Prices were taken from '{table.claim('price', numeric[0])}'.")
+    column = table.need("price")
+    if item is None and len(table.free()) == 1:
+        table.notes.append(f"Items were taken from '{table.claim('item', table.free()[0])}'.")
+    item = table.need("item")
+    for name in filter(None, (item, payer)):
+        table.drop_totals(name)
+    drop_total_rows(table)
+    _strip_currency(table, column)
+    details: dict[str, ArrayLike] = {"payer": table.labels(payer)} if payer else {}
+    if age:
+        table.columns[age] = np.where(
+            table.blank(age), "all" if "age" in table.chosen else "0", table.columns[age]
+        )
+        details["age_from"], details["age_below"] = age_bands(table, age, lower_bounds=False)
+    table.refuse_repeats([table.labels(item), *details.values()], "item")
+    return table.result({"item": table.labels(item), "price": table.numbers(column), **details})
