@@ -5,17 +5,32 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from titra.scenario.base import NonNegative, Number, Table
+from titra.scenario.base import MAX_AGE_YEARS, Count, Number, Table
+from titra.scenario.files import DataFile
+from titra.scenario.prices import PRICE_KEYS, listed_prices
 
 DEFAULT_CURRENCY = "EUR"
+
+
+def _list_or_number(value: object) -> str:
+    return "<list>" if isinstance(value, list | tuple) else "<number>"
+
 
 # Below 1, so that a rate typed in per cent is caught.
 DiscountRate = Annotated[Number, Field(ge=0, lt=1)]
 Amount = Annotated[Number, Field(ge=0, le=1e15)]
-YearsLost = Annotated[Number, Field(ge=0, le=150)]
+YearsLost = Annotated[Number, Field(ge=0, le=MAX_AGE_YEARS)]
 Spread = Annotated[Number, Field(ge=0, le=3)]
+AmountByAge = Annotated[
+    Annotated[Amount, Tag("<number>")] | Annotated[tuple[Amount, ...], Tag("<list>")],
+    Discriminator(_list_or_number),
+]
+YearsLostByAge = Annotated[
+    Annotated[YearsLost, Tag("<number>")] | Annotated[tuple[YearsLost, ...], Tag("<list>")],
+    Discriminator(_list_or_number),
+]
 
 _BY_AGE = ("case_cost", "case_qaly_loss", "case_daly")
 
@@ -27,7 +42,7 @@ class Uncertainty(Table):
     The defaults are assumptions: their 95% intervals are about 30% either side of the mean.
     """
 
-    draws: Annotated[int, Field(strict=True, ge=1, le=100_000)] = 2000
+    draws: Annotated[Count, Field(ge=1, le=100_000)] = 2000
     """Draws of the probabilistic sensitivity analysis."""
     case_cost: Spread = 0.15
     """Spread of the cost of a case."""
@@ -61,19 +76,22 @@ class Economics(Table):
     count_transfers: Annotated[bool, Field(strict=True)] = False
     """Add sick pay and care benefits to the societal cost. They pay for the same absence as the lost output,
     which then counts twice."""
+    prices: DataFile | None = None
+    """A table of `item` (case, dose, test or isolation_day) and `price`, and optionally `payer`, `kind`,
+    `age_from` and `age_below`. The rows of an item add up. A key below replaces its item's rows."""
     dose_price: Amount | None = None
     """Cost of one dose given. By default the MMR vaccine, the visit, time off work and adverse events."""
     test_price: Amount | None = None
     """Cost of one antibody test. By default 16.17 EUR."""
     isolation_day_price: Amount | None = None
     """Cost of one person's day in isolation or quarantine. By default 38.19 EUR of lost output."""
-    case_ages_years: tuple[NonNegative, ...] | None = None
-    """The age at which each band begins, from 0 upwards, for the three keys below when they are lists."""
-    case_cost: Amount | tuple[Amount, ...] | None = None
+    case_ages_years: tuple[Count, ...] | None = None
+    """The whole age at which each band begins, from 0 upwards, for the three keys below when they are lists."""
+    case_cost: AmountByAge | None = None
     """Cost of one case, or a list by age. By default the mean over the outcomes of measles, by payer."""
-    case_qaly_loss: YearsLost | tuple[YearsLost, ...] | None = None
+    case_qaly_loss: YearsLostByAge | None = None
     """QALYs lost to one case, discounted to its onset, or a list by age. By default those of measles."""
-    case_daly: YearsLost | tuple[YearsLost, ...] | None = None
+    case_daly: YearsLostByAge | None = None
     """DALYs of one case, or a list by age. By default `case_qaly_loss` if given, else those of measles."""
     age_weighting: Annotated[bool, Field(strict=True)] = False
     """Weight the DALYs of measles by age, as the Global Burden of Disease study did until 2010."""
@@ -110,8 +128,11 @@ class Economics(Table):
             raise ValueError(
                 "age_weighting cannot apply to health losses of your own. Remove it, and weight case_daly"
             )
+        listed = (
+            [PRICE_KEYS[item] for item in listed_prices(self.prices, self.currency)] if self.prices else []
+        )
         needed = ("willingness_to_pay_per_qaly", "dose_price", "case_cost")
-        missing = [name for name in needed if getattr(self, name) is None]
+        missing = [name for name in needed if getattr(self, name) is None and name not in listed]
         if missing and not self.in_default_currency:
             raise ValueError(
                 f"currency is {self.currency}, but the default prices are in {DEFAULT_CURRENCY} and are not "

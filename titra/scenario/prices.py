@@ -30,7 +30,9 @@ def listed_prices(file: DataFile, currency: str) -> dict[Item, pd.DataFrame]:
     """The rows of each item in a prices file, with the columns `PRICE_COLUMNS`."""
     table = file.read(read_prices).rename(columns={"price": "cost"})
     for column, default in _DEFAULTS.items():
-        table[column] = table[column].mask(table[column] == "").fillna(default) if column in table else default
+        table[column] = (
+            table[column].mask(table[column] == "").fillna(default) if column in table else default
+        )
     for column in ("item", "payer", "kind"):
         table[column] = table[column].astype(str).str.strip().str.lower().str.replace(" ", "_")
     for column, choices in (("item", list(PRICE_KEYS)), ("kind", KINDS)):
@@ -58,12 +60,14 @@ def _checked(place: str, item: Item, rows: pd.DataFrame) -> pd.DataFrame:
     if not ((low >= 0) & (low < high) & (low == np.floor(low)) & (high == np.floor(high))).all():
         raise InputError(f"{place} has an odd age band. Give whole years, with age_from below age_below.")
     if item in ("test", "isolation_day") and ((low > 0) | (high < np.inf)).any():
-        raise InputError(f"{place} cannot be priced by age, which results do not record. Leave its ages blank.")
+        raise InputError(
+            f"{place} cannot be priced by age, which results do not record. Leave its ages blank."
+        )
     ages = np.arange(MAX_AGE_YEARS + 1)[:, np.newaxis]
     priced = ((low <= ages) & (ages < high)).any(axis=1)
     if not priced.all():
         raise InputError(
-            f"{place} has no price at age {priced.argmin()}. Cover every age, with age_below blank in the last band."
+            f"{place} has no price at age {priced.argmin()}. Cover every age: leave the last age_below blank."
         )
     if rows.duplicated().any():
         raise InputError(f"{place} has the same row twice, which would count double. Merge the two.")

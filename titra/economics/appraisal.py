@@ -1,0 +1,186 @@
+"""What one run of either engine cost, in money and in health."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from titra.economics import checks
+from titra.economics.checks import Floats
+from titra.economics.costs import counted
+from titra.economics.prices import applies, health_losses, price_table
+from titra.errors import InputError
+from titra.results import Results
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.economics import Economics
+from titra.scenario.prices import Item
+
+_COUNTS: dict[Item, str] = {
+    "case": "infections",
+    "dose": "doses",
+    "test": "tests",
+    "isolation_day": "isolation_days",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Usage:
+    """When, and at what ages, a run used one item."""
+
+    by_day: Floats
+    years: Floats
+    ages_years: Floats
+    counts: Floats
+    """For each pair of `years` and `ages_years`."""
+
+    def discounted(self, rate: float) -> Floats:
+        """The counts, each discounted by the mean factor of its year's events, taken from their days."""
+        moments = np.maximum(np.arange(self.by_day.size) - 0.5, 0) / DAYS_PER_YEAR
+        year_of_day, year = moments.astype(np.intp), self.years.astype(np.intp)
+        size = int(max(year_of_day[-1], year.max(initial=0))) + 1
+        events = np.bincount(year_of_day, self.by_day, size)
+        worth = np.bincount(year_of_day, self.by_day * np.exp(-rate * moments), size)
+        midyear = np.exp(-rate * (np.arange(size) + 0.5))
+        return np.asarray(self.counts * np.divide(worth, events, out=midyear, where=events > 0)[year])
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    """The result of `appraise`. Counts are plain totals; money and health are discounted to day 0."""
+
+    cases: float
+    doses: float
+    tests: float
+    isolation_days: float
+    cost: float
+    """The cost that the perspective counts, in `economics.currency`."""
+    qalys_lost: float
+    dalys: float
+    costs: pd.DataFrame = field(repr=False)
+    """Every `cost` by `item`, `payer` and `kind`, and whether the perspective `counted` it."""
+    economics: Economics = field(repr=False)
+    days: int = field(repr=False)
+    population: int = field(repr=False)
+    deterministic: bool = field(repr=False)
+    _usage: dict[Item, _Usage] = field(repr=False)
+
+    @property
+    def cost_by_payer(self) -> pd.Series:
+        """What each payer bears, transfers included, whatever the perspective."""
+        return self.costs.groupby("payer", sort=False)["cost"].sum()
+
+
+def appraise(
+    results: Results, economics: Economics | None = None, *, deterministic: bool | None = None
+) -> Appraisal:
+    """Price one run of the agents or of the twin, by default at Slovak prices for measles.
+
+    The first cases are not charged, since no strategy can prevent them. A case is charged its whole loss,
+    even where that outlasts the run. `deterministic` tells `rank` that the run has no chance in it; by
+    default it is true of the twin, whose counts are not integers.
+    """
+    economics = Economics() if economics is None else economics
+    if not isinstance(economics, Economics):
+        raise InputError("economics is not an [economics] table. Pass scenario.economics, or Economics(...).")
+    daily, yearly = _tables(results)
+    if "replicate" in daily and daily["replicate"].nunique() > 1:
+        raise InputError("These results hold several replicates. Use appraise_replicates.")
+    days = checks.numbers("results.daily: day", daily["day"], low=0)
+    if (np.diff(days) <= 0).any():
+        raise InputError("The days of results.daily repeat or fall. Appraise one run at a time.")
+    usage = {item: _usage(name, days, daily, yearly) for item, name in _COUNTS.items()}
+    if deterministic is None:
+        deterministic = not pd.api.types.is_integer_dtype(daily["infections"])
+    population = round(float(daily["population"].iloc[0]))
+    return _priced(usage, economics, int(days[-1]), population, deterministic)
+
+
+def appraise_replicates(runs: Results, economics: Economics | None = None) -> list[Appraisal]:
+    """Price each run in results whose tables have a `replicate` column, in the order of that column."""
+    daily, yearly = _tables(runs)
+    if "replicate" not in daily:
+        return [appraise(runs, economics)]
+    if "replicate" not in yearly:
+        raise InputError("results.yearly has no replicate column, unlike results.daily. Add it.")
+    blank = pd.DataFrame()
+    return [
+        appraise(Results(days, yearly[yearly["replicate"] == number], blank, blank), economics)
+        for number, days in daily.groupby("replicate")
+    ]
+
+
+def rediscounted(appraisal: Appraisal, discount_per_year: float) -> Appraisal:
+    """The same run at another discount rate. A separate rate for health keeps its value."""
+    if discount_per_year == appraisal.economics.discount_per_year:
+        return appraisal
+    economics = appraisal.economics.model_copy(update={"discount_per_year": discount_per_year})
+    return _priced(appraisal._usage, economics, appraisal.days, appraisal.population, appraisal.deterministic)
+
+
+def _tables(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if not (hasattr(results, "daily") and hasattr(results, "yearly")):
+        raise InputError(
+            f"A {type(results).__name__} cannot be appraised. Pass what model.run or solve returns."
+        )
+    return checks.columns(
+        "results.daily", results.daily, ("day", "population", *_COUNTS.values())
+    ), results.yearly
+
+
+def _usage(name: str, days: Floats, daily: pd.DataFrame, yearly: pd.DataFrame) -> _Usage:
+    # An equation solver may leave a count a rounding error below zero.
+    recorded = checks.numbers(f"results.daily: {name}", daily[name], low=-1e-3).clip(min=0)
+    # Where rows are several days apart, a row's count is spread evenly over its days.
+    by_day = np.diff(np.interp(np.arange(days[-1] + 1), days, recorded.cumsum(), left=0), prepend=0)
+    if name not in ("infections", "doses") or (yearly.empty and not recorded.any()):
+        by_year = np.bincount(
+            (np.maximum(np.arange(by_day.size) - 0.5, 0) / DAYS_PER_YEAR).astype(np.intp), by_day
+        )
+        return _Usage(by_day, np.arange(by_year.size, dtype=np.float64), np.zeros(by_year.size), by_year)
+    table = checks.columns("results.yearly", yearly, ("year", "age_years", name))
+    totals = table.groupby(["year", "age_years"])[name].sum().reset_index()
+    counts = checks.numbers(f"results.yearly: {name}", totals[name], low=-1e-3).clip(min=0)
+    if not np.isclose(counts.sum(), recorded.sum(), rtol=1e-3, atol=1e-3):
+        raise InputError(
+            f"results.daily has {recorded.sum():,.6g} {name} but results.yearly has {counts.sum():,.6g}. "
+            "Pass the tables of one run, whole."
+        )
+    years, ages = (
+        checks.numbers(f"results.yearly: {key}", totals[key], low=0) for key in ("year", "age_years")
+    )
+    return _Usage(by_day, years, ages, counts)
+
+
+def _priced(
+    usage: dict[Item, _Usage], economics: Economics, days: int, population: int, deterministic: bool
+) -> Appraisal:
+    rate = economics.discount_per_year
+    rows = []
+    for item, used in usage.items():
+        if used.counts.any():  # an item that was never used needs no price
+            parts = price_table(economics, item)
+            spent = used.discounted(rate) @ applies(parts, used.ages_years) * parts["cost"].to_numpy()
+            rows += [(item, *part) for part in zip(parts["payer"], parts["kind"], spent, strict=True)]
+    costs = pd.DataFrame(rows, columns=["item", "payer", "kind", "cost"]).astype({"cost": float})
+    costs = costs.groupby(["item", "payer", "kind"], sort=False)[["cost"]].sum().reset_index()
+    costs["counted"] = counted(costs, economics.perspective, economics.count_transfers).astype(bool)
+
+    health_rate = rate if economics.health_discount_per_year is None else economics.health_discount_per_year
+    cases = usage["case"].discounted(health_rate)
+    qalys, dalys = health_losses(economics, usage["case"].ages_years, health_rate)
+    totals = {item: float(used.counts.sum()) for item, used in usage.items()}
+    return Appraisal(
+        cases=totals["case"],
+        doses=totals["dose"],
+        tests=totals["test"],
+        isolation_days=totals["isolation_day"],
+        cost=float(costs["cost"][costs["counted"]].sum()),
+        qalys_lost=float(cases @ qalys),
+        dalys=float(cases @ dalys),
+        costs=costs,
+        economics=economics,
+        days=days,
+        population=population,
+        deterministic=deterministic,
+        _usage=usage,
+    )

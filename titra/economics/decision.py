@@ -1,0 +1,111 @@
+"""Decision rules. An effect is health gained, so QALYs lost enter with a minus sign."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from titra.economics import checks
+from titra.economics.checks import Floats
+from titra.errors import InputError
+
+# Differences below this share of the values compared are rounding, not a reason to choose.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Increment:
+    """How a new strategy stands against its comparator."""
+
+    verdict: Literal["dominant", "dominated", "equivalent", "dearer and better", "cheaper and worse"]
+    ratio: float | None
+    """Cost per unit of effect, for a trade-off only. When `cheaper and worse` it is the saving per unit given
+    up, so a higher ratio favours the new strategy."""
+
+
+def icer(*, extra_cost: float, extra_effect: float) -> Increment:
+    """The incremental cost-effectiveness ratio, with the quadrant that gives it its meaning."""
+    cost, effect = checks.number("extra_cost", extra_cost), checks.number("extra_effect", extra_effect)
+    if cost == 0 and effect == 0:
+        return Increment("equivalent", None)
+    if cost <= 0 <= effect:
+        return Increment("dominant", None)
+    if effect <= 0 <= cost:
+        return Increment("dominated", None)
+    return Increment("dearer and better" if cost > 0 else "cheaper and worse", cost / effect)
+
+
+def net_benefit(*, cost: ArrayLike, effect: ArrayLike, willingness_to_pay: ArrayLike) -> Floats:
+    """Net monetary benefit: willingness to pay x effect - cost. Of differences, the incremental one."""
+    spent, gained, worth = checks.together(
+        {
+            "cost": checks.numbers("cost", cost),
+            "effect": checks.numbers("effect", effect),
+            "willingness_to_pay": checks.numbers("willingness_to_pay", willingness_to_pay, low=0),
+        }
+    )
+    return worth * gained - spent
+
+
+def benefit_cost_ratio(*, benefit: float, cost: float) -> float:
+    """Money gained per unit spent. Take both from the same perspective."""
+    return checks.number("benefit", benefit) / checks.positive("cost", cost)
+
+
+def strategy_table(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """A checked copy of a table with one row per strategy, its cost and its effect."""
+    frame = checks.columns(name, table, ("strategy", "cost", "effect"))
+    for column in ("cost", "effect"):
+        checks.numbers(f"{name}: {column}", frame[column])
+    if (twice := frame["strategy"][frame["strategy"].duplicated()]).size:
+        raise InputError(
+            f"{name} lists the strategy '{twice.iloc[0]}' twice. Give each one row, of its means."
+        )
+    return frame
+
+
+def frontier(table: pd.DataFrame) -> pd.DataFrame:
+    """The efficiency frontier of a table with the columns `strategy`, `cost` and `effect`.
+
+    Returns the rows in their order, with four more columns:
+
+    - `on_frontier`: whether the strategy is best at some willingness to pay;
+    - `icer`: its cost per unit of effect against the previous strategy on the frontier; NaN for the cheapest
+      and for those off the frontier;
+    - `status`: `frontier`, `dominated`, or `extended dominance` when a mix of two others beats it;
+    - `tied`: whether another strategy has exactly its cost and effect. Tied strategies share their results.
+    """
+    frame = strategy_table("The table", table)
+    values = np.column_stack([frame["cost"].to_numpy(np.float64), -frame["effect"].to_numpy(np.float64)])
+    # Sorted by cost and then by falling effect, so a point is dominated unless it sets a new best effect.
+    points, point_of, repeats = np.unique(values + 0.0, axis=0, return_inverse=True, return_counts=True)
+    cost, effect = points[:, 0], -points[:, 1]
+    undominated = np.flatnonzero(effect > np.maximum.accumulate(np.r_[-np.inf, effect[:-1]]))
+
+    def ratio(cheaper: int, dearer: int) -> float:
+        return float(cost[dearer] - cost[cheaper]) / float(effect[dearer] - effect[cheaper])
+
+    hull: list[int] = []
+    for point in undominated:
+        while len(hull) > 1 and ratio(hull[-2], hull[-1]) > ratio(hull[-1], point) * (1 + ROUNDING):
+            hull.pop()
+        hull.append(int(point))
+
+    status = np.full(len(points), "dominated", dtype=object)
+    status[undominated] = "extended dominance"
+    status[hull] = "frontier"
+    ratios = np.full(len(points), np.nan)
+    ratios[hull[1:]] = list(map(ratio, hull, hull[1:]))
+    rows = point_of.ravel()
+    return frame.assign(
+        on_frontier=status[rows] == "frontier", icer=ratios[rows], status=status[rows], tied=repeats[rows] > 1
+    )
+
+
+def win_shares(benefit: Floats) -> Floats:
+    """For net benefits with strategies on the last axis: 1 for the best, split equally in a tie, else 0."""
+    slack = ROUNDING * np.abs(benefit).max(axis=-1, keepdims=True)
+    best = benefit >= benefit.max(axis=-1, keepdims=True) - slack
+    return np.asarray(best / best.sum(axis=-1, keepdims=True))

@@ -1,0 +1,125 @@
+"""From an [economics] table to the cost and the health loss of one case, dose, test or day in isolation."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from titra.economics import checks
+from titra.economics.checks import Floats
+from titra.economics.costs import (
+    ANTIBODY_TEST_EUR,
+    MEASLES_AGES_YEARS,
+    OUTPUT_PER_DAY_EUR,
+    counted,
+    dose_costs,
+    measles_costs,
+)
+from titra.economics.health import OutcomeTree, shipped_table
+from titra.errors import InputError
+from titra.scenario.economics import DEFAULT_CURRENCY, Economics
+from titra.scenario.prices import PRICE_COLUMNS, PRICE_KEYS, UNSPECIFIED, Item, listed_prices
+
+_WILLINGNESS_TO_PAY_EUR = 28_500.0
+
+
+def willingness_to_pay(economics: Economics) -> float:
+    """The worth of a QALY, in the table's currency."""
+    given = economics.willingness_to_pay_per_qaly
+    return _WILLINGNESS_TO_PAY_EUR if given is None else given
+
+
+def is_priced(economics: Economics, item: Item) -> bool:
+    """Whether the user has given the item a price, in the table or in its file."""
+    listed = listed_prices(economics.prices, economics.currency) if economics.prices else {}
+    return item in listed or getattr(economics, PRICE_KEYS[item]) is not None
+
+
+def price_table(economics: Economics, item: Item) -> pd.DataFrame:
+    """The parts of one item's cost: `payer`, `kind`, `age_from`, `age_below` and `cost`."""
+    key = PRICE_KEYS[item]
+    given = getattr(economics, key)
+    if given is not None:
+        starts = economics.case_ages_years if isinstance(given, tuple) else None
+        ages = [*(starts or [0.0]), np.inf]
+        values = (UNSPECIFIED, "direct", ages[:-1], ages[1:], np.atleast_1d(given))
+        return pd.DataFrame(dict(zip(PRICE_COLUMNS, values, strict=True)))
+    listed = listed_prices(economics.prices, economics.currency) if economics.prices else {}
+    if item in listed:
+        return listed[item]
+    if not economics.in_default_currency:
+        raise InputError(
+            f"economics.{key} is needed, but its default is in {DEFAULT_CURRENCY} and is not converted. "
+            f"Set it in {economics.currency}."
+        )
+    return _default_prices(item)
+
+
+def unit_cost(economics: Economics, item: Item, *, age_years: ArrayLike = 0) -> Floats:
+    """The cost of one `case`, `dose`, `test` or `isolation_day` at each age, from the table's perspective."""
+    checks.choice("item", item, list(PRICE_KEYS))
+    parts = price_table(economics, item)
+    parts = parts[counted(parts, economics.perspective, economics.count_transfers)]
+    return applies(parts, checks.numbers("age_years", age_years, low=0)) @ parts["cost"].to_numpy(np.float64)
+
+
+def applies(parts: pd.DataFrame, age_years: Floats) -> Floats:
+    """1 where a row of a price table (last axis) applies at an age, else 0."""
+    ages = age_years[..., np.newaxis]
+    return np.asarray(
+        (parts["age_from"].to_numpy() <= ages) & (ages < parts["age_below"].to_numpy()), np.float64
+    )
+
+
+def health_losses(economics: Economics, age_years: Floats, discount_per_year: float) -> tuple[Floats, Floats]:
+    """The QALYs and DALYs lost to one case at each age, discounted to its onset."""
+    band = np.searchsorted(MEASLES_AGES_YEARS, age_years, side="right") - 1
+    measles_qalys, measles_dalys = _measles_losses(discount_per_year, economics.age_weighting)[:, band]
+    qalys = economics.per_case("case_qaly_loss", age_years)
+    dalys = economics.per_case("case_daly", age_years)
+    if dalys is None:
+        dalys = measles_dalys if qalys is None else qalys
+    return measles_qalys if qalys is None else qalys, dalys
+
+
+@lru_cache(maxsize=32)
+def _measles_losses(discount_per_year: float, age_weighting: bool) -> Floats:
+    tree = OutcomeTree.measles()
+    groups = shipped_table("measles_age_groups")
+
+    def mean_loss(column: str, age: float, life: float) -> float:
+        losses = tree.losses(
+            age_years=age,
+            life_expectancy_years=life,
+            discount_per_year=discount_per_year,
+            age_weighting=age_weighting,
+        )
+        return tree.mean(losses[column])
+
+    return np.array(
+        [
+            [mean_loss(column, age, life) for age, life in zip(groups["mid_age"], groups[lives], strict=True)]
+            for column, lives in (
+                ("qaly_loss", "life_expectancy_local"),
+                ("daly", "life_expectancy_standard"),
+            )
+        ]
+    )
+
+
+@cache
+def _default_prices(item: Item) -> pd.DataFrame:
+    if item == "case":
+        bands = zip(MEASLES_AGES_YEARS, [*MEASLES_AGES_YEARS[1:], np.inf], strict=True)
+        parts = pd.concat(measles_costs(low).assign(age_from=low, age_below=high) for low, high in bands)
+    else:
+        single = {
+            "test": [("health_insurer", "direct", ANTIBODY_TEST_EUR)],
+            "isolation_day": [("state", "indirect", OUTPUT_PER_DAY_EUR)],
+        }
+        parts = (
+            dose_costs() if item == "dose" else pd.DataFrame(single[item], columns=["payer", "kind", "cost"])
+        )
+        parts = parts.assign(age_from=0.0, age_below=np.inf)
+    return parts.groupby(PRICE_COLUMNS[:-1], sort=False)[["cost"]].sum().reset_index()

@@ -1,0 +1,131 @@
+"""Figures of a ranking: the cost-effectiveness plane, the acceptability curves and the tornado."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from titra.economics.ranking import Ranking
+from titra.economics.wording import figure
+from titra.viz.style import MUTED, PALETTE, new_figure
+
+_CLOUD_DRAWS = 400
+_MARKERS = "osD^vP"
+_INPUT_LABELS = {
+    "case_cost": "Cost of a case",
+    "case_qaly_loss": "QALYs lost to a case",
+    "dose_price": "Cost of a dose",
+    "test_price": "Cost of a test",
+    "isolation_day_price": "Cost of a day in isolation",
+}
+
+
+def plot_plane(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
+    """Each strategy's extra cost against its QALYs gained, with the frontier and the willingness to pay.
+
+    Bars are the 95% intervals from chance in the runs; the clouds are draws of the uncertain inputs.
+    """
+    axes = ax or new_figure()[1][0]
+    table = ranking.table
+    # The draws list the strategies in the table's order.
+    cloud = ranking.draws[["effect", "cost"]].to_numpy().reshape(-1, len(table), 2)[:_CLOUD_DRAWS]
+    cloud = cloud - cloud[:, :1]
+    axes.axhline(0, color=MUTED, linewidth=0.8)
+    axes.axvline(0, color=MUTED, linewidth=0.8)
+    for index, (_, row) in enumerate(table.iterrows()):
+        colour = PALETTE[index % len(PALETTE)]
+        axes.scatter(*cloud[:, index].T, s=5, color=colour, alpha=0.15, linewidths=0)
+        axes.errorbar(
+            row["qalys_gained"],
+            row["extra_cost"],
+            xerr=np.nan_to_num(row["qalys_gained_high"] - row["qalys_gained"]),
+            yerr=np.nan_to_num(row["extra_cost_high"] - row["extra_cost"]),
+            fmt=_MARKERS[index % len(_MARKERS)],
+            color=colour,
+            markeredgecolor="white",
+            markersize=8,
+            zorder=3,
+            label=_text(row["strategy"]),
+        )
+    efficient = table[table["on_frontier"]].sort_values("extra_cost")
+    if len(efficient) > 1:
+        axes.plot(
+            efficient["qalys_gained"], efficient["extra_cost"], color="black", linewidth=1, label="Frontier"
+        )
+    currency = _text(ranking.currency)
+    price = f"{figure(ranking.willingness_to_pay, digits=6)} {currency} per QALY"
+    axes.axline(
+        (0, 0), slope=ranking.willingness_to_pay, color=MUTED, linestyle="--", linewidth=1, label=price
+    )
+    axes.set(
+        xlabel=f"QALYs gained against {_text(table['strategy'].iloc[0])}",
+        ylabel=f"Extra cost ({currency})",
+    )
+    axes.yaxis.set_major_formatter(FuncFormatter(_short))
+    axes.legend(fontsize="small")
+    return axes
+
+
+def plot_acceptability(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
+    """The share of draws that each strategy wins; a curve is thick where its mean net benefit is highest."""
+    axes = ax or new_figure()[1][0]
+    for index, (name, curve) in enumerate(ranking.acceptability.groupby("strategy", sort=False)):
+        colour, prices = PALETTE[index % len(PALETTE)], curve["willingness_to_pay"]
+        axes.plot(prices, curve["probability"], color=colour, linewidth=1.2, label=_text(name))
+        axes.plot(prices, curve["probability"].where(curve["best"]), color=colour, linewidth=3.5)
+    axes.axvline(
+        ranking.willingness_to_pay, color=MUTED, linestyle="--", linewidth=1, label="Chosen threshold"
+    )
+    axes.set(
+        xlabel=f"Willingness to pay ({_text(ranking.currency)} per QALY)",
+        ylabel="Chance of being best (% of draws)",
+        ylim=(-0.03, 1.03),
+    )
+    axes.xaxis.set_major_formatter(FuncFormatter(_short))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(fontsize="small")
+    return axes
+
+
+def plot_tornado(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
+    """The lead of the best strategy over the next, with each input alone at its low and its high value."""
+    axes = ax or new_figure()[1][0]
+    bars = ranking.tornado.iloc[::-1]
+    if bars.empty:
+        note = "No input moves the lead." if ranking.runner_up else "No strategy is behind the best."
+        axes.text(0.5, 0.5, note, ha="center", va="center", color=MUTED, transform=axes.transAxes)
+        axes.set_axis_off()
+        return axes
+    labels = [_input_label(row) for _, row in bars.iterrows()]
+    base = bars["at_base"].iloc[0]
+    for end, colour in (("low", PALETTE[0]), ("high", PALETTE[1])):
+        axes.barh(labels, bars[f"at_{end}"] - base, left=base, height=0.6, color=colour, label=f"Input {end}")
+    axes.axvline(base, color="black", linewidth=1)
+    axes.axvline(0, color=MUTED, linestyle="--", linewidth=1, label="Choice changes")
+    axes.use_sticky_edges = False
+    axes.grid(visible=False, axis="y")
+    pair = f"{_text(ranking.best)}\nover {_text(ranking.runner_up)}"
+    axes.set_xlabel(f"Net benefit ({_text(ranking.currency)}) of {pair}")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_formatter(FuncFormatter(_short))
+    axes.legend(fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    return axes
+
+
+def _input_label(row: pd.Series) -> str:
+    if row["input"] == "discount_per_year":
+        return f"Discount rate\n{100 * row['low']:.3g}% to {100 * row['high']:.3g}% a year"
+    return f"{_INPUT_LABELS[row['input']]}\n{row['low'] - 1:+.0%} to {row['high'] - 1:+.0%}"
+
+
+def _text(name: object) -> str:
+    """A name as plain text: matplotlib reads $...$ as a formula, and drops a label that starts with _."""
+    text = str(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def _short(value: float, _: object) -> str:
+    for size, suffix in ((1e12, " tn"), (1e9, " bn"), (1e6, " m")):
+        if abs(value) >= size:
+            return f"{value / size:,.6g}{suffix}"
+    return figure(value, digits=6)
