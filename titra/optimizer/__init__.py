@@ -5,13 +5,25 @@ from titra.optimizer.booster_grid import BoosterOutcome
 from titra.optimizer.booster_policy import cohorts_for, policy_for, policy_notes
 from titra.optimizer.booster_problem import BoosterProblem
 from titra.optimizer.booster_solution import BoosterSolution
+from titra.optimizer.endemic import EndemicSIR
+from titra.optimizer.game import VaccinationGame, lifetime_risk, nash_coverage
+from titra.optimizer.outbreak import Market, OutbreakOutcome, OutbreakProblem
+from titra.optimizer.outbreak_search import optimise_controls
 
 __all__ = [
     "BoosterCohort",
     "BoosterOutcome",
     "BoosterProblem",
     "BoosterSolution",
+    "EndemicSIR",
+    "Market",
+    "OutbreakOutcome",
+    "OutbreakProblem",
+    "VaccinationGame",
     "cohorts_for",
+    "lifetime_risk",
+    "nash_coverage",
+    "optimise_controls",
     "policy_for",
     "policy_notes",
 ]
