@@ -1,0 +1,41 @@
+"""Models of groups and not of individuals: ODEs, stochastic chains and closed forms."""
+
+from titra.compartmental.ages import AgeStructuredSIR, Dose
+from titra.compartmental.closed_forms import (
+    critical_coverage,
+    critical_transmission,
+    final_size,
+    fixed_period_outbreak,
+    mask_share,
+    r0_from_attack_rate,
+)
+from titra.compartmental.flows import FlowSystem, Trajectory
+from titra.compartmental.mixing import commuting_contacts, reciprocal, region_age_contacts
+from titra.compartmental.network import NetworkSIR
+from titra.compartmental.outbreak import Outbreak
+from titra.compartmental.sir import SIR
+from titra.compartmental.waifw import EndemicState, WaifwModel
+from titra.compartmental.waning import Waning, cohort_immunity
+
+__all__ = [
+    "SIR",
+    "AgeStructuredSIR",
+    "Dose",
+    "EndemicState",
+    "FlowSystem",
+    "NetworkSIR",
+    "Outbreak",
+    "Trajectory",
+    "WaifwModel",
+    "Waning",
+    "cohort_immunity",
+    "commuting_contacts",
+    "critical_coverage",
+    "critical_transmission",
+    "final_size",
+    "fixed_period_outbreak",
+    "mask_share",
+    "r0_from_attack_rate",
+    "reciprocal",
+    "region_age_contacts",
+]

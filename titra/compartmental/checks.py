@@ -35,7 +35,9 @@ def numbers(
     if shape is not None:
         ranks_fit = array.ndim <= len(shape) if broadcast else array.ndim == len(shape)
         pairs = zip(array.shape[::-1], shape[::-1], strict=False)
-        if not ranks_fit or not all(want in (None, have) or (broadcast and have == 1) for have, want in pairs):
+        if not ranks_fit or not all(
+            want in (None, have) or (broadcast and have == 1) for have, want in pairs
+        ):
             wanted = f"an array of shape {shape}".replace("None", "n") if shape else "a single number"
             raise InputError(f"{name} has shape {array.shape}. Give {wanted}.")
     wrong = ~np.isfinite(array) | (array < low) | (array > high) | (positive & (array <= 0))
@@ -81,3 +83,18 @@ def each(
 def whole_days(days: object) -> Array:
     """The days 0, 1, ..., `days`, up to a thousand years."""
     return np.arange(whole("days", days, high=365_250) + 1, dtype=np.float64)
+
+
+def is_published(convention: str) -> bool:
+    """Whether a source's flaws are asked for."""
+    if convention not in ("consistent", "published"):
+        raise InputError(f"convention cannot be {convention!r}. Give 'consistent' or 'published'.")
+    return convention == "published"
+
+
+def increasing(name: str, value: object, *, least: int = 2) -> Array:
+    """A vector of at least that many non-negative numbers, each larger than the one before."""
+    array = numbers(name, value, shape=(None,))
+    if array.size < least or np.any(np.diff(array) <= 0):
+        raise InputError(f"{name} is {array.tolist()}. Give {least} or more numbers, in increasing order.")
+    return array
