@@ -40,7 +40,10 @@ class Row:
     def status(self) -> Status:
         if self.tolerance is None:
             return "not_reproducible"
-        if self.computed == self.published or abs(self.computed - self.published) <= self.tolerance:
+        if (
+            self.computed == self.published
+            or abs(self.computed - self.published) <= self.tolerance < math.inf
+        ):
             return "fitted" if self.fitted else "reproduced"
         return "failed"
 
@@ -98,7 +101,9 @@ def claim(statement: str, holds: object, *, reason: str = "") -> Row:
     return Row(statement, 1.0, float(bool(holds)), 0.0, "claim")
 
 
-def not_reproducible(quantity: str, value: float = math.nan, computed: float = math.nan, *, reason: str) -> Row:
+def not_reproducible(
+    quantity: str, value: float = math.nan, computed: float = math.nan, *, reason: str
+) -> Row:
     """A published value that its own equations or data do not give."""
     return Row(quantity, float(value), float(computed), None, reason=reason)
 

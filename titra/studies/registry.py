@@ -40,6 +40,16 @@ class Reproduction:
         return pd.DataFrame(records, columns=["study", *_ROW_COLUMNS]).astype({"tolerance": float})
 
     @property
+    def summary(self) -> pd.DataFrame:
+        """Rows counted by study and status. Reference values that are met count as reference_checks."""
+        table = self.table
+        kind = table["status"].mask(
+            table["origin"].eq("reference") & table["status"].eq("reproduced"), "reference_checks"
+        )
+        columns = ["reproduced", "fitted", "not_reproducible", "reference_checks", "failed"]
+        return pd.crosstab(table["study"], kind).reindex(list(self.findings), columns=columns, fill_value=0)
+
+    @property
     def passed(self) -> bool:
         """True when no row has failed."""
         return all(row.status != "failed" for found in self.findings.values() for row in found.rows)

@@ -1,0 +1,49 @@
+"""The page of reproduced results: figures and rows of each study, in one HTML file that works offline."""
+
+from typing import get_args
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from titra.studies.findings import Plot, Status
+from titra.studies.registry import Reproduction, describe
+from titra.viz.style import figure_html, new_figure
+
+
+def draw(plot: Plot) -> Figure:
+    """A study's plot as a figure, with its title and, if it labels anything, a legend."""
+    figure, (axes,) = new_figure(width_inches=6.0, height_inches=3.9)
+    plot.draw(axes)
+    axes.set_title(plot.title, loc="left", fontsize=11, fontweight="bold")
+    labels = axes.get_legend_handles_labels()[1]
+    if labels and axes.get_legend() is None:
+        axes.legend(fontsize=8, frameon=False, ncols=2 if len(labels) > 5 else 1)
+    return figure
+
+
+def _show(value: float | None) -> str:
+    if value is None or value != value:
+        return "–"
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+def reproduction_html(reproduction: Reproduction) -> str:
+    """The whole page."""
+    environment = Environment(
+        loader=PackageLoader("titra.viz", "."), autoescape=True, undefined=StrictUndefined
+    )
+    environment.filters["show"] = _show
+    studies = [
+        {
+            "name": name,
+            "about": describe(name),
+            "rows": {
+                status: [row for row in found.rows if row.status == status] for status in get_args(Status)
+            },
+            "figures": [(figure_html(draw(plot), alt=plot.title), plot.caption) for plot in found.plots],
+        }
+        for name, found in reproduction.findings.items()
+    ]
+    return environment.get_template("studies.html.j2").render(
+        studies=studies, summary=reproduction.summary.to_dict("index"), passed=reproduction.passed
+    )
