@@ -140,7 +140,7 @@ def _chance(best: str, leads: list[Lead], currency: str, replicates: int, exact:
         # The width of an interval falls with the root of the number of runs.
         needed = max(replicates * ((lead.high - lead.mean) / lead.mean) ** 2 for lead in open_leads)
         advice = (
-            f"A real gap of this size needs at least {max(ceil(needed), replicates + 1):,} replicates to show."
+            f"A real gap of this size needs some {max(ceil(needed), replicates + 1):,} replicates to show."
             if needed < 1e5
             else "The gap is too small against the noise for more replicates to show it."
         )

@@ -69,7 +69,7 @@ class OutbreakOutcome:
     vaccination: Vaccination
     quarantine: Quarantine
     daily: pd.DataFrame = field(repr=False)
-    """A row per `day`: the people in each state, the running totals, and under a market `orders` and `price`."""
+    """A row per `day`: people by state, the running totals, and under a market `orders` and `price`."""
     totals: dict[str, float] = field(repr=False)
     """The totals at the end, `peak_infectious`, and the costs: `cost_treatment`, `cost_vaccine`,
     `cost_isolation` and `cost_tests` sum to `cost_total`, as do `cost_public` and `cost_government`."""

@@ -86,7 +86,7 @@ class Economics(Table):
     isolation_day_price: Amount | None = None
     """Cost of one person's day in isolation or quarantine. By default 38.19 EUR of lost output."""
     case_ages_years: tuple[Count, ...] | None = None
-    """The whole age at which each band begins, from 0 upwards, for the three keys below when they are lists."""
+    """The whole age at which each band begins, from 0 up, for the three keys below when they are lists."""
     case_cost: AmountByAge | None = None
     """Cost of one case, or a list by age. By default the mean over the outcomes of measles, by payer."""
     case_qaly_loss: YearsLostByAge | None = None

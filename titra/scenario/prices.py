@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from titra.errors import InputError, suggest
-from titra.io.tidy import read_prices
+from titra.io.prices import read_prices
 from titra.scenario.base import MAX_AGE_YEARS
 from titra.scenario.files import DataFile
 
