@@ -136,11 +136,11 @@ def test_bad_tables(keys, message):
         economics_of(**keys)
 
 
-PRICES = """item,price,payer,kind,age_from,age_below
-case,100,health insurer,direct,,
-case,40,state,indirect,18,65
-case,7,employer,transfer,18,65
-dose,5,,,,
+PRICES = """item,price,payer,age
+Case,100,Health insurer,
+case indirect,40,state,18-64
+case transfer,7,employer,18-64
+dose,5,health insurer,
 """
 
 
@@ -159,9 +159,12 @@ def test_a_prices_file_adds_up_by_age_and_perspective():
     [
         ("item,price\ndoses,5\n", "Did you mean 'dose'"),
         ("item,price\ndose,-5\n", "negative|at least|from 0"),
-        ("item,price\ndose,5\ndose,5\n", "twice"),
+        ("item,price\ndose,5\ndose,5\n", "same item"),
+        ("item,price\ndose,5\ndose direct,5\n", "twice"),
+        ("item,price,kind\ndose,5,indirect\n", "column of kinds"),
+        ("item,price\ndose,£5\n", "are in GBP"),
         ("item,price,age_from,age_below\ncase,5,0,18\n", "no price at age 18"),
-        ("item,price,currency\ndose,5,USD\n", "is in USD"),
+        ("item,price,currency\ndose,5,USD\n", "are in USD"),
     ],
 )
 def test_bad_prices_files(text, message):

@@ -88,10 +88,10 @@ def frontier(table: pd.DataFrame) -> pd.DataFrame:
         return float(cost[dearer] - cost[cheaper]) / float(effect[dearer] - effect[cheaper])
 
     hull: list[int] = []
-    for point in undominated:
+    for point in undominated.tolist():
         while len(hull) > 1 and ratio(hull[-2], hull[-1]) > ratio(hull[-1], point) * (1 + ROUNDING):
             hull.pop()
-        hull.append(int(point))
+        hull.append(point)
 
     status = np.full(len(points), "dominated", dtype=object)
     status[undominated] = "extended dominance"

@@ -242,11 +242,10 @@ def _draws(
 
 
 def _tornado(runs: dict[str, list[Appraisal]], best: str, rival: str, economics: Economics) -> pd.DataFrame:
-    tails = [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
     inputs = {}
     for key in _INPUTS:
         if shape := _gamma_shape(economics, key):
-            low, high = stats.gamma.ppf(tails, shape, scale=1 / shape)
+            low, high = map(float, stats.gamma.interval(CONFIDENCE, shape, scale=1 / shape))
             inputs[key] = (min(low, 1.0), 1.0, max(high, 1.0))
     rate = economics.discount_per_year
     rates = (0.0, rate, min(rate + _TORNADO_EXTRA_DISCOUNT, 1.0))

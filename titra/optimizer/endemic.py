@@ -155,7 +155,7 @@ def _filled(name: str, values: ArrayLike, size: int | None, high: float) -> Arra
             f"{name} lacks its first or last year, which cannot be interpolated. Drop that year."
         )
     years = np.arange(series.size)
-    return np.interp(years, years[~blank], series[~blank])
+    return np.asarray(np.interp(years, years[~blank], series[~blank]))
 
 
 def _check_years(**given: ArrayLike) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from titra.scenario.base import MAX_AGE_YEARS, Count, Number, Table
+from titra.io.limits import MAX_AGE_YEARS
+from titra.scenario.base import Count, Number, Table
 from titra.scenario.files import DataFile
 from titra.scenario.prices import PRICE_KEYS, listed_prices
 
@@ -77,8 +78,8 @@ class Economics(Table):
     """Add sick pay and care benefits to the societal cost. They pay for the same absence as the lost output,
     which then counts twice."""
     prices: DataFile | None = None
-    """A table of `item` (case, dose, test or isolation_day) and `price`, and optionally `payer`, `kind`,
-    `age_from` and `age_below`. The rows of an item add up. A key below replaces its item's rows."""
+    """A table of `item` (case, dose, test or isolation_day) and `price`, and optionally `payer` and ages.
+    The rows of an item add up. A key below replaces its item's rows."""
     dose_price: Amount | None = None
     """Cost of one dose given. By default the MMR vaccine, the visit, time off work and adverse events."""
     test_price: Amount | None = None

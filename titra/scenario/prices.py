@@ -1,13 +1,16 @@
 """The prices file of the [economics] table."""
 
-from typing import Literal
+import re
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from titra.errors import InputError, suggest
+from titra.io.grid import read_grid
+from titra.io.limits import MAX_AGE_YEARS
+from titra.io.options import FilePath, Layout
 from titra.io.prices import read_prices
-from titra.scenario.base import MAX_AGE_YEARS
 from titra.scenario.files import DataFile
 
 Item = Literal["case", "dose", "test", "isolation_day"]
@@ -23,29 +26,26 @@ KINDS = ("direct", "indirect", "transfer")
 # The payer of a price that comes without one. It counts under every perspective.
 UNSPECIFIED = "unspecified"
 
-_DEFAULTS = {"payer": UNSPECIFIED, "kind": "direct", "age_from": 0.0, "age_below": np.inf}
+_SIGNS = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY", "₹": "INR", "KČ": "CZK", "ZŁ": "PLN"}
+_CODES = {*_SIGNS.values(), "CHF", "HUF", "SEK", "NOK", "DKK", "CAD", "AUD", "KES", "ZAR", "BRL", "CNY"}
+_SHARED_SIGNS = {"CAD": "USD", "AUD": "USD", "CNY": "JPY"}
 
 
 def listed_prices(file: DataFile, currency: str) -> dict[Item, pd.DataFrame]:
-    """The rows of each item in a prices file, with the columns `PRICE_COLUMNS`."""
+    """The rows of each item in a prices file, with the columns `PRICE_COLUMNS`.
+
+    An item's name may end in its kind, as in `case indirect`; without one it is direct.
+    """
     table = file.read(read_prices).rename(columns={"price": "cost"})
-    for column, default in _DEFAULTS.items():
-        table[column] = (
-            table[column].mask(table[column] == "").fillna(default) if column in table else default
-        )
-    for column in ("item", "payer", "kind"):
-        table[column] = table[column].astype(str).str.strip().str.lower().str.replace(" ", "_")
-    for column, choices in (("item", list(PRICE_KEYS)), ("kind", KINDS)):
-        for word in table[column][~table[column].isin(choices)]:
-            raise InputError(f"{file.path}: there is no {column} '{word}'. {suggest(word, choices)}")
-    for unit in table["currency"].dropna().astype(str).str.strip() if "currency" in table else ():
-        if unit and unit.upper() != currency.strip().upper():
-            raise InputError(
-                f"{file.path}: a price is in {unit}, but economics.currency is {currency}. Nothing is "
-                "converted, so make them the same."
-            )
-    for column in ("age_from", "age_below", "cost"):
-        table[column] = pd.to_numeric(table[column], errors="coerce").astype(float)
+    _check_cells(file, currency)
+    for column, default in (("payer", UNSPECIFIED), ("age_from", 0.0), ("age_below", np.inf)):
+        if column not in table:
+            table[column] = default
+    for column in ("item", "payer"):
+        table[column] = table[column].astype(str).str.lower().str.replace(r"[\s_]+", "_", regex=True)
+    table[["item", "kind"]] = table["item"].str.extract(f"^(.*?)(?:_({'|'.join(KINDS)}))?$").fillna("direct")
+    for word in table["item"][~table["item"].isin(list(PRICE_KEYS))]:
+        raise InputError(f"{file.path}: there is no item '{word}'. {suggest(word, PRICE_KEYS)}")
     return {
         item: _checked(f"{file.path}: {item}", item, table[table["item"] == item][PRICE_COLUMNS])
         for item in PRICE_KEYS
@@ -53,10 +53,28 @@ def listed_prices(file: DataFile, currency: str) -> dict[Item, pd.DataFrame]:
     }
 
 
+def _distinct_cells(path: FilePath, **options: Any) -> set[str]:
+    return {cell.strip().upper() for cell in read_grid(path, Layout(**options)).cells.flat}
+
+
+def _check_cells(file: DataFile, currency: str) -> None:
+    """Refuse what the reader passes over but would change the meaning of the prices."""
+    cells = file.read(_distinct_cells)
+    if cells & {"INDIRECT", "TRANSFER"}:
+        raise InputError(
+            f"{file.path}: a column of kinds is not read. Name the item so, as in 'case indirect'."
+        )
+    words = {_SIGNS.get(word, word) for word in re.findall(r"[€$£¥₹]|[^\W\d_]+", " ".join(cells))}
+    own = _SIGNS.get(currency.strip().upper(), currency.strip().upper())
+    if own in _CODES and (found := words & _CODES) and not found & {own, _SHARED_SIGNS.get(own)}:
+        raise InputError(
+            f"{file.path}: the prices are in {min(found)}, but economics.currency is {currency}. Nothing is "
+            "converted, so make them the same."
+        )
+
+
 def _checked(place: str, item: Item, rows: pd.DataFrame) -> pd.DataFrame:
-    low, high, cost = (rows[column].to_numpy() for column in ("age_from", "age_below", "cost"))
-    if not (np.isfinite(cost) & (cost >= 0)).all():
-        raise InputError(f"{place} has a price that is missing or negative. Give numbers from 0 up.")
+    low, high = rows["age_from"].to_numpy(), rows["age_below"].to_numpy()
     if not ((low >= 0) & (low < high) & (low == np.floor(low)) & (high == np.floor(high))).all():
         raise InputError(f"{place} has an odd age band. Give whole years, with age_from below age_below.")
     if item in ("test", "isolation_day") and ((low > 0) | (high < np.inf)).any():

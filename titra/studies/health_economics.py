@@ -328,6 +328,6 @@ def _draw_costs(axes: "Axes") -> None:
     }
     below = np.zeros(len(by_age))
     for payer, costs in pd.DataFrame(by_age).fillna(0).iterrows():
-        axes.bar(list(by_age), costs, bottom=below, label=str(payer).replace("_", " ").capitalize())
+        axes.bar(list(map(str, by_age)), costs, bottom=below, label=str(payer).replace("_", " ").capitalize())
         below += costs.to_numpy()
     axes.set(xlabel="Age (years)", ylabel="Cost per case (EUR of 2014)")

@@ -183,11 +183,11 @@ def _draw_scenarios(axes: "Axes") -> None:
 
 
 def _draw_costs(axes: "Axes") -> None:
-    shares = np.geomspace(1e-5, 1, 21)
-    for label, own, cost in (
-        ("Vaccination of the susceptible", _DOSE_SHARE, lambda share: _cost(share, 0)),
-        ("Testing of the infectious", _TEST_SHARE, lambda share: _cost(0, share)),
+    shares = np.geomspace(1e-5, 1, 16)
+    for label, own, (doses, tests) in (
+        ("Vaccination of the susceptible", _DOSE_SHARE, (1, 0)),
+        ("Testing of the infectious", _TEST_SHARE, (0, 1)),
     ):
-        (line,) = axes.loglog(shares, [cost(share) for share in shares], label=label)
-        axes.plot(own, cost(own), "o", color=line.get_color())
+        (line,) = axes.loglog(shares, [_cost(doses * share, tests * share) for share in shares], label=label)
+        axes.plot(own, _cost(doses * own, tests * own), "o", color=line.get_color())
     axes.set(xlabel="Control (share per day)", ylabel="Total cost (the source's units)")

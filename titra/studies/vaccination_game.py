@@ -130,7 +130,7 @@ def _claims() -> Iterator[Row]:
     falling = simulate(coverage=0.98, susceptible=0.05, infectious=1e-4)["infectious"]
     yield claim("Above the critical coverage, prevalence only falls", falling.is_monotonic_decreasing)
     endemic = simulate(coverage=0.9, susceptible=0.05, infectious=1e-4)
-    first = endemic["susceptible"].idxmax() < endemic["infectious"].idxmax()
+    first = endemic["susceptible"].argmax() < endemic["infectious"].argmax()
     yield claim("Below it, the susceptibles build up before the first wave", first)
     yield reference("Peak of that wave", 0.00757, endemic["infectious"].max(), absolute=5e-6)
     large = simulate(coverage=0.9, susceptible=0.9, infectious=0.002)

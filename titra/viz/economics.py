@@ -34,7 +34,7 @@ def plot_plane(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     axes.axvline(0, color=MUTED, linewidth=0.8)
     for index, (_, row) in enumerate(table.iterrows()):
         colour = PALETTE[index % len(PALETTE)]
-        axes.scatter(*cloud[:, index].T, s=5, color=colour, alpha=0.15, linewidths=0)
+        axes.scatter(cloud[:, index, 0], cloud[:, index, 1], s=5, color=colour, alpha=0.15, linewidths=0)
         axes.errorbar(
             row["qalys_gained"],
             row["extra_cost"],
