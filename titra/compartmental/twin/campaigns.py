@@ -1,0 +1,107 @@
+"""Dated campaigns: who accepts when one starts, and who is served each day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from titra.compartmental.twin.lives import Indices
+from titra.compartmental.twin.parcels import Parcels
+from titra.compartmental.twin.people import People
+from titra.compartmental.twin.transmission import dated
+from titra.errors import InputError
+from titra.kernels.twin import tally
+from titra.scenario.inputs import Floats
+from titra.scenario.measures import Campaign
+
+_MOST_BATCHES = 120
+_BITS = {1 << bit for bit in range(62)}
+
+
+@dataclass
+class _Queue:
+    campaign: Campaign
+    bit: int
+    end_day: int
+    next_day: int
+    batch_days: int = 0
+
+
+class Campaigns:
+    """The queues of the campaigns under way. One that lasts very long is served some days at a time."""
+
+    def __init__(self, people: People, longest_batch_days: int) -> None:
+        self.people, self.longest_batch_days = people, longest_batch_days
+        self.starts: dict[int, list[tuple[Campaign, Floats, int]]] = {}
+        for campaign, when in dated(people.inputs, Campaign):
+            for begin, end in when.spells:
+                self.starts.setdefault(begin, []).append((campaign, campaign.coverage * when.regions, end))
+        self.queues: list[_Queue] = []
+
+    @property
+    def next_day(self) -> float:
+        return min((queue.next_day for queue in self.queues), default=np.inf)
+
+    def act(self, day: int) -> list[tuple[Floats, Floats]]:
+        """Start and serve campaigns. Returns each batch's doses by life and region, and by day from now."""
+        batches = []
+        for queue in list(self.queues):
+            if queue.next_day == day:
+                batches.append(self._serve(queue, day))
+        for campaign, coverage, end in self.starts.get(day, ()):
+            batches.append(self._serve(self._enrol(campaign, coverage, day, end), day))
+        return batches
+
+    def _enrol(self, campaign: Campaign, coverage: Floats, day: int, end: int) -> _Queue:
+        free = _BITS - {queue.bit for queue in self.queues}
+        if not free:
+            raise InputError(
+                f"interventions: over {len(_BITS)} campaigns run at once on day {day}. Merge some."
+            )
+        parcels, ages = self.people.parcels, self.people.lives.ages_years(day)
+        eligible = ((ages >= campaign.age_from) & (ages < (campaign.age_below or np.inf)))[parcels.life]
+        accepting = parcels.split(
+            np.flatnonzero(eligible & (parcels.doses < (campaign.doses_below or np.inf))), coverage
+        )
+        accepting.queues |= min(free)
+        self.people.parcels = Parcels.joined([parcels, accepting])
+        self.queues.append(_Queue(campaign, min(free), end, day))
+        return self.queues[-1]
+
+    def _serve(self, queue: _Queue, day: int) -> tuple[Floats, Floats]:
+        parcels, lives = self.people.parcels, self.people.lives
+        rows = np.flatnonzero(parcels.queues & queue.bit)
+        waiting = ((parcels.at_risk[rows] + parcels.infected[rows]) * lives.alive[parcels.life[rows]]).sum(
+            axis=1
+        )
+        supply = queue.campaign.doses_per_day or max(waiting.sum(), 1)
+        if not queue.batch_days:
+            duration = min(waiting.sum() / supply, queue.end_day - day)
+            queue.batch_days = int(np.clip(np.ceil(duration / _MOST_BATCHES), 1, self.longest_batch_days))
+        days = min(queue.batch_days, queue.end_day - day)
+        rank = self._rank(queue.campaign, rows, day)
+        by_rank = np.bincount(rank, waiting)
+        served = np.clip(supply * days - (np.cumsum(by_rank) - by_rank), 0, by_rank)
+        finished = waiting.sum() <= supply * days
+        share = np.ones(rank.size) if finished else (served / np.maximum(by_rank, 1e-300))[rank]
+        taking = parcels.split(rows[share > 0], share[share > 0, None])
+        doses = tally(taking.life, lives.size, taking.at_risk + taking.infected, taking.life, lives.alive)
+        taking.queues &= ~queue.bit
+        queue.next_day = day + days
+        if finished or queue.next_day >= queue.end_day:
+            parcels.queues &= ~queue.bit
+            self.queues.remove(queue)
+        given = self.people.doses.give(lives, taking, np.full(taking.size, float(day)), day, rounded=False)
+        self.people.parcels = Parcels.joined([parcels, *given])
+        return doses, np.diff(np.minimum(supply * np.arange(days + 1.0), doses.sum()))
+
+    def _rank(self, campaign: Campaign, rows: Indices, day: int) -> Indices:
+        """Each parcel's place in the queue. Equals share a place, and are served alike."""
+        parcels = self.people.parcels
+        born = self.people.lives.birth_day[parcels.life[rows]]
+        keys = {
+            "youngest": -born,
+            "oldest": born,
+            "fewest_doses": parcels.doses[rows],
+            "lowest_titre": parcels.log_titre(day)[rows].round(6),
+        }
+        return np.unique(keys.get(campaign.priority, 0 * born), return_inverse=True)[1]

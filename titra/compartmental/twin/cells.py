@@ -1,0 +1,236 @@
+"""Cells: the parcels of one band and group with like susceptibility, between which the equations run.
+
+A slow step is first taken without infection, which tells how many people move from each cell to each other.
+The equations spread those moves evenly over the step. Their losses to infection then go back to the parcels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from titra.compartmental.twin.lives import Indices
+from titra.compartmental.twin.parcels import Parcels, coarsened
+from titra.compartmental.twin.people import People
+from titra.compartmental.twin.transmission import Transmission
+from titra.kernels.twin import tally
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.inputs import Floats
+
+# Classes 0 to 2 are susceptible and 3 to 5 protected; the last two fill only within a step.
+_PROTECTION_EDGES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
+_FIRST_PROTECTED, _BOOSTED, _RETURNED, _CLASSES = 3, 6, 7, 8
+
+
+def ratio(top: Floats, bottom: Floats, default: float = 0.0) -> Floats:
+    """A quotient, with a default where the divisor is nothing."""
+    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), default)
+    return np.divide(top, bottom, out=out, where=bottom > 1e-290)
+
+
+def sum_rows(rows: Indices, n_rows: int, values: Floats) -> Floats:
+    """Sum the rows of a table by region into fewer."""
+    return tally(rows, n_rows, values, 0 * rows, np.ones((1, values.shape[1])))
+
+
+class Snapshot:
+    """The parcels sorted into cells on one day. Cells are numbered over (band, group, class)."""
+
+    def __init__(self, people: People, transmission: Transmission, day: float) -> None:
+        parcels, protection = people.parcels, people.scenario.protection
+        n_bands, n_groups = transmission.age_from.size, transmission.group_infectiousness.size
+        self.n_cells = n_bands * n_groups * _CLASSES
+        self.life_band = np.maximum(
+            np.searchsorted(transmission.age_from, people.lives.ages_years(day), side="right") - 1, 0
+        )
+        self.chance, self.protected = people.susceptibility(day)
+        kind = _FIRST_PROTECTED * self.protected
+        graded = np.flatnonzero((self.chance < 1) | self.protected)
+        level = np.searchsorted(
+            _PROTECTION_EDGES, (1 - self.chance[graded]) / max(protection.efficacy, 1e-300)
+        )
+        kind[graded] = np.clip(level, kind[graded], kind[graded] + 2)
+        self.group = (transmission.n_immunised - 1) * transmission.n_dosed * parcels.immunised
+        self.group += (transmission.n_dosed - 1) * (parcels.doses > 0)
+        self.cell = (self.life_band[parcels.life] * n_groups + self.group) * _CLASSES + kind
+        self.cell[parcels.recovered] = -1
+        self.people = sum_rows(self.life_band, n_bands, people.lives.alive)
+        self.at_risk = people.count(self.cell, self.n_cells)
+        self.exposable = people.count(self.cell, self.n_cells, self.chance)
+        # Boosts that change someone's susceptibility compete with infection, so the equations need them.
+        self.boosted_chance = float(protection.susceptibility(_boost_titre(people)))
+        self.boosting = np.zeros(parcels.size)
+        self.boostable = np.zeros_like(self.at_risk)
+        if protection.boost_chance:
+            weak = parcels.immunised & (self.chance > self.boosted_chance + 1e-9)
+            self.boosting = weak * (1 - self.chance) * protection.boost_chance
+            self.boostable = people.count(self.cell, self.n_cells, self.boosting)
+
+
+def _boost_titre(people: People) -> float:
+    return people.scenario.protection.boost_titre or people.scenario.vaccine.titre_gmt[-1]
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """What a step of the equations found.
+
+    Attributes:
+        force: The cumulative force of infection, by (has a dose, band, region).
+        imported: The cumulative hazard of being an imported case, by region.
+        left: The people left in each cell.
+        mean_day: The mean day of infection.
+    """
+
+    force: Floats
+    imported: Floats
+    left: Floats
+    mean_day: float
+
+
+class Cells:
+    """The occupied cells of one slow step. Arrays are by cell, flow or band, and then by region."""
+
+    def __init__(
+        self, people: People, transmission: Transmission, before: Snapshot, start: float, end: float
+    ) -> None:
+        self.start, self.end, self.before, self._people = start, end, before, people
+        self.after = after = Snapshot(people, transmission, end) if end > start else before
+        days, origin = max(end - start, 1e-300), people.parcels.origin
+        n_bands, n_groups = transmission.age_from.size, transmission.group_infectiousness.size
+        self._n_dosed = transmission.n_dosed
+
+        every = np.arange(before.n_cells)
+        used = before.at_risk.any(axis=1) | after.at_risk.any(axis=1)
+        boosted = every - every % _CLASSES + _BOOSTED
+        returned = (np.arange(n_bands) * n_groups + n_groups - 1) * _CLASSES + _RETURNED
+        used[boosted[(before.boostable + after.boostable).any(axis=1)]] = True
+        used[returned] |= transmission.immunity_loss_per_day > 0
+        used[0] = True
+        cells = np.flatnonzero(used)
+        # One entry more, so that -1 maps to itself.
+        self._place = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
+        self.band, self.group = np.divmod(cells // _CLASSES, n_groups)
+        self.kind = cells % _CLASSES
+        self.protected = (self.kind >= _FIRST_PROTECTED) & (self.kind < _BOOSTED)
+        self.protected[self.kind == _BOOSTED] = np.log(_boost_titre(people)) > people.log_midpoint
+        self.boosted_cell, self.returned_cell = self._place[boosted[cells]], self._place[returned]
+
+        self.staying, self.expected = before.at_risk[cells], after.at_risk[cells]
+        both = self.staying + self.expected
+        self.susceptibility = ratio((before.exposable + after.exposable)[cells], both)
+        self.susceptibility[self.kind == _BOOSTED] = before.boosted_chance
+        self.susceptibility[self.kind == _RETURNED] = 1
+        self.boosting = ratio((before.boostable + after.boostable)[cells], both)
+
+        self._source, self._target = self._place[origin], self._place[after.cell]
+        moving = np.flatnonzero((self._source != self._target) & (self._target >= 0))
+        flows, flow = np.unique(
+            (self._source[moving] + 1) * cells.size + self._target[moving], return_inverse=True
+        )
+        rows = np.full(origin.size, -1)
+        rows[moving] = flow
+        self.flow_from, self.flow_to = flows // cells.size - 1, flows % cells.size
+        moved = people.count(rows, flows.size)
+        stayed = np.maximum(self.expected - sum_rows(self.flow_to, cells.size, moved), 0)
+        # The equations themselves apply the part of the death rate that all ages share, which is exact.
+        self.common_deaths_per_day = people.inputs.deaths_per_year.values.min(axis=1) / DAYS_PER_YEAR
+        dying = np.minimum(self.common_deaths_per_day * days, 500)
+        self.flow_per_day = (
+            moved / days * np.where(self.flow_from[:, None] < 0, 1 / exprel(-dying), np.exp(dying))
+        )
+        self.staying_slope = (stayed * np.exp(dying) - self.staying) / days
+        self.people, self.people_slope = before.people, (after.people - before.people) / days
+        self._case_rates(moved, days)
+
+    def _case_rates(self, moved: Floats, days: float) -> None:
+        """Cases die and change band at the rates of those in their stratum who can be infected."""
+        people, n_bands = self._people, len(self.people)
+        exposable = sum_rows(self.band, n_bands, self.staying * self.susceptibility)
+        source = np.where(self.flow_from >= 0, self.band[self.flow_from], -1)
+        source[source == self.band[self.flow_to]] = -1
+        leaving = sum_rows(source, n_bands, moved * self.susceptibility[self.flow_from])
+        self.ageing_per_day = ratio(leaving, exposable) / days
+        self.deaths_per_day = np.zeros_like(self.people)
+        rates = people.inputs.deaths_per_year
+        if rates.values.any():
+            by_life = people.count(people.parcels.life, people.lives.size, self.after.chance + 1e-12)
+            dying = by_life * rates.at(np.maximum(people.lives.ages_years(self.end), 0)).T / DAYS_PER_YEAR
+            self.deaths_per_day = ratio(
+                *(sum_rows(self.after.life_band, n_bands, x) for x in (dying, by_life))
+            )
+
+    def apply(self, exposure: Exposure) -> Floats:
+        """Move the infected and the boosted out of their parcels. Returns infections by life and region."""
+        people, after = self._people, self.after
+        parcels, lives = people.parcels, people.lives
+        force = exposure.force[self.group % self._n_dosed, self.band]
+        hazard = (self.susceptibility + self.boosting) * force + np.outer(~self.protected, exposure.imported)
+        # A last row of zeros serves the newborn and the recovered, who start in no cell.
+        hazard = np.pad(hazard, ((0, 1), (0, 0)))
+        exposed = hazard.any(axis=1)
+        rows = np.flatnonzero((exposed[self._source] | exposed[self._target]) & (self._target >= 0))
+        source, target, life = self._source[rows], self._target[rows], parcels.life[rows]
+        # Those who changed cell were in each for half the step, and the newborn in theirs since birth.
+        lived = np.clip((self.end - lives.birth_day[life]) / (self.end - self.start), 0, 1)
+        share = (-np.expm1(-hazard)).take(target, axis=0)
+        changed = np.flatnonzero(source != target)
+        later = np.where(lived[changed] < 1, lived[changed], 0.5)[:, None]
+        share[changed] = -np.expm1(-hazard[source[changed]] / 2 - later * hazard[target[changed]])
+        present = parcels.at_risk.take(rows, axis=0)
+        lost = present * share
+        if exposure.left.size:
+            # Match the equations cell by cell, by scaling whichever part must shrink.
+            guess = tally(target, len(self.band), lost, life, lives.alive)
+            wanted = np.clip(self.expected - exposure.left, 0, self.expected)
+            reliable = guess > 1e-9 * self.expected
+            fewer = np.where(reliable, np.minimum(ratio(wanted, guess), 1), 1)
+            more = reliable * np.clip(ratio(wanted - guess, self.expected - guess), 0, 1)
+            lost = lost * (fewer - more).take(target, axis=0) + present * more.take(target, axis=0)
+            np.minimum(lost, present, out=lost)
+        parcels.at_risk[rows] = present - lost
+        added = []
+        if people.scenario.protection.boost_chance:
+            added = self._boost(rows, lost, np.pad(force, ((0, 1), (0, 0)))[self._target], exposure.mean_day)
+        parcels.infected[rows] += lost
+        infections = tally(life, lives.size, lost, life, lives.alive)
+        if people.scenario.recovery.lasts_days and exposure.left.size:
+            held = tally(
+                after.life_band[parcels.life], len(self.people), parcels.infected, parcels.life, lives.alive
+            )
+            back = np.clip(ratio(exposure.left[self.returned_cell], held), 0, 1)
+            added.append(people.release(back[after.life_band[parcels.life]]))
+        if added:
+            people.parcels = Parcels.joined([parcels, *added])
+        return infections
+
+    def _boost(self, rows: Indices, lost: Floats, force: Floats, day: float) -> list[Parcels]:
+        """The parcels that exposure has boosted. Those of them counted in `lost` are taken out of it."""
+        people, after = self._people, self.after
+        parcels, log_boost = people.parcels, np.log(_boost_titre(people))
+        rivals = parcels.pick(rows)
+        odds = ratio(after.boosting[rows], after.boosting[rows] + after.chance[rows])[:, None]
+        rivals.at_risk = lost * odds * np.exp(-after.boosted_chance * force[rows] / 2)
+        rivals.infected[:] = 0
+        lost -= rivals.at_risk
+        others = np.flatnonzero(
+            parcels.immunised
+            & ~parcels.recovered
+            & (after.boosting == 0)
+            & (parcels.log_titre(day) < log_boost)
+        )
+        rate = (1 - after.chance[others, None]) * people.scenario.protection.boost_chance
+        share = coarsened(
+            -np.expm1(-rate * force[others]), parcels.weight[others], day + parcels.life[others]
+        )
+        boosted = Parcels.joined([rivals, parcels.split(others, share, infected=False)])
+        boosted.set_titre(
+            slice(None), np.maximum(boosted.log_titre(day), log_boost), day, boosted.loss_per_day
+        )
+        return [boosted]
+
+    def by_stratum(self, values: Floats) -> Floats:
+        """Sum an array over cells into (has a dose, band, region)."""
+        n_bands = len(self.people)
+        summed = sum_rows(self.group % self._n_dosed * n_bands + self.band, self._n_dosed * n_bands, values)
+        return summed.reshape(self._n_dosed, n_bands, -1)

@@ -1,0 +1,226 @@
+"""What doses do to parcels: routine offers, booster reviews and the loss of a dose's titre."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from titra.compartmental.twin.lives import Indices, Lives, survival
+from titra.compartmental.twin.parcels import NO_ANSWERS, NO_TITRE, Parcels, coarsened
+from titra.compartmental.twin.transmission import dated
+from titra.errors import InputError
+from titra.kernels.twin import tally
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.inputs import Floats, Inputs
+from titra.scenario.measures import Campaign, Measure
+from titra.scenario.offers import amend_offers
+from titra.scenario.policy import Policy, _neighbours
+
+_REMEMBERED_ANSWERS = 4
+_RELUCTANCE = np.linspace(-5, 5, 81)
+
+
+class Doses:
+    """The vaccine, the offers and the policy of a scenario."""
+
+    def __init__(self, inputs: Inputs, policy: Policy | None) -> None:
+        scenario = inputs.scenario
+        self.inputs, self.vaccine, self.policy = inputs, scenario.vaccine, policy
+        if policy is not None and not isinstance(policy, Policy):
+            raise InputError(
+                f"policy: a Policy is needed, not {type(policy).__name__}. Use titra.solve_policy."
+            )
+        if policy is not None and len(policy.boundary_titres) not in (1, len(inputs.regions)):
+            raise InputError(
+                f"policy: it has {len(policy.boundary_titres)} regions and the scenario has "
+                f"{len(inputs.regions)}. Solve it for this scenario."
+            )
+        self.booster_uptake = (
+            0.0 if policy is None else scenario.boosters.uptake if scenario.boosters else 1.0
+        )
+        spells = {
+            when.index: [(float(a), float(b)) for a, b in when.spells] for _, when in dated(inputs, Measure)
+        }
+        self.offers = amend_offers(inputs, spells)
+        self.correlation = 1 - scenario.uptake.variance_shares[3]
+        self.log_blocking = np.log((scenario.maternal and scenario.maternal.blocking_titre) or np.inf)
+        campaigns = [measure for measure, _ in dated(inputs, Campaign)]
+        # Doses are counted only as far as anything depends on the count.
+        self.most_doses = max(
+            1,
+            len(self.vaccine.titre_gmt) - 1,
+            len(self.vaccine.waning_per_year) - 1,
+            *(campaign.doses_below or 0 for campaign in campaigns),
+            *(6 for campaign in campaigns if campaign.priority == "fewest_doses"),
+        )
+        self._due = np.empty((0, len(self.offers)))
+
+    def give(
+        self, lives: Lives, taking: Parcels, day: Floats, until: float, *, rounded: bool
+    ) -> list[Parcels]:
+        """Give these parcels a dose, each on its day. Returns them as they are on day `until`."""
+        vaccine = self.vaccine
+        response = (
+            np.log(np.take(vaccine.titre_gmt, taking.doses, mode="clip")) + lives.log_response[taking.life]
+        )
+        loss = np.take(vaccine.waning_per_year, taking.doses, mode="clip") * lives.waning_factor[taking.life]
+        taking.doses = np.minimum(taking.doses + 1, self.most_doses)
+        current = taking.log_titre(day)
+        useless = np.where(
+            taking.recovered, current >= response, ~taking.immunised & (current > self.log_blocking)
+        )
+        works = np.where(useless, 0, 1 - vaccine.failure)[:, None]
+        if rounded:
+            works = np.where(
+                taking.immunised[:, None], coarsened(works, taking.weight, day + taking.life), works
+            )
+        worked = taking.split(np.arange(taking.size), works)
+        worked.set_titre(slice(None), np.maximum(current, response), day, loss / DAYS_PER_YEAR)
+        worked.immunised[:], worked.recovered[:] = True, False
+        return [taking, self.lapse(worked, (until - day)[:, None])]
+
+    def lapse(self, parcels: Parcels, days: float | Floats) -> Parcels:
+        """Where `vaccine.lasts_days` is set, move those who lose their titre within so many days."""
+        if self.vaccine.lasts_days is None:
+            return parcels
+        rows = np.flatnonzero(parcels.immunised & ~parcels.recovered & (parcels.level > NO_TITRE / 2))
+        share = -np.expm1(-np.broadcast_to(days, (parcels.size, 1))[rows] / self.vaccine.lasts_days)
+        lost = parcels.split(rows, share, infected=False)
+        lost.set_titre(slice(None), NO_TITRE, 0, 0)
+        return Parcels.joined([parcels, lost])
+
+    def due(self, lives: Lives) -> Floats:
+        """The day of each offer to each life, or infinity where it is not made."""
+        if len(self._due) < lives.size:
+            born, phase = lives.birth_day[len(self._due) :], lives.phase[len(self._due) :]
+            due = np.empty((born.size, len(self.offers)))
+            for column, (offer, _) in enumerate(self.offers):
+                day = born + offer.age_days + phase * offer.spread_days
+                made = (born >= offer.born_from) & (born < offer.born_below) & (offer.past | (day >= 0))
+                due[:, column] = np.where(made, day, np.inf)
+            self._due = np.concatenate([self._due, due])
+        return self._due
+
+    def offer(self, lives: Lives, parcels: Parcels, start: float, end: float) -> Parcels:
+        """Make the routine offers that fall due from one day to another, in each life's order."""
+        if not self.offers:
+            return parcels
+        due = self.due(lives)
+        called = np.flatnonzero(((due >= start) & (due < end)).any(axis=1))
+        order = np.argsort(due[called], axis=1, kind="stable")
+        days = np.take_along_axis(due[called], order, axis=1)
+        position = np.full(lives.size, -1)
+        position[called] = np.arange(called.size)
+        waiting = parcels.split(np.flatnonzero(position[parcels.life] >= 0), 1)
+        for slot in np.flatnonzero(((days >= start) & (days < end)).any(axis=0)):
+            day = days[position[waiting.life], slot]
+            rows = np.flatnonzero((day >= start) & (day < end))
+            life = waiting.life[rows]
+            chance = self._acceptance(lives, life, order[position[life], : slot + 1], waiting.answers[rows])
+            taking = waiting.split(rows, chance)
+            if self.correlation:
+                waiting.answers[rows] = _noted(waiting.answers[rows], 0)
+                taking.answers = _noted(taking.answers, 1)
+            given = self.give(lives, taking, day[rows], end, rounded=slot > 3)
+            waiting = Parcels.joined([waiting, *given])
+            waiting = waiting.pick(np.flatnonzero(waiting.weight > 0))
+        return Parcels.joined([parcels, waiting])
+
+    def _acceptance(self, lives: Lives, life: Indices, offers: Indices, answers: Indices) -> Floats:
+        """The chance, by region, of accepting the last of these offers after such answers to the others."""
+        offers = offers[:, ::-1][:, : 1 + _REMEMBERED_ANSWERS * bool(self.correlation)]
+        coverage = np.zeros((*offers.shape, len(self.inputs.regions)))
+        for index in np.unique(offers):
+            offer, regions = self.offers[index]
+            rows, columns = np.nonzero(offers == index)
+            coverage[rows, columns] = offer.coverage_at(lives.birth_day[life[rows]]).T * regions
+        if offers.shape[1] == 1 or not life.size:
+            return coverage[:, 0]
+        table = np.column_stack([answers, coverage.reshape(life.size, -1)])
+        same = pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(table), index=False))[0]
+        first = np.unique(same, return_index=True)[1]
+        return _conditional(coverage[first], answers[first], self.correlation)[same]
+
+    def forget_answers(self, lives: Lives, parcels: Parcels, day: float) -> None:
+        if self.correlation and self.offers:
+            due = self.due(lives)
+            finished = ~((due >= day) & np.isfinite(due)).any(axis=1)
+            parcels.answers[finished[parcels.life]] = NO_ANSWERS
+
+    def review(
+        self, lives: Lives, parcels: Parcels, start: float, end: float
+    ) -> tuple[Parcels, Floats, float]:
+        """Boost by the policy. Returns the parcels, the boosters by life and region, and the tests."""
+        boosters, tests, policy = np.zeros_like(lives.alive), 0.0, self.policy
+        if policy is None:
+            return parcels, boosters, tests
+        first, last = (np.searchsorted(policy.ages_years, lives.ages_years(day)) for day in (start, end))
+        for turn in range(int((last - first).max(initial=0))):
+            called = np.flatnonzero((first + turn < last) & lives.takes_boosters)
+            boundary = self._boundary(policy, lives, called, first[called] + turn)
+            days = lives.birth_day[called] + policy.ages_years[first[called] + turn] * DAYS_PER_YEAR
+            position = np.full(lives.size, -1)
+            position[called] = np.where(boundary.any(axis=1), np.arange(called.size), -1)
+            rows = np.flatnonzero((position[parcels.life] >= 0) & (parcels.doses > 0) & ~parcels.recovered)
+            seen = parcels.pick(rows)
+            boundary, day = boundary[position[seen.life]], days[position[seen.life]]
+            with np.errstate(divide="ignore"):
+                margin = np.log(boundary) - seen.log_titre(day)[:, None]
+            noise = policy.assay_log_sd if policy.information == "test" else 0
+            chance = ndtr(margin / noise) if noise else 1.0 * (margin > 0)
+            present = lives.alive / np.maximum(self._surviving(lives, called, days, end), 1e-300)
+            if policy.information == "test":
+                tests += float((seen.at_risk * present[seen.life] * (boundary > 0)).sum())
+            boosters += tally(seen.life, lives.size, seen.at_risk * chance, seen.life, present)
+            if noise:
+                chance = coarsened(chance, seen.weight, day - seen.life)
+            taken = chance.any(axis=1)
+            taking = parcels.split(rows[taken], chance[taken], infected=False)
+            parcels = Parcels.joined([parcels, *self.give(lives, taking, day[taken], end, rounded=True)])
+        return parcels, boosters, tests
+
+    def _surviving(self, lives: Lives, called: Indices, days: Floats, end: float) -> Floats:
+        chance = np.ones_like(lives.alive)
+        ages = (days - lives.birth_day[called]) / DAYS_PER_YEAR
+        chance[called] = survival(self.inputs, ages, lives.ages_years(end)[called])
+        return chance
+
+    def _boundary(self, policy: Policy, lives: Lives, called: Indices, review: Indices) -> Floats:
+        """`Policy.boundary` at one review for each life, of shape (lives, regions or 1)."""
+        response = self.vaccine.titre_gmt[-1] * np.exp(lives.log_response[called])
+        waning = self.vaccine.waning_per_year[-1] * lives.waning_factor[called]
+        corners = [
+            (by_response * by_waning, policy.boundary_titres[:, i, j, review])
+            for i, by_response in _neighbours(policy.response_titres, response)
+            for j, by_waning in _neighbours(policy.waning_per_year, waning)
+        ]
+        boosting = np.sum([weight * (titre > 0) for weight, titre in corners], axis=0)
+        total = np.sum([weight * np.where(weight > 0, titre, 0) for weight, titre in corners], axis=0)
+        return np.asarray(np.where(boosting >= 0.5, total / np.maximum(boosting, 0.5), 0).T)
+
+
+def _noted(answers: Indices, accepted: int) -> Indices:
+    longer, full = 2 * answers + accepted, 1 << _REMEMBERED_ANSWERS
+    return np.where(longer < 2 * full, longer, full | longer % full)
+
+
+def _conditional(coverage: Floats, answers: Indices, correlation: float) -> Floats:
+    """The chance of a yes given earlier answers, when they all share one normal reluctance.
+
+    `coverage` is by (parcel, offers back from this one, region).
+    """
+    if correlation > 0.98:
+        # Nearly a step, which the fixed nodes cannot resolve: reluctance lies between two coverages.
+        low, high = np.zeros_like(coverage[:, 0]), np.ones_like(coverage[:, 0])
+    likelihood = np.exp(-(_RELUCTANCE**2) / 2) * np.ones((*coverage[:, 0].shape, 1))
+    spread = np.sqrt(max(1 - correlation, 0.02))
+    accepts = ndtr((ndtri(coverage)[..., None] - np.sqrt(correlation) * _RELUCTANCE) / spread)
+    for back in range(1, coverage.shape[1]):
+        known = answers >> back > 0
+        yes = (answers[known] >> (back - 1) & 1).astype(bool)[:, None]
+        likelihood[known] *= np.where(yes[..., None], accepts[known, back], 1 - accepts[known, back])
+        if correlation > 0.98:
+            low[known] = np.maximum(low[known], np.where(yes, 0, coverage[known, back]))
+            high[known] = np.minimum(high[known], np.where(yes, coverage[known, back], 1))
+    if correlation > 0.98:
+        return np.asarray(np.clip((coverage[:, 0] - low) / np.maximum(high - low, 1e-300), 0, 1))
+    return np.asarray((likelihood * accepts[:, 0]).sum(axis=-1) / np.maximum(likelihood.sum(axis=-1), 1e-300))

@@ -1,0 +1,4 @@
+"""The endemic state."""
+
+
+def endemic_state(inputs, policy): ...

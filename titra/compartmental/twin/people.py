@@ -1,0 +1,179 @@
+"""The twin's population: who is alive, with which doses and titres, and how that changes without infection."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from titra.compartmental.twin.doses import Doses
+from titra.compartmental.twin.lives import Indices, Lives, new_lives, starting_cohorts, survival
+from titra.compartmental.twin.parcels import NO_TITRE, Parcels
+from titra.kernels.twin import tally
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.inputs import Floats, Inputs
+from titra.scenario.policy import Policy
+
+_MOTHER_CLASS_WIDTH = 0.3
+_MOTHER_CLASSES = 24
+_INFANT_HALF_LIVES = 12
+
+
+class People:
+    """Lives and their parcels. Events fall on each life's exact days, whatever the length of a step."""
+
+    def __init__(self, inputs: Inputs, policy: Policy | None, lives_per_year: int) -> None:
+        scenario = inputs.scenario
+        self.inputs, self.scenario, self.lives_per_year = inputs, scenario, lives_per_year
+        self.doses = Doses(inputs, policy)
+        self.n_regions = len(inputs.regions)
+        self.log_midpoint = float(np.log(scenario.protection.midpoint_titre))
+        self.log_recovery = float(np.log(scenario.recovery_titre))
+        self._cohorts = 0
+        self.lives = self._new_lives(np.empty(0), np.empty((0, self.n_regions)))
+        self.parcels = Parcels.naive(np.empty(0, np.intp), np.empty((0, self.n_regions)))
+
+    def populate(self) -> None:
+        """The people of day 0. Infants come last, since their mothers' titres are needed."""
+        birth_day, people = starting_cohorts(self.inputs, self.lives_per_year)
+        maternal, initial = self.scenario.maternal, self.scenario.initial
+        infancy_days = (
+            min(_INFANT_HALF_LIVES * maternal.half_life_days, 15 * DAYS_PER_YEAR) if maternal else 0
+        )
+        immune_share = initial.immune_share or len(set(initial.immune_people or ())) / self.inputs.size
+        for infants in (False, True):
+            rows = (birth_day > -infancy_days) == infants
+            if not rows.any():
+                continue
+            new = self.admit(birth_day[rows], people[rows], self.mothers(0) if infants else None)
+            recovered, missed = self.inputs.past_shares(self.lives.birth_day[new.life])
+            unreached = new.split(np.arange(new.size), missed[:, None])
+            new = Parcels.joined([self.doses.offer(self.lives, new, -np.inf, 0), unreached])
+            recovered, _ = self.inputs.past_shares(self.lives.birth_day[new.life])
+            new.infected = new.at_risk * np.maximum(recovered, min(immune_share, 1))[:, None]
+            new.at_risk -= new.infected
+            self.parcels = Parcels.joined([self.parcels, new])
+            self.start_waning(0)
+            self.tidy(0)
+
+    def admit(self, birth_day: Floats, people: Floats, mothers: tuple[Floats, Floats] | None) -> Parcels:
+        """Add lives, and return their first parcels."""
+        first = self.lives.size
+        self.lives = self.lives.joined(self._new_lives(birth_day, people))
+        life = np.arange(first, self.lives.size)
+        maternal = self.scenario.maternal
+        if mothers is None or maternal is None:
+            return Parcels.naive(life, np.ones((life.size, self.n_regions)))
+        log_titres, shares = mothers
+        new = Parcels.naive(np.repeat(life, log_titres.size), np.tile(shares, (life.size, 1)))
+        titres = np.tile(log_titres, life.size)
+        born = self.lives.birth_day[new.life]
+        new.set_titre(titres > NO_TITRE, titres, born, np.log(2) / maternal.half_life_days)
+        return new
+
+    def _new_lives(self, birth_day: Floats, people: Floats) -> Lives:
+        self._cohorts += birth_day.size
+        first = self._cohorts - birth_day.size
+        return new_lives(self.inputs, birth_day, people, first, self.doses.booster_uptake)
+
+    @property
+    def log_trace(self) -> float:
+        """The log titre below which maternal antibodies have no effect."""
+        protection, maternal = self.scenario.protection, self.scenario.maternal
+        blocking = (maternal and maternal.blocking_titre) or np.inf
+        return float(np.log(min(max(protection.none_titre, 1e-3 * protection.full_titre), blocking)))
+
+    def mothers(self, day: float, weights: Floats | None = None) -> tuple[Floats, Floats] | None:
+        """Classes of newborn log titre, and their shares by region. `weights` counts mothers by life."""
+        maternal, parcels = self.scenario.maternal, self.parcels
+        if maternal is None or maternal.transfer == 0:
+            return None
+        if weights is None:
+            weights = self.lives.alive * self.inputs.fertility.at(np.maximum(self.lives.ages_years(day), 0)).T
+        passed = np.r_[parcels.log_titre(day), self.log_recovery] + np.log(maternal.transfer)
+        # The classes move from one call to the next, so that their errors cancel.
+        height = (passed - self.log_trace) / _MOTHER_CLASS_WIDTH + 1 + self._cohorts * 0.618034 % 1
+        classes = np.where(passed > self.log_trace, np.minimum(height, _MOTHER_CLASSES - 1), 0).astype(
+            np.intp
+        )
+        counts, sums = (
+            tally(classes[:-1], _MOTHER_CLASSES, parcels.at_risk, parcels.life, weights, factor)
+            for factor in (None, passed[:-1])
+        )
+        recovered = tally(0 * parcels.life, 1, parcels.infected, parcels.life, weights)[0]
+        counts[classes[-1]] += recovered
+        sums[classes[-1]] += recovered * passed[-1]
+        counts[0, ~counts.any(axis=0)] = 1
+        used = np.flatnonzero(counts.any(axis=1))
+        log_titres = np.where(used > 0, sums[used].sum(axis=1) / counts[used].sum(axis=1), NO_TITRE)
+        return log_titres, counts[used] / counts.sum(axis=0)
+
+    def age(self, start: float, end: float) -> Floats:
+        """Deaths and births from one day to another. Returns the births by region."""
+        lives, inputs, years = self.lives, self.inputs, (end - start) / DAYS_PER_YEAR
+        survivors = lives.alive * survival(inputs, lives.ages_years(start), lives.ages_years(end))
+        cohorts = max(1, round(years * self.lives_per_year))
+        birth_day = start + (np.arange(cohorts) + 0.5) * (end - start) / cohorts
+        reach_end = survival(inputs, 0 * birth_day, (end - birth_day) / DAYS_PER_YEAR)
+        if (crude := inputs.crude_births_per_year) is not None:
+            # The newborn count among the living for half the step.
+            births = crude * years * (lives.alive + survivors).sum(axis=0) / 2
+            births /= 1 - crude * years * reach_end.mean(axis=0) / 2
+        else:
+            rates = inputs.fertility.at(np.maximum(lives.ages_years((start + end) / 2), 0)).T
+            births = years * (rates * (lives.alive + survivors)).sum(axis=0) / 4
+        mothers = self.mothers((start + end) / 2) if births.any() else None
+        lives.alive = survivors
+        if births.any():
+            new = self.admit(birth_day, np.tile(births / cohorts, (cohorts, 1)), mothers)
+            born = self.lives.birth_day[lives.size :]
+            self.lives.alive[lives.size :] *= survival(inputs, 0 * born, (end - born) / DAYS_PER_YEAR)
+            self.parcels = Parcels.joined([self.parcels, new])
+        return np.asarray(births)
+
+    def vaccinate(self, start: float, end: float) -> tuple[Floats, float]:
+        """Routine doses, boosters and sudden losses of titre. Returns boosters by life, and tests."""
+        self.parcels = self.doses.offer(self.lives, self.doses.lapse(self.parcels, end - start), start, end)
+        self.parcels, boosters, tests = self.doses.review(self.lives, self.parcels, start, end)
+        self.parcels.recovered &= self.parcels.log_titre(end) > self.log_midpoint
+        return boosters, tests
+
+    def start_waning(self, day: float) -> None:
+        """Where natural immunity wanes, give the infected a line that starts on their day of recovery."""
+        if rate := self.scenario.recovery.waning_per_year:
+            new = self.release(np.ones_like(self.parcels.infected))
+            new.recovered[:] = True
+            new.set_titre(slice(None), self.log_recovery, day, rate / DAYS_PER_YEAR)
+            self.parcels = Parcels.joined([self.parcels, new])
+
+    def release(self, share: Floats) -> Parcels:
+        """Take a share of each parcel's infected out, as parcels that were once immunised and have no titre."""
+        new = self.parcels.pick(np.arange(self.parcels.size))
+        new.at_risk, new.infected = new.infected * share, np.zeros_like(share)
+        self.parcels.infected -= new.at_risk
+        new.immunised[:], new.recovered[:] = True, False
+        new.set_titre(slice(None), NO_TITRE, 0, 0)
+        return new
+
+    def tidy(self, day: float) -> None:
+        """Forget what can no longer matter, and join the parcels that it kept apart."""
+        parcels = self.parcels
+        faded = parcels.log_titre(day) < self.log_trace - 4 * parcels.immunised
+        parcels.set_titre(faded, NO_TITRE, 0, 0)
+        self.doses.forget_answers(self.lives, parcels, day)
+        crowded = parcels.size / max(self.lives.size, 1) / 12
+        self.parcels = parcels.merged(day, float(np.clip(0.03 * crowded**2, 0.03, 0.25)), self.lives.phase)
+
+    def susceptibility(self, day: float) -> tuple[Floats, NDArray[np.bool_]]:
+        """For each parcel, the chance that an exposure infects, and whether it counts as protected."""
+        protection, log_titre = self.scenario.protection, self.parcels.log_titre(day)
+        protected = log_titre > self.log_midpoint + 1e-12
+        chance = np.where(protected, 1.0 - protection.efficacy, 1.0)
+        if protection.none_titre < protection.full_titre:
+            lowest = np.log(max(protection.none_titre, 1e-300))
+            graded = np.flatnonzero((log_titre > lowest) & (log_titre < np.log(protection.full_titre)))
+            chance[graded] = protection.susceptibility(np.exp(log_titre[graded]))
+        if protection.mode == "all-or-nothing":
+            chance = 1.0 * (chance > self.lives.threshold[self.parcels.life])
+        return chance, protected
+
+    def count(self, rows: Indices, n_rows: int, weights: Floats | None = None) -> Floats:
+        """People at risk, summed over parcels into rows, by region."""
+        return tally(rows, n_rows, self.parcels.at_risk, self.parcels.life, self.lives.alive, weights)

@@ -1,0 +1,168 @@
+"""Who infects whom on which day: the pools, the dated measures and the next-generation matrix."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import eigs
+
+from titra.compartmental.closed_forms import spectral_radius
+from titra.compartmental.twin.course import derive_course
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.inputs import Floats, Inputs
+from titra.scenario.measures import (
+    ContactReduction,
+    Exclusion,
+    Isolation,
+    Masks,
+    Measure,
+    SchoolClosure,
+    layers_of,
+)
+from titra.scenario.mixing import mixed_transmission_per_day
+
+M = TypeVar("M", bound=Measure)
+
+
+@dataclass(frozen=True)
+class Dated:
+    """A measure without a trigger: its position in `interventions`, its regions and its spells."""
+
+    index: int
+    regions: NDArray[np.bool_]
+    spells: list[tuple[int, int]]
+
+
+def dated(inputs: Inputs, kind: type[M]) -> list[tuple[M, Dated]]:
+    """The scenario's measures of one kind that start on a known day."""
+    scenario, found = inputs.scenario, []
+    for index, measure in enumerate(scenario.interventions):
+        if isinstance(measure, kind):
+            here = np.zeros(len(inputs.regions), dtype=bool)
+            here[inputs.region_indices(measure.regions, f"interventions[{index}].regions")] = True
+            if not measure.after_detected:
+                found.append((measure, Dated(index, here, measure.windows(scenario.start, scenario.days))))
+    return found
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """What holds from one whole day to the next.
+
+    Attributes:
+        layer_rates: Transmission per contact, by layer and the case's region.
+        admitted: 1 or 0 by layer, having a dose or not, and region.
+        adherence: The share of detected cases who isolate, by region.
+    """
+
+    layer_rates: Floats
+    admitted: Floats
+    adherence: Floats
+    imports_per_day: float
+
+
+class Transmission:
+    """The parts of the equations that do not depend on who is immune.
+
+    Cases fall into groups, numbered `once_immunised * n_dosed + has_a_dose`. Either distinction is dropped
+    where nothing depends on it.
+    """
+
+    year_days = DAYS_PER_YEAR
+
+    def __init__(self, inputs: Inputs) -> None:
+        scenario, pools = inputs.scenario, inputs.mixing.pools
+        disease, season = scenario.disease, scenario.season
+        self.layers, self.age_from = tuple(pools), inputs.mixing.age_from
+        self.n_regions = len(inputs.regions)
+        self.by_age = np.array([pool.by_age for pool in pools.values()], dtype=np.float64)
+        self.between_regions = np.array([pool.between_regions for pool in pools.values()], dtype=np.float64)
+        self.own_region = np.array([pool.own_region for pool in pools.values()], dtype=np.float64)
+        self.per_contact = mixed_transmission_per_day(inputs)
+        self.import_shares = np.empty(0) if inputs.import_shares is None else inputs.import_shares
+        self.amplitude = season.amplitude if season else 0.0
+        self.peak_day = inputs.new_year_day(scenario.start.year) + (season.peak_day_of_year if season else 0)
+        self.immunity_loss_per_day = 1 / (scenario.recovery.lasts_days or np.inf)
+
+        waned = disease.waned_infectiousness if disease else 1.0
+        self.n_dosed = 2 if dated(inputs, Exclusion) else 1
+        self.n_immunised = 2 if waned != 1 or scenario.protection.boost_chance else 1
+        self.group_infectiousness = np.repeat([1.0, waned][: self.n_immunised], self.n_dosed)
+        strata = self.group_infectiousness.size * self.age_from.size * self.n_regions
+        self.course = derive_course(disease, scenario.detection, int(np.clip(5000 // strata, 16, 200)))
+
+        days = np.arange(scenario.days + 1)
+        self._imports_per_day, self._in_term = inputs.imports_per_day(days), inputs.in_term(days)
+        self._measures = [
+            (measure, when.regions, _in_force(when, days.size))
+            for measure, when in dated(inputs, Measure)
+            if isinstance(measure, SchoolClosure | ContactReduction | Masks | Exclusion | Isolation)
+        ]
+        series = [self._imports_per_day, self._in_term, *(active for _, _, active in self._measures)]
+        self.switch_days = 1 + np.flatnonzero(
+            np.any([values[1:] != values[:-1] for values in series], axis=0)
+        )
+
+    def forcing(self, day: int | None) -> Forcing:
+        """The measures of a day. None gives term time with no measures, in which R0 holds."""
+        rates = np.full((len(self.layers), self.n_regions), self.per_contact)
+        admitted = np.ones((len(self.layers), self.n_dosed, self.n_regions))
+        adherence = np.zeros(self.n_regions)
+        if day is None:
+            return Forcing(rates, admitted, adherence, 0.0)
+        if not self._in_term[day]:
+            rates[self.layers.index("school")] = 0
+        for measure, here, active in self._measures:
+            if not active[day]:
+                continue
+            where = np.outer(np.isin(self.layers, layers_of(measure, self.layers)), here)
+            if isinstance(measure, Isolation):
+                adherence[here] = np.maximum(adherence[here], measure.adherence)
+            elif isinstance(measure, Exclusion):
+                admitted[:, 0][where] = 0
+            else:
+                rates[where] *= 0 if isinstance(measure, SchoolClosure) else measure.remaining
+        return Forcing(rates, admitted, adherence, float(self._imports_per_day[day]))
+
+    def season(self, day: float) -> float:
+        return float(1 + self.amplitude * np.cos(2 * np.pi * (day - self.peak_day) / DAYS_PER_YEAR))
+
+    def force_per_case(self, forcing: Forcing, people: Floats) -> Floats:
+        """The daily force of infection on each stratum (rows) from one infectious person in each.
+
+        Strata run over (has a dose, band, region), and `people` is by band and region.
+        """
+        by_region = people.sum(axis=0)
+        local = np.diag(np.divide(1, by_region, out=np.zeros_like(by_region), where=by_region > 1e-100))
+        regional = (
+            self.between_regions / max(by_region.sum(), 1e-100) + self.own_region[:, None, None] * local
+        )
+        sending = forcing.admitted * forcing.layer_rates[:, None]
+        reach = np.einsum("ldr,lrs,les->ldres", forcing.admitted, regional, sending)
+        matrix = np.tensordot(self.by_age, reach, axes=(0, 0)).transpose(2, 0, 3, 4, 1, 5)
+        return np.asarray(matrix.reshape(self.n_dosed * people.size, -1))
+
+    def infectious_days(self, forcing: Forcing) -> Floats:
+        """The days of full infectiousness that a case in each region spends at large."""
+        free, isolating = (self.course.days_in_stages(a) @ self.course.infectiousness for a in (0, 1))
+        return np.asarray(free + forcing.adherence * (isolating - free))
+
+    def reproduction_number(self, forcing: Forcing, people: Floats, exposable: Floats) -> float:
+        """The spectral radius of the next-generation matrix, before the season.
+
+        `exposable` sums susceptibility times later infectiousness over the people of each stratum.
+        """
+        matrix = self.force_per_case(forcing, people) * (exposable * self.infectious_days(forcing)).ravel()
+        if len(matrix) < 50 or not matrix.any():
+            return spectral_radius(matrix)
+        return float(np.abs(eigs(matrix, k=1, which="LR", v0=np.ones(len(matrix)), tol=1e-10)[0][0]))
+
+
+def _in_force(when: Dated, n_days: int) -> NDArray[np.bool_]:
+    active = np.zeros(n_days, dtype=bool)
+    for begin, end in when.spells:
+        active[begin:end] = True
+    # The last entry stands for the moment at which the run ends.
+    active[-1] = active[-2:][0]
+    return active
