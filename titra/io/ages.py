@@ -25,7 +25,7 @@ _SPELLINGS = (
     (r"≥|=>", ">="),
     (r"≤", "<="),
     (r"^y_?(?=\d|lt|ge|open)|^x(?=\d+[._]\D?\d)|^(age[ds]?|from|vek|od|von|de|pop)(?![a-z])[ _.]*", ""),
-    (r"(?<=\d)_(?=\d)", "-"),
+    (r"(?<=\d)[_ ](?=\d\d?(?!\d))", "-"),
     (r"_", " "),
     (
         r"(?<![a-z])(years?|yrs?|rok\w*|let|lata?|jahren?|jahr|ans?|anos?|anni|ev|eves)\b\.?( old| of age)?",
@@ -35,7 +35,8 @@ _SPELLINGS = (
     (r"(?<![a-z])(weeks?|wks?)\b", "w"),
     (r"(?<![a-z])days?\b", "d"),
     (
-        r"((and|or|&|a|und|oder|et|ou|i|y|o|e) )?(over|older|above|more|up|plus|viac|vice?|mehr|alter|wiecej|mas)( y)?$",
+        r"((and|or|&|a|und|oder|et|ou|i|y|o|e) )?"
+        r"(over|older|above|more|up|plus|viac|vice?|mehr|alter|wiecej|mas)( y)?$",
         "+",
     ),
     (r"^(less than|younger than|under|below|lt|unter|moins d[e']|menos de|menej ako) ?", "<"),
@@ -67,6 +68,8 @@ def _label(text: str) -> Label | None:
     if match := re.fullmatch(rf"\[{_NUMBER}, ?{_NUMBER}\]", text):
         return Label(float(match[1]), float(match[2]) + 1, "range", float(match[2]))
     text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    if re.fullmatch(r"\d(\.\d+)?e[-+]\d\d", text):
+        text = f"{float(text):g}"
     if match := re.fullmatch(rf"{_AMOUNT}-(<?){_AMOUNT}", text):
         last_unit = _PER_YEAR[match[5] or "y"]
         start, stated = float(match[1]) / _PER_YEAR[match[2] or match[5] or "y"], float(match[4]) / last_unit
@@ -114,12 +117,13 @@ def settle(labels: list[Label], *, lower_bounds: bool) -> tuple[Floats, Floats]:
 
     0-5 beside 5-10 ends at 5, not 6. With `lower_bounds`, bare numbers such as 0, 1, 5, 10 start bands.
     """
-    starts = sorted({label.start for label in labels if label.kind != "rest"})
+    starts = sorted({label.start for label in labels if label.kind not in ("rest", "over")})
     ranges = [label for label in labels if label.kind == "range"]
     touching = sum(label.stated in starts and label.stated > label.start for label in ranges)
     exclusive = touching > sum(label.below in starts for label in ranges)
     bare = lower_bounds and all(label.kind == "single" or label.below == math.inf for label in labels)
     bare = bare and len(starts) > 1 and np.mean(np.diff(starts) == 1) <= 0.5
+    starts = sorted({label.start for label in labels if label.kind != "rest"})
     following = dict(zip(starts, [*starts[1:], math.inf], strict=False))
 
     def end(label: Label) -> float:
@@ -147,7 +151,8 @@ def given_edges(age_edges: object, n_bands: int, table: Table) -> Floats:
         raise table.error(str(error)) from None
     if len(edges) != n_bands + 1:
         raise table.error(
-            f"there are {n_bands} age bands, but age_edges makes {len(edges) - 1}. List the age at which each starts."
+            f"there are {n_bands} age bands, but age_edges makes {len(edges) - 1}. "
+            "List the age at which each starts."
         )
     return edges
 
@@ -176,7 +181,8 @@ def label_bands(
     table.require(
         np.array([label is not None for label in parsed])[codes],
         column,
-        "is not an age. Write ages like 7, 5-9, <1 or 85+, and keep a spreadsheet from turning them into dates.",
+        "is not an age. Write ages like 7, 5-9, <1 or 85+, "
+        "and keep a spreadsheet from turning them into dates.",
     )
     labels = [label for label in parsed if label]
     if len(labels) > 1 and are_group_numbers(labels, column):

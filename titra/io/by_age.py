@@ -12,7 +12,7 @@ from titra.io.layouts import fill_down
 from titra.io.table import Floats, Table, group_codes
 from titra.io.words import FEMALE, MALE, TOTAL, UNKNOWN, Roles, key, means
 
-_SEX_WORD = rf"\b(?:(?P<male>{MALE})|(?P<female>{FEMALE})|(?P<total>{TOTAL}))\b"
+_SEX_WORD = rf"\b(?:(?P<male>{MALE})|(?P<female>{FEMALE})|(?P<other>other|diverse?)|(?P<total>{TOTAL}))\b"
 
 
 @dataclass
@@ -27,7 +27,9 @@ class Bands:
 
     def take(self, which: NDArray[np.intp] | NDArray[np.bool_]) -> "Bands":
         """These bands only, in this order."""
-        return Bands(*(part[which] for part in (self.region, self.start, self.below, self.value, self.row)))
+        return Bands(
+            self.region[which], self.start[which], self.below[which], self.value[which], self.row[which]
+        )
 
     def columns(self, value_name: str) -> dict[str, NDArray[np.generic]]:
         """The tidy columns."""
@@ -83,7 +85,7 @@ def melt_sexes(table: Table, roles: Roles, value_roles: tuple[str, ...]) -> None
     measures: dict[str, dict[str, str]] = {}
     for name in table.free():
         sex, rest = _split_sex(name)
-        if sex and table.is_numeric(name):
+        if sex and (table.is_numeric(name) or table.blank(name).all()):
             measures.setdefault(rest, {})[name] = sex
     paired = {rest: names for rest, names in measures.items() if {"male", "female"} <= set(names.values())}
     known = [(role, pattern) for role in value_roles for pattern in roles[role]]

@@ -33,7 +33,8 @@ _ROLES = {
         r"date|datum|fecha|data",
         *_ONSET,
         r"(week|period|month) (start|starting|beginning|commencing)( date)?|start date",
-        r"(report|reporting|notification) date|date (of )?(report|reported|notification|rep)|week end(ing)?( date)?",
+        r"(report|reporting|notification) date|date (of )?(report|reported|notification|rep)"
+        r"|week end(ing)?( date)?",
     ),
     "day": (r"days?( number)?|den|tag",),
     "week": (r"abs ?week", r"(epi |iso |year )?week( number| no)?|tyzden|woche"),
@@ -42,7 +43,8 @@ _ROLES = {
     "time": (r"t|time",),
     "cases": (
         r"cases|pripady|falle|casos",
-        r"(new|daily|weekly|reported|confirmed|notified|number of|n|measles) cases|cases? (count|new|reported)",
+        r"(new|daily|weekly|reported|confirmed|notified|number of|n|measles) cases"
+        r"|cases? (count|new|reported)",
         r"incidence|(new )?infections|notifications|(tot|total) cases|cases (tot|total)",
         rf"counts?|n|number|pocet( pripadov)?|reports|infected|{VALUE}",
         _PREVALENCE,
@@ -52,6 +54,7 @@ _ROLES = {
 _NOT_CASES = (
     r".*\b(deaths?|births?|pop|population|recovered|tests|doses|rate|pct|attack|age|time|lat|lon|long)\b.*"
 )
+_CASES_AFFIX = re.compile(r"(?i)[ _]cases$|^cases[ _]")
 _DAYS_PER_YEAR = 365.25
 
 
@@ -67,9 +70,24 @@ def _stack_times(table: Table) -> None:
             return
 
 
+def _refuse_running_total(table: Table, column: str) -> None:
+    """A total may be over places or over time. One that never falls could be either."""
+    counts = table.numbers(column, "count", blanks=True)
+    known = ~np.isnan(counts)
+    steps = pd.Series(counts[known]).groupby(regions(table)[known]).diff().dropna()
+    if (steps >= 0).all() and (steps > 0).any():
+        raise table.error(
+            f"'{column}' never falls, so it may be a running total. Say which it is: "
+            f'columns = {{cumulative = "{column}"}} or columns = {{cases = "{column}"}}.'
+        )
+
+
 def _count_column(table: Table) -> str | None:
     """The column of counts, or None for a list with a row for each case."""
+    picked = "cases" in table.chosen
     if "cumulative" not in table.chosen and (column := table.find("cases")):
+        if not picked and "tot" in key(column):
+            _refuse_running_total(table, column)
         if means(_PREVALENCE, column):
             table.notes.append(f"'{column}' counts those ill at the time (prevalence), not new cases.")
         return column
@@ -91,14 +109,12 @@ def _count_column(table: Table) -> str | None:
         table.notes.append(f"Cases were taken from '{numeric[0]}'.")
         return table.claim("cases", numeric[0])
     if len(numeric) > 1 and table.has_header and "region" not in table.chosen:
-        return melt_regions(
-            table, numeric, "cases", lambda name: re.sub(r"(?i)[ _]cases$|^cases[ _]", "", name)
-        )
+        return melt_regions(table, numeric, "cases", lambda name: _CASES_AFFIX.sub("", name))
     return table.need("cases")
 
 
 def _drop_corrections(table: Table, column: str) -> None:
-    """In a compilation such as WHO's, a rare negative count corrects an earlier report. Elsewhere it is an error."""
+    """In a compilation such as WHO's, and only there, a rare negative count corrects an earlier one."""
     if "region" in table.chosen and len(set(table.columns[table.chosen["region"]])) >= 20:
         negative = each(
             lambda text: re.fullmatch(r"-\d+(\.0+)?", text) is not None, table.columns[column], bool
@@ -219,10 +235,10 @@ def read_cases(
         table.drop_totals(name)
         table.drop(table.matches(name, UNKNOWN), "of unknown date")
     column = _count_column(table)
-    drop_total_rows(table)
-    table.drop(table.blank(column or table.chosen["date"]), "with no value" if column else "with no date")
     if column:
+        drop_total_rows(table)
         _drop_corrections(table, column)
+    table.drop(table.blank(column or table.chosen["date"]), "with no value" if column else "with no date")
     date, day = _times(table, dayfirst)
     if day is None and date is not None:
         day = (date - date.min()).astype(float)
@@ -244,7 +260,7 @@ def read_cases(
     if column and len(first) < len(group):
         table.notes.append("Rows of one region and time were added up.")
     order = np.lexsort((day[first], group_codes([region])[first]))
-    first, count = first[order], np.bincount(group, count)[order]
+    first, count = first[order], np.asarray(np.bincount(group, count), float)[order]
     region, day, date = region[first], day[first], None if date is None else date[first]
     if column and column == table.chosen.get("cumulative"):
         count = np.where(np.append(False, region[1:] == region[:-1]), np.diff(count, prepend=0), count)
@@ -258,7 +274,7 @@ def read_cases(
         place, names = pd.factorize(region)
         offset, n_days = (date - date.min()).astype(int), int(np.ptp(date).astype(int)) + 1
         limits.require_memory(40 * len(names) * n_days, f"Counting the cases in {table.name} by day")
-        count = np.bincount(place * n_days + offset, count, len(names) * n_days)
+        count = np.asarray(np.bincount(place * n_days + offset, count, len(names) * n_days), float)
         region, day = np.repeat(names, n_days), np.tile(np.arange(n_days, dtype=float), len(names))
         date = date.min() + day.astype(int)
 

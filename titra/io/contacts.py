@@ -11,9 +11,9 @@ import pandas as pd
 
 from titra.io import limits
 from titra.io.ages import Label, band_name, given_edges, parse_age, settle
-from titra.io.grid import Grid, read_grid
+from titra.io.grid import Cells, Grid, read_grid
 from titra.io.header import Frame, footer_start, header_at, note_margins, title_end
-from titra.io.layouts import drop_total_rows, select_year, unnamed_numbers
+from titra.io.layouts import drop_total_rows, folded, one_spelling, select_year, unnamed_numbers
 from titra.io.matrices import MISTRY_EDGES, banded
 from titra.io.numerals import is_number
 from titra.io.options import Columns, FilePath, Layout, Where, reader
@@ -22,11 +22,18 @@ from titra.io.words import MISSING, TOTAL, VALUE, YEAR, Roles, key, listing, mea
 
 _AGE = r"age( ?(group|class|band))?"
 _CONTACT_ROLES = {
-    "age": (rf"((participant|part|person|individual|respondent|contactor|ego|from) )?{_AGE}( from| i)?"
-            r"|age (of )?(participant|contactor|individual)|participant|from",),
-    "contact_age": (rf"(contact|cnt|contactee|alter|other|to) {_AGE}|{_AGE} (to|j)|age (of )?(contact|cont?actee)|contact|to",),
-    "contacts": (rf"((daily|mean|average|mean number of) )?contacts( per day)?|contact rate|rate|mean|{VALUE}",),
-}  # fmt: skip
+    "age": (
+        rf"((participant|part|person|individual|respondent|contactor|ego|from) )?{_AGE}( from| i)?"
+        r"|age (of )?(participant|contactor|individual)|participant|from",
+    ),
+    "contact_age": (
+        rf"(contact|cnt|contactee|alter|other|to) {_AGE}|{_AGE} (to|j)"
+        r"|age (of )?(contact|cont?actee)|contact|to",
+    ),
+    "contacts": (
+        rf"((daily|mean|average|mean number of) )?contacts( per day)?|contact rate|rate|mean|{VALUE}",
+    ),
+}
 _COMMUTING_ROLES = {
     "home_region": (
         r"(home|origin|residence|from|source)( region| district| code| name)?|place of residence",
@@ -59,7 +66,24 @@ def _counts_up(texts: list[str]) -> bool:
 
 def _mostly_words(texts: list[str]) -> bool:
     words = [text for text in texts if not is_number(text) and text.lower() not in MISSING]
-    return 2 * len(words) > len(texts)
+    return 2 * len(words) > sum(map(bool, texts))
+
+
+def _labels_first(grid: Grid, cells: Cells) -> Cells:
+    """The column that repeats the header labels the rows. Other columns of words are remarks."""
+    top = set(map(folded, cells[0]))
+    shared = [sum(folded(text) in top for text in column[1:] if not is_number(text)) for column in cells.T]
+    labels = int(np.argmax(shared))
+    if 2 * shared[labels] < len(cells):
+        return cells
+    others = [i for i in range(cells.shape[1]) if i != labels]
+    named = set(map(folded, cells[1:, labels]))
+    remarks = [
+        i for i in others if folded(cells[0, i]) not in named and not any(map(is_number, cells[1:, i]))
+    ]
+    if remarks:
+        grid.notes.append(f"Columns not used: {listing(cells[0, remarks].tolist())}.")
+    return cells[:, [labels, *(i for i in others if i not in remarks)]]
 
 
 def _square(grid: Grid, layout: Layout) -> tuple[Table, str | None]:
@@ -70,6 +94,7 @@ def _square(grid: Grid, layout: Layout) -> tuple[Table, str | None]:
         top += 1  # a row of group names, or details of the export
     cells = grid.cells[top:stop]
     cells = cells[:, (cells != "").any(axis=0)]
+    cells = _labels_first(grid, cells)
     row, column = cells[0].tolist(), cells[:, 0].tolist()
     corner = (
         bool(row[1:])
@@ -141,7 +166,8 @@ def _assumed_edges(table: Table, n_bands: int) -> Floats:
         return np.array([0, math.inf])
     else:
         raise table.error(
-            f"the file does not give the ages of its {n_bands} bands. Label the rows and columns (0-4, 5-14, 15+), "
+            f"the file does not give the ages of its {n_bands} bands. "
+            "Label the rows and columns (0-4, 5-14, 15+), "
             "or give the age at which each starts, as in age_edges = [0, 5, 15]."
         )
     table.notes.append(f"The file gives no ages. Assumed {bands}; the option age_edges overrides that.")
@@ -157,7 +183,8 @@ def _edges_of(table: Table, labels: list[Label]) -> tuple[Floats, np.ndarray]:
     start, below = start[order], below[order]
     for i in np.flatnonzero(~np.isclose(below[:-1], start[1:]))[:1]:
         raise table.error(
-            f"the ages {band_name(start[i], below[i])} are followed by {band_name(start[i + 1], below[i + 1])}. "
+            f"the ages {band_name(start[i], below[i])} are followed by "
+            f"{band_name(start[i + 1], below[i + 1])}. "
             "Correct the labels, so that each band starts where the last one ends."
         )
     return np.append(start, below[-1]), order
@@ -280,9 +307,14 @@ def read_commuting(
         drop_total_rows(table)
     else:
         table, labels = _square(grid, layout)
-        if labels is None or not table.has_header or set(table.labels(labels)) != set(table.free()):
+        if (
+            labels is None
+            or not table.has_header
+            or set(map(folded, table.labels(labels))) != set(map(folded, table.free()))
+        ):
             raise table.error(
-                "expected the columns home_region, work_region and count, or a square table with the same regions "
+                "expected the columns home_region, work_region and count, "
+                "or a square table with the same regions "
                 'down its side and along its top. Name the columns with columns = {home_region = "...", ...}.'
             )
         names, column = _stacked(table, labels, "table of commuters")
@@ -290,7 +322,8 @@ def read_commuting(
         table.keep(np.arange(len(table)).reshape(len(names), -1).T.ravel())
         table.drop(table.blank(column), "with no value")
     count = table.numbers(column, "count")
-    ends = [table.labels(name) for name in ((work, home) if transpose else (home, work))]
+    both = one_spelling(table, np.concatenate([table.labels(home), table.labels(work)]))
+    ends = np.split(both, 2)[:: -1 if transpose else 1]
     if repeated is None:
         table.refuse_repeats(ends, "pair of regions", ', or add them up with repeated = "sum"')
     pair = group_codes(ends)

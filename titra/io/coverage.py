@@ -30,14 +30,18 @@ _ROLES = {
     "year": YEAR,
     "coverage": (
         rf"(coverage|zaockovanost|impfquote){_PERCENT}",
-        rf"(\w+ )?((vaccination|vaccine|immuni[sz]ation) )?(coverage|uptake|rate){_PERCENT}|(pct|percent) vaccinated",
+        rf"(\w+ )?((vaccination|vaccine|immuni[sz]ation) )?(coverage|uptake|rate){_PERCENT}"
+        r"|(pct|percent) vaccinated",
         rf"{VALUE}|pct|percent|share|vaccinated (pct|percent|share)",
     ),
     "vaccinated": (r"(number )?vaccinated|doses",),
     "children": (r"children|eligible|target( number| population)?|population",),
 }
 _ORDINALS = ("first", "second", "third", "fourth", "fifth")
-_DOSE_COLUMN = r"(coverage )?(dose|mcv|mmr|mr|dtp|pol|ipv|hepb|hib|pcv|rcv|var) ?\d( coverage)?( pct| percent)?|\w+ dose( pct)?"
+_DOSE_COLUMN = (
+    r"(coverage )?(dose|mcv|mmr|mr|dtp|pol|ipv|hepb|hib|pcv|rcv|var) ?\d( coverage)?"
+    r"( pct| percent)?|\w+ dose( pct)?"
+)
 _LAST_YEAR = 9999
 
 
@@ -57,7 +61,8 @@ def _doses(table: Table) -> NDArray[np.int64]:
     ):
         names = pd.unique(table.columns[vaccine]).tolist()
         raise table.error(
-            f'there are several vaccines: {listing(names)}. Keep one with where = {{{vaccine} = "{names[0]}"}}.'
+            f"there are several vaccines: {listing(names)}. "
+            f'Keep one with where = {{{vaccine} = "{names[0]}"}}.'
         )
     if column := table.find("dose"):
         doses = each(_dose, table.columns[column], np.int64)
@@ -66,7 +71,7 @@ def _doses(table: Table) -> NDArray[np.int64]:
     named = (
         table.columns[vaccine] if vaccine else np.full(len(table), table.chosen.get("coverage", ""), object)
     )
-    return np.maximum(each(_dose, named, np.int64), 0)
+    return each(lambda name: max(_dose(name), 0), named, np.int64)
 
 
 def _stack_wide(table: Table, time_role: str | None, by: str | None) -> str | None:

@@ -19,16 +19,38 @@ _WESTERN = (
     "àâæçéèêëîïôœùûüÿ",
     "äöüßé",
     "áéíñóúüª",
-    "áàâãçéêíóôõú",
+    "áàâãçéêíóôú",
     "àèéìòù",
     "åäöæøé",
     "áðéíóúýþæö",
     "äöõüšž",
 )
 _CENTRAL = ("áäčďéíĺľňóôŕšťúýž", "áčďéěíňóřšťúůýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ", "äöüß")
-_ALPHABETS = {"cp1250": _CENTRAL, "cp1252": _WESTERN, "iso8859-2": _CENTRAL, "cp852": _CENTRAL}
-_PUNCTUATION = set("\xa0–—‘’‚“”„…•€‰°©®§±µ×«»")
+_ALPHABETS = {
+    "cp1250": _CENTRAL,
+    "cp1252": _WESTERN,
+    "iso8859-2": _CENTRAL,
+    "cp852": _CENTRAL,
+    "cp1254": ("çğıöşüâîû\u0307",),
+}
+_PUNCTUATION = set("\xa0–—‘’‚“”„…•€‰°")
+# Symbols in one code page and letters in another: they are symbols only where no letter could stand.
+_SYMBOLS = re.compile(r"(?<!\w)[£©§±×](?!\w)|[®»](?!\w)|(?<!\w)«|\bµ(?=[glm]\b)")
 _SAMPLE_BYTES = 2_000_000
+_DETECTED = [
+    "cp1250",
+    "cp1251",
+    "cp1252",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp1257",
+    "cp874",
+    "cp932",
+    "cp949",
+    "cp950",
+    "gb18030",
+]
 
 
 @dataclass(frozen=True)
@@ -49,7 +71,7 @@ class Decoded:
 
 
 def _fits(words: list[str], alphabets: tuple[str, ...]) -> bool:
-    text = re.sub(r"£(?![^\W\d])", "", " ".join(words))
+    text = _SYMBOLS.sub("", " ".join(words)).replace("õe", "oe")  # the only place of õ in Portuguese
     if re.search(r"\b[^\W\x00-\x7f]{4,}\b|[a-z][À-ÖØ-ÞŠŽŚŹŤĽŁČŘ][a-z]", text):
         return False  # a word of accents alone, or a capital inside one
     letters = {char for char in text.lower() if not char.isascii()} - _PUNCTUATION
@@ -61,6 +83,8 @@ def _legacy(data: bytes, name: str) -> Decoded:
     words = sorted({piece for piece in pieces if not piece.isascii()})
     readings = {}
     for encoding in _ALPHABETS:
+        if encoding == "cp1254" and not re.search(rb"[\xf0\xfe\xde]", data):
+            continue  # without a ğ or ş, Turkish would only cast doubt on every Czech ý
         try:
             readings[encoding] = (data.decode(encoding), [word.decode(encoding) for word in words])
         except UnicodeDecodeError:
@@ -80,7 +104,7 @@ def _legacy(data: bytes, name: str) -> Decoded:
 
     from charset_normalizer import from_bytes
 
-    match = from_bytes(data[:_SAMPLE_BYTES], cp_exclusion=["utf_16_be", "utf_16_le"]).best()
+    match = from_bytes(data[:_SAMPLE_BYTES], cp_isolation=_DETECTED).best()
     if match is None:
         raise InputError(
             f'{name}: cannot tell how its text is encoded. Give encoding = "cp1250" or the like.'

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,9 +15,11 @@ from titra.io import limits
 from titra.io.encoding import decode
 from titra.io.grid import Cells, Grid, parse_grid, read_bytes
 from titra.io.header import Frame
+from titra.io.layouts import folded
+from titra.io.numerals import bare, is_number, parse_number
 from titra.io.options import Columns, FilePath, Layout, Where, reader
 from titra.io.table import Floats, Table, each, group_codes, make_table, read_table
-from titra.io.words import TOTAL, key, listing
+from titra.io.words import TOTAL, key, listing, means
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -37,15 +40,27 @@ _NODE_ROLES = {
     "region": (r"region",),
 }
 _BYTES_PER_EDGE = 500  # networkx's dictionaries, and our arrays while they are filled
-_INTEGER = re.compile(r"(0|-?[1-9]\d{0,17})(\.0+)?", re.ASCII)
-_NOBODY = ("NA", "NaN", "nan", "n/a", "#N/A")
+_INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
+_GROUPED = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")
+_REWRITTEN = re.compile(r"(0|[1-9]\d*)(\.0+)?|[1-9]\d{0,2}([., ]\d{3})+|\d(\.\d+)?[eE]\+\d\d")
+_NOBODY = ("NA", "NaN", "nan", "n/a", "inf", "#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
 _ONE_WAY = "Contact runs both ways in Titra: save the network as undirected."
 
 
 def _node_labels(texts: list[str]) -> list[Hashable]:
     """Integers if every label is one, so that 7 in one file is 7.0 in another; else the text."""
-    if all(map(_INTEGER.fullmatch, texts)):
+    odd = [text for text in texts if not _INTEGER.fullmatch(text)]
+    if len(odd) == len(texts) and all(re.fullmatch(r"(0|[1-9]\d{0,17})\.0+", text) for text in odd):
         return [int(text.partition(".")[0]) for text in texts]
+    # R writes 100000 as 1e+05, and a spreadsheet may write 1,000.
+    numbers = {text: parse_number(text, "," if _GROUPED.fullmatch(text) else ".") for text in odd}
+    spelt_out = all(_REWRITTEN.fullmatch(bare(text)) for text in odd) and not (
+        len(odd) == len(texts) and any(map(_GROUPED.fullmatch, odd))
+    )
+    if spelt_out and all(
+        value is not None and value.is_integer() and value < 1e15 for value in numbers.values()
+    ):
+        return [int(numbers.get(text) or 0) if text in numbers else int(text) for text in texts]
     return list(texts)
 
 
@@ -97,7 +112,13 @@ def _name_bare_columns(table: Table) -> None:
 
 
 def _edge_table(grid: Grid, layout: Layout) -> Table:
+    notes = list(grid.notes)
     table = make_table(grid, _EDGE_ROLES, layout, least_known=2)
+    named = any(means(pattern, name) for name in table.free() for pattern in _EDGE_ROLES["source"])
+    guessed = table.has_header and not (named or layout.header_row or layout.columns)
+    if guessed and not any(is_number(texts[0]) for texts in table.columns.values()):
+        # Unknown words above more words are an edge like any other.
+        table = make_table(replace(grid, notes=notes), _EDGE_ROLES, replace(layout, header_row=0))
     if table.has_header:
         table.find("weight")
         table.find("time")
@@ -114,7 +135,7 @@ def _edge_table(grid: Grid, layout: Layout) -> Table:
 
 
 def _merge(table: Table, pair: np.ndarray, weight: Floats, repeated: str | None) -> Floats:
-    """One weight for each pair. By default, what is listed twice counts once, and contacts at different times add up."""
+    """One weight a pair. By default a row listed twice counts once, and different times add up."""
     n_pairs = int(pair.max()) + 1
     if n_pairs == len(pair):
         return weight
@@ -133,7 +154,8 @@ def _merge(table: Table, pair: np.ndarray, weight: Floats, repeated: str | None)
         )
     if len(first) < len(pair):
         table.notes.append(
-            f'{len(pair) - len(first):,} rows repeat a pair, in either order, and count once; repeated = "sum" adds them.'
+            f"{len(pair) - len(first):,} rows repeat a pair, in either order, and count once; "
+            'repeated = "sum" adds them.'
         )
     if len(first) > n_pairs:
         table.notes.append(
@@ -142,19 +164,32 @@ def _merge(table: Table, pair: np.ndarray, weight: Floats, repeated: str | None)
     return np.asarray(np.bincount(pair[first], weight[first]), float)
 
 
+def _note_slips(table: Table, labels: list[str]) -> None:
+    """Labels are exact, so a slip of the keyboard makes a new person. Point out the likely ones."""
+    words = [label for label in labels if not label.isdecimal()]
+    if 0 < 2 * len(words) < len(labels):
+        table.notes.append(f"Most people are numbered, but not {listing(words)}; so all labels are text.")
+    spellings: dict[str, list[str]] = {}
+    for label in words:
+        spellings.setdefault(folded(label), []).append(label)
+    if alike := [label for same in spellings.values() if len(same) > 1 for label in same]:
+        table.notes.append(f"These labels look alike but count as different people: {listing(alike)}.")
+
+
 def _add_edges(graph: "nx.Graph[Any]", table: Table, repeated: str | None) -> None:
     _require_edges(len(table), table.name)
-    for role in ("source", "target"):
-        column = table.need(role)
+    for end in map(table.need, ("source", "target")):
         table.require(
-            ~pd.Series(table.columns[column], dtype=object).isin(_NOBODY).to_numpy(),
-            column,
+            ~pd.Series(table.columns[end], dtype=object).isin(_NOBODY).to_numpy(),
+            end,
             "names nobody. Fill it in, or delete the row.",
         )
     ends = np.column_stack([table.labels(table.need(role)) for role in ("source", "target")])
     codes, texts = pd.factorize(ends.ravel())
     same, labels = pd.factorize(np.array(_node_labels(texts.tolist()), object))
     graph.add_nodes_from(labels.tolist())
+    if isinstance(labels[0], str):
+        _note_slips(table, labels.tolist())
     nodes = same[codes].reshape(-1, 2)
     column = table.need("weight") if "weight" in table.chosen else None
     if column and key(column) != "weight":

@@ -24,6 +24,10 @@ Cells = NDArray[np.object_]
 _BYTES_PER_CELL = 80  # a pointer in each of a few copies, and a short string
 _CHUNK_BYTES = 1 << 24
 _TEXT_COPIES = 5
+_RULED_ROWS = 60  # how far down a row of dashes may underline a header
+_ABOUT_SHEET = (
+    r"(?i)read ?me|notes?|info(rmation)?|about|meta ?data|(table of )?contents|cover|sources?|legend"
+)
 # Lines that a delimiter may split evenly although a stronger one is plainly at work in them.
 _NOT_SPLIT_BY = {",": r'[\d"];|;[\d"]|[^,]\t', " ": r"[,;|]\s"}
 
@@ -121,7 +125,7 @@ def _pick_sheet(names: list[str], sheet: str | int | None, name: str) -> str:
     raise InputError(f"{name} has no sheet {sheet!r}. {suggest(str(sheet), names)}")
 
 
-def _workbook(data: bytes, name: str, sheet: str | int | None) -> tuple[Cells, str]:
+def _workbook(data: bytes, name: str, sheet: str | int | None, notes: list[str]) -> tuple[Cells, str]:
     import zipfile
 
     import openpyxl
@@ -137,6 +141,10 @@ def _workbook(data: bytes, name: str, sheet: str | int | None) -> tuple[Cells, s
             titles = [page.title for page in book.worksheets]
             if sheet is None:
                 titles = [title for title in titles if any(map(any, book[title].values))] or titles[:1]
+                of_data = [title for title in titles if not re.fullmatch(_ABOUT_SHEET, title.strip())]
+                if len(of_data) == 1 < len(titles):
+                    notes.append(f"Read the sheet '{of_data[0]}'; by their names, the others hold no data.")
+                    titles = of_data
             title = _pick_sheet(titles, sheet, name)
             page = book[title]
             page.reset_dimensions()  # some programs state them wrongly
@@ -152,6 +160,8 @@ def _workbook(data: bytes, name: str, sheet: str | int | None) -> tuple[Cells, s
                     texts.pop()
                 rows.append(texts)
                 width = max(width, len(texts))
+                if len(rows) % 4096 == 0:
+                    _require_cells(len(rows), width, name)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -251,8 +261,9 @@ def parse_grid(data: bytes, name: str, layout: Layout) -> Grid:
         if getattr(layout, option) is not None:
             raise InputError(f"{name}: the option {option} does not apply to this file's format. Remove it.")
     delimiter, source = None, Decoded("")
+    notes: list[str] = []
     if is_workbook:
-        cells, title = _workbook(data, name, layout.sheet)
+        cells, title = _workbook(data, name, layout.sheet, notes)
         name = f"{name}, sheet '{title}'"
     elif is_parquet:
         cells = _parquet(data, name)
@@ -261,15 +272,16 @@ def parse_grid(data: bytes, name: str, layout: Layout) -> Grid:
         cells = np.empty((0, 0), object)
         if source.text.strip("\0\x1a \t\r\n"):
             cells, delimiter = _delimited(source.text, name, layout.delimiter)
-    cells = np.frompyfunc(str.strip, 1, 1)(cells)
+    cells = np.asarray(np.frompyfunc(str.strip, 1, 1)(cells))
     filled = cells != ""
-    if not filled.any():
-        raise InputError(f"{name} is empty. Export the data again.")
     rows = filled.any(axis=1)
-    notes = (
-        [f"The text was read as {source.encoding}; set encoding if that is wrong."] if source.guessed else []
-    )
-    cells = cells[rows][:, filled.any(axis=0)]
+    for row in np.flatnonzero(rows[:_RULED_ROWS]):
+        rows[row] = bool("".join(cells[row]).strip("-=_ "))
+    if not rows.any():
+        raise InputError(f"{name} is empty. Export the data again.")
+    if source.guessed:
+        notes.append(f"The text was read as {source.encoding}; set encoding if that is wrong.")
+    cells = cells[rows][:, filled[rows].any(axis=0)]
     return Grid(name, cells, np.flatnonzero(rows) + 1, delimiter, source, notes)
 
 

@@ -15,7 +15,8 @@ from titra.io.words import FEMALE, MALE, MISSING, TOTAL, key, listing, means
 YEAR_HEADER = r"(?:[A-Za-z]{1,4}[ _]?)?((?:1[6-9]|2[01])\d\d)(?:[.,]0+| ?[-–/_] ?(\d{4})| \[YR\d{4}\])?"
 _SEARCHED_ROWS = 60
 _REMARK = re.compile(
-    r"[#*©†]|\(?\d\) |(data )?(sources?|notes?|footnotes?|exported|generated|downloaded|created|last updated?"
+    r"#(?![A-Z/0]+[!?]|N/A)|[*©†]|\(?\d\) "
+    r"|(data )?(sources?|notes?|footnotes?|exported|generated|downloaded|created|last updated?"
     r"|zdroj|pozn[aá]mk[ay]|quelle|fuente)( \w+)? ?:",
     re.IGNORECASE,
 )
@@ -71,7 +72,8 @@ def _find_header(grid: Grid, patterns: list[str], least_known: int) -> int | Non
         known = sum(any(re.fullmatch(pattern, name) for name in names) for pattern in patterns)
         if (known, len(cells)) > best_score and not means(TOTAL, cells[0]):
             best, best_score = index, (known, len(cells))
-        if not n_data_rows and not re.match(r"[\d<#]", cells[0]):
+        all_ranges = all(re.match(r"<?\d+\D", cell) and not is_number(cell) for cell in cells)
+        if not n_data_rows and (all_ranges or not re.match(r"[\d<#]", cells[0])):
             above.append(index)
     if best is not None or not above or not n_data_rows:
         return best
@@ -90,23 +92,32 @@ def _is_prose(cells: list[str]) -> bool:
     return " " in cells[0] or ":" in cells[0]
 
 
+def _is_sentence(cells: list[str], after_gap: bool) -> bool:
+    """Words that their commas have cut into cells, perhaps with a year at the end."""
+    figures = [cell for cell in cells if cell[0].isdigit()]
+    dated = after_gap and all(re.fullmatch(YEAR_HEADER, cell) for cell in figures)
+    return cells[0].count(" ") > 2 and (not figures or dated)
+
+
 def footer_start(grid: Grid, first: int) -> int:
     """The first of the remarks that end the file."""
     stop = len(grid.cells)
-    full = max(len(_filled(row)) for row in grid.cells[first : first + 5]) if first < stop else 0
+    if first >= stop:
+        return stop
+    full = max(len(_filled(row)) for row in grid.cells[first : first + 5])
+    of_numbers = any(map(is_number, grid.cells[first]))
     for index in range(stop - 1, max(first, stop - _SEARCHED_ROWS), -1):
         cells = _filled(grid.cells[index])
-        remark = _is_remark(cells) or (full > 1 and _is_prose(cells))
-        if not remark and any(map(is_number, cells)):
-            break
         after_gap = grid.lines[index] > grid.lines[index - 1] + 1
-        in_words = any(map(is_number, grid.cells[index - 1])) and not re.match(r"[\d<>]", cells[0])
-        if (
-            _is_remark(cells)
-            or (remark and index == stop - 1)
-            or (after_gap and in_words and len(cells) < full)
-        ):
+        in_words = (full > 1 and _is_prose(cells)) or (of_numbers and _is_sentence(cells, after_gap))
+        # A full row that ends in a number is data, even if its label starts with an asterisk.
+        starred = len(cells) == full > 1 and is_number(cells[-1]) and cells[0][0] in "*©†"
+        if (in_words and index == stop - 1) or (_is_remark(cells) and not starred):
             stop = index
+        elif any(map(is_number, cells)):
+            break
+        elif after_gap and len(cells) < full and not re.match(r"[\d<>]", cells[0]):
+            stop = index if any(map(is_number, grid.cells[index - 1])) else stop  # the title of a legend
     return stop
 
 

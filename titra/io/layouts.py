@@ -1,6 +1,7 @@
 """Steps that several readers share: regions, years, units and wide layouts."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 
 import numpy as np
@@ -93,18 +94,26 @@ def find_region(table: Table) -> str | None:
     return column
 
 
+def folded(name: str) -> str:
+    """A name without the differences that typing makes: case, spacing and a final full stop."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
+def one_spelling(table: Table, names: Cells) -> Cells:
+    """Names that differ only in how they were typed, all in their commonest spelling."""
+    codes, distinct = pd.factorize(names)
+    usual: dict[str, str] = {}
+    for name in distinct[np.argsort(-np.bincount(codes), kind="stable")]:
+        if usual.setdefault(folded(name), name) != name:
+            table.notes.append(f"'{name}' was taken to be '{usual[folded(name)]}'.")
+    return np.array([usual[folded(name)] for name in distinct], object)[codes]
+
+
 def regions(table: Table) -> Cells:
     """The region of each row."""
     if "region" not in table.chosen:
         return np.full(len(table), ALL_REGIONS, object)
-    column = table.chosen["region"]
-    names = table.labels(column)
-    spellings: dict[str, str] = {}
-    for name in pd.unique(names):
-        if (first := spellings.setdefault(" ".join(name.casefold().split()), name)) != name:
-            table.notes.append(f"The region '{name}' was taken to be '{first}'.")
-            names = np.where(names == name, first, names)
-    return names
+    return one_spelling(table, table.labels(table.chosen["region"]))
 
 
 def drop_total_rows(table: Table) -> None:

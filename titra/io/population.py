@@ -23,16 +23,33 @@ from titra.io.matrices import MISTRY_EDGES
 from titra.io.numerals import parse_number
 from titra.io.options import Columns, FilePath, Layout, Where, reader
 from titra.io.table import Floats, Table, group_codes, read_table
-from titra.io.words import AGE_ROLES, REGION, SEX, TOTAL, UNKNOWN, VALUE, YEAR_OR_TIME, key, listing, means
+from titra.io.words import (
+    AGE_ROLES,
+    FEMALE,
+    MALE,
+    REGION,
+    SEX,
+    TOTAL,
+    UNKNOWN,
+    VALUE,
+    YEAR_OR_TIME,
+    key,
+    listing,
+    means,
+)
 
-_PEOPLE = r"population|pop|popsize|pop ?total|persons|people|inhabitants|residents|participants|obyvatelia|einwohner"
+_PEOPLE = (
+    r"population|pop|popsize|pop ?total|persons|people|inhabitants|residents|participants"
+    r"|obyvatelia|einwohner"
+)
 _ROLES = {
     **AGE_ROLES,
     "region": REGION,
     "year": YEAR_OR_TIME,
     "sex": SEX,
     "count": (
-        rf"count|(total |number of |n )?({_PEOPLE})( size| count| total| estimate)?( in)?( thousands?| millions?| 000s?)?",
+        rf"count|(total |number of |n )?({_PEOPLE})( size| count| total| estimate)?( in)?"
+        r"( thousands?| millions?| 000s?)?",
         rf"counts|number|n|size|pocet( obyvatel\w*| osob)?|anzahl|bevolkerung|poblacion|ludnosc|{VALUE}",
     ),
 }
@@ -40,7 +57,8 @@ _SCALES = {"people": 1.0, "thousands": 1e3, "millions": 1e6}
 _SCALE_WORDS = (
     (
         "thousands",
-        r"thousand|\(\W*(in |x ?)?1?[ ,.']?000s?\)|\b(in|x) ?1[ ,.]?000|(?<![\d,.] )(?<![\d,.])000s?\b|\btis\b|\bths\b",
+        r"thousand|\(\W*(in |x ?)?1?[ ,.']?000s?\)|\b(in|x) ?1[ ,.]?000"
+        r"|(?<![\d,.] )(?<![\d,.])000s?\b|\btis\b|\bths\b",
     ),
     ("millions", r"\bmillions\b|\(million\)|\bin million"),
 )
@@ -61,7 +79,8 @@ def _count_column(table: Table) -> str:
         if not any(means(measures, name) for name in parts):
             return melt_regions(table, parts, "count")
     if len(only := [name for name in numeric if name not in parts] or parts) == 1:
-        table.notes.append(f"Head counts were taken from '{only[0]}'.")
+        one_sex = ", which is one sex only" if means(f"{MALE}|{FEMALE}", only[0]) else ""
+        table.notes.append(f"Head counts were taken from '{only[0]}'{one_sex}.")
         return table.claim("count", only[0])
     return table.need("count")
 
@@ -80,7 +99,7 @@ def _scale(table: Table, column: str, unit: str | None) -> float:
 
 
 def _set_aside(table: Table, age: str, column: str, scale: float) -> float | None:
-    """Leave out the rows for all ages and for unknown ages. Returns the people of known age that they imply."""
+    """Leave out rows of all ages and of unknown age. Returns the people of known age that they imply."""
     totals, unknown = table.matches(age, TOTAL), table.matches(age, UNKNOWN)
     if totals.all() or not (totals | unknown).any():
         return None

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from titra.io.ages import age_bands, age_column
-from titra.io.layouts import drop_total_rows, unnamed_numbers
+from titra.io.layouts import one_spelling, unnamed_numbers
 from titra.io.options import Columns, FilePath, Layout, Where, reader
 from titra.io.table import Table, each, read_table
 from titra.io.words import AGE_ROLES, VALUE, listing
@@ -67,11 +67,10 @@ def read_prices(
     if item is None and len(table.free()) == 1:
         table.notes.append(f"Items were taken from '{table.claim('item', table.free()[0])}'.")
     item = table.need("item")
-    for name in filter(None, (item, payer)):
-        table.drop_totals(name)
-    drop_total_rows(table)
+    for name in table.columns:  # here "all" is a price for everyone, not a sum
+        table.drop(table.matches(name, "(grand |sub ?)?total|sum|spolu|celkem|summe"), "giving a total")
     _strip_currency(table, column)
-    details: dict[str, ArrayLike] = {"payer": table.labels(payer)} if payer else {}
+    details: dict[str, ArrayLike] = {"payer": one_spelling(table, table.labels(payer))} if payer else {}
     if age:
         table.columns[age] = np.where(
             table.blank(age), "all" if "age" in table.chosen else "0", table.columns[age]

@@ -18,7 +18,8 @@ _ROLES = {
     "positive": (rf"{_NUMBER}(sero ?)?pos(itives?)?", r"(sero ?)?status|result|immune"),
     "negative": (rf"{_NUMBER}(sero ?)?neg(atives?)?",),
     "prevalence": (
-        r"(sero ?)?(prevalence|positivity)( pct| percent)?|(pct|percent|share) (sero)?positive|(sero)?positive (pct|percent)",
+        r"(sero ?)?(prevalence|positivity)( pct| percent)?|(pct|percent|share) (sero)?positive"
+        r"|(sero)?positive (pct|percent)",
     ),
     "titre": (r"(antibody |igg )?(titre|titer|concentration)s?( m?iu( per)? m?l)?|igg( m?iu m?l)?",),
 }
@@ -52,7 +53,10 @@ def _people(table: Table, titre: str | None, threshold: float | None) -> dict[st
         signs = table.columns[column]
         positive = (table.matches(column, _POSITIVE) & (signs != "-1")) | (signs == "+")
         negative = table.matches(column, _NEGATIVE) | (signs == "-")
-        problem = 'is not one person\'s result, such as 1 or 0. For counts, name the column with columns = {tested = "..."}.'
+        problem = (
+            "is not one person's result, such as 1 or 0. For counts, "
+            'name the column with columns = {tested = "..."}.'
+        )
         table.require(positive | negative | table.matches(column, _UNDECIDED), column, problem)
     elif titre:
         raise table.error(
@@ -61,6 +65,10 @@ def _people(table: Table, titre: str | None, threshold: float | None) -> dict[st
     else:
         table.need("positive")
     tested = positive | negative
+    if not tested.any():
+        raise table.error(
+            "nobody has a result. Fill in the results, or give the option threshold for titres."
+        )
     if not tested.all():
         table.notes.append(f"{int((~tested).sum()):,} people have no clear result, and count as 0 tested.")
     return {"tested": tested.astype(float), "positive": positive.astype(float), **titres}
@@ -111,9 +119,10 @@ def read_serosurvey(
     """
     table = read_table(path, _ROLES, Layout(encoding, delimiter, decimal, sheet, header_row, columns, where))
     age = age_column(table) or table.need("age")
-    drop_total_rows(table)
     table.drop_totals(age)
     counted, titre = table.find("tested") or table.find("negative"), table.find("titre")
+    if counted:
+        drop_total_rows(table)
     table.drop(table.matches(age, UNKNOWN) | (table.blank(age) & (not counted)), "of unknown age")
     if threshold is not None and not titre:
         raise table.error("there is no column of titres, so the option threshold cannot apply. Remove it.")

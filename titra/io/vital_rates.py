@@ -29,7 +29,8 @@ _DEATH_ROLES = {
     **_SHARED,
     "rate": (
         r"deaths per year|n?mx" + _UNIT,
-        rf"(central |age specific |annual )?(death|mortality) rates?( m| mx)?{_UNIT}|deaths per .*|(m|asdr|hazard|mu){_UNIT}",
+        rf"(central |age specific |annual )?(death|mortality) rates?( m| mx)?{_UNIT}|deaths per .*"
+        rf"|(m|asdr|hazard|mu){_UNIT}",
     ),
     "probability": (rf"(n?qx|q){_UNIT}|(probability of (dying|death)|death probability).*",),
     "survivors": (r"lx|survivors|number (of survivors|surviving)( l| lx)?",),
@@ -145,7 +146,7 @@ def read_life_table(
     """
     layout = Layout(encoding, delimiter, decimal, sheet, header_row, columns, where)
     table = read_table(path, _DEATH_ROLES, layout)
-    measures = ("rate", "probability", "survivors", "deaths", "value")
+    measures: tuple[str, ...] = ("rate", "probability", "survivors", "deaths", "value")
     if measure == "probability":
         measures = ("probability", "survivors", "value")
     age = _prepare(table, _DEATH_ROLES, year, measures)
@@ -178,7 +179,10 @@ def read_life_table(
     if (measure or role) in ("probability", "survivors"):
         values = _hazard_from_risk(table, values, below - start, previous, column)
     elif unit is None and role != "deaths":
-        plausible = values <= np.where(start < 80, 1, 10)
+        # Under Titra's own name for the column, a huge hazard in old age is a way to end life there.
+        plausible = (values <= np.where(start < 80, 1, 10)) | (
+            (column == "deaths_per_year") & (previous >= 0)
+        )
         remedy = 'Give the unit: unit = "per 1000", or unit = "per person" if it is meant.'
         table.require(plausible, column, f"is too high for deaths per person and year. {remedy}")
 

@@ -11,7 +11,8 @@ from collections.abc import Mapping
 Roles = Mapping[str, tuple[str, ...]]
 
 TOTAL = (
-    r"(grand |sub ?)?totals?( all)?( ages| regions)?|totale|totaal|sum|overall|all( ages| regions| age groups)?"
+    r"(grand |sub ?)?totals?( all)?( ages| regions| persons| population)?|totale|totaal|sum|overall"
+    r"|all( ages| regions| age groups)?"
     r"|both( sexes)?|spolu|celkom|celkem|(ins)?gesamt|summe|zusammen|ogo[lł]em|razem|osszesen|ensemble|ukupno"
 )
 UNKNOWN = (
@@ -20,7 +21,7 @@ UNKNOWN = (
 )
 MALE = r"m|males?|men|boys|muzi|muz|manner|mannlich|hommes?|hombres?|homens|maschi|mezczyzni|ferfi"
 FEMALE = r"f|w|females?|women|girls|zeny|zena|frauen|weiblich|femmes?|mujer(?:es)?|mulheres|femmine|kobiety"
-MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", ":", ".", "..", "...", "…", "-", "–", "—"}
+MISSING = {"", "na", "n/a", "n.a.", "null", "none", "<na>", ":", ".", "..", "...", "…", "-", "–", "—"}
 
 _AGE = r"(age|ages|vek|alter|edad|wiek|idade|eta|kor)"
 _YEARS = r"( in)?( years?| yrs?)?"
