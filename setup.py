@@ -24,7 +24,7 @@ class BuildKernels(build_ext):
         compile_flags, link_flags = [], []
         if sys.platform != "win32":
             # No fused multiply-add: x86-64 and ARM then round alike.
-            compile_flags = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+            compile_flags = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-Wno-unused-function"]
             if CHECKED:
                 compile_flags += ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
                 link_flags += ["-fsanitize=address"]

@@ -1,0 +1,8 @@
+"""The agent model: people, their contact layers and interventions, as a Mesa model."""
+
+from titra.abm.intervention import Intervention
+from titra.abm.model import Model
+from titra.abm.outputs import AgentResults
+from titra.abm.person import Column, Person
+
+__all__ = ["AgentResults", "Column", "Intervention", "Model", "Person"]

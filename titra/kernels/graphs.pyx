@@ -29,3 +29,15 @@ def inspect_adjacency(const int64_t[::1] starts, const int32_t[::1] targets, con
                 edge = mix((<uint64_t> min(person, other) << 32 | <uint64_t> max(person, other)) + weight_bits)
                 balance += edge * <uint64_t> (2 * <int64_t> (person < other) - 1)
     return balance == 0, not untidy
+
+
+def sum_rows(const int64_t[::1] starts, const double[::1] weights, double[::1] out):
+    """Running sums that start afresh in each row, so that a light edge is not lost beside heavy ones."""
+    cdef int64_t person, i
+    cdef double total
+    with nogil:
+        for person in range(starts.shape[0] - 1):
+            total = 0
+            for i in range(starts[person], starts[person + 1]):
+                total += weights[i]
+                out[i] = total

@@ -1,5 +1,6 @@
 """A user's graph as checked CSR arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -68,6 +69,25 @@ def to_network(graph: Any) -> Network:
         code = {name: index for index, name in enumerate(regions)}
         codes = np.array([code[str(value)] for value in values])
     return Network(*adjacency, ages, regions, codes, tuple(graph.graph.get("notes", ())))
+
+
+def from_arrays(
+    starts: NDArray[np.int64],
+    targets: NDArray[np.int32],
+    weights: NDArray[np.float64] | None = None,
+    *,
+    ages_years: NDArray[np.float64] | None = None,
+    region_codes: NDArray[np.intp] | None = None,
+    regions: Sequence[str] | None = None,
+    notes: Sequence[str] = (),
+) -> Network:
+    """A network from stored arrays, with its edges checked as a user's are."""
+    from scipy import sparse
+
+    data = np.ones(targets.size, np.int8) if weights is None else weights
+    matrix = sparse.csr_array((data, targets, starts), shape=(starts.size - 1,) * 2)
+    names = None if regions is None else tuple(regions)
+    return Network(*_adjacency(matrix), ages_years, names, region_codes, tuple(notes))
 
 
 def _attribute(graph: Any, name: str) -> list[Any] | None:

@@ -1,0 +1,94 @@
+"""What the kernels take on trust, checked for state that comes from a file."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from titra.abm.world import World
+from titra.io.limits import MAX_AGE_YEARS
+from titra.kernels.engine import EVENT_DTYPE, DoseReason, Kind, Layer, State
+from titra.scenario.base import DAYS_PER_YEAR
+
+
+def require(holds: object, what: str) -> None:
+    if not holds:
+        raise ValueError(f"inconsistent: {what}")
+
+
+def _within(values: NDArray[Any], lowest: float, highest: float) -> bool:
+    return not values.size or bool(values.min() >= lowest and values.max() <= highest)
+
+
+def check_world(world: World, day: int) -> None:
+    n, last = world.n_people, world.n_people - 1
+    columns = {
+        name: a
+        for table in ("people", "cases", "doses", "detections", "ties")
+        for name, a in world.used(table).items()
+    }
+    require(n >= world.n_initial and 0 <= world.n_classes <= world.n_groups <= n, "the counts")
+    limits = {
+        "state": (0, State.DEAD),
+        "region": (0, world.n_regions - 1),
+        "cell": (0, len(world["tally"]) - 1),
+        "birth_day": (-MAX_AGE_YEARS * DAYS_PER_YEAR, day),
+        "latest_case": (0, world.n_cases),
+        "first_tie": (0, world.n_ties),
+        "group": (0, world.n_groups),
+        "mother": (0, n),
+        "place": (0, 1),
+        "case_infector": (-1, last),
+        "case_layer": (0, Layer.ABROAD),
+        "dose_reason": (0, DoseReason.BY_USER),
+        **dict.fromkeys(("next_at_home", "household", "group_members", "tie_target"), (0, last)),
+        **dict.fromkeys(("case_person", "dose_person", "detection_person"), (0, last)),
+        **dict.fromkeys(("case_day", "dose_day", "detection_day"), (0, day)),
+        **dict.fromkeys(("doses", "reviews_done", "tie_count", "tie_next", "case_episode"), (0, 2**31 - 2)),
+        **dict.fromkeys(("peak_titre", "loss_per_day", "lapse_day", "confined_until"), (0, np.inf)),
+        **dict.fromkeys(("case_onset_day", "case_recovery_day"), (0, np.inf)),
+        **dict.fromkeys(("peak_day", "expiry_day"), (-np.inf, np.inf)),
+    }
+    for name, (lowest, highest) in limits.items():
+        require(_within(columns[name], lowest, highest), name)
+    state = columns["state"]
+    require((np.bincount(state, minlength=len(State)) == world["counts"]).all(), "the counts of states")
+    require(columns["latest_case"][(state == State.EXPOSED) | (state == State.INFECTIOUS)].all(), "cases")
+    starts = world["group_start"][: world.n_groups + 1]
+    require(starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= n, "the groups")
+    if world.has_places:
+        require((np.bincount(columns["next_at_home"], minlength=n) == 1).all(), "the households")
+    _check_roster(world, columns)
+    _check_ties(columns)
+
+
+def _check_roster(world: World, columns: dict[str, NDArray[Any]]) -> None:
+    for region, (start, count) in enumerate(zip(world["roster_start"], world["roster_count"], strict=False)):
+        people = world["roster"][start : start + count]
+        require(_within(people, 0, world.n_people - 1) and np.unique(people).size == count, "the roster")
+        require((columns["region"][people] == region).all(), "the roster")
+        require((np.diff(columns["birth_day"][people]) >= 0).all(), "the roster")
+
+
+def _check_ties(columns: dict[str, NDArray[Any]]) -> None:
+    """Each person's chain of added ties must be exactly as long as their count says."""
+    following = np.r_[0, columns["tie_next"]]
+    require((following[1:] < np.arange(1, following.size)).all(), "the added ties")
+    length = (np.arange(following.size) > 0).astype(np.int64)
+    while following.any():
+        length, following = length + length[following], following[following]
+    require((length[columns["first_tie"]] == columns["tie_count"]).all(), "the added ties")
+
+
+def check_events(world: World, day: int, events: NDArray[Any]) -> None:
+    require(events.dtype == EVENT_DTYPE and events.ndim == 1, "the queue")
+    kind, last = events["kind"], world.n_people - 1
+    require(_within(events["day"], day - 1, np.inf) and _within(kind, 0, Kind.RECOVER), "the queue")
+    require(_within(events["person"], 0, last) and _within(events["other"], -1, last), "the queue")
+    require(_within(events["layer"], 0, Layer.ADDED_TIES), "the queue")
+    require(world.has_graph or (events["other"] < 0).all(), "the queue")
+    require(
+        world["has_layer"][events["layer"][(kind == Kind.SWEEP) | (kind == Kind.CONTACT)]].all(), "the queue"
+    )
+    require(world["latest_case"][events["person"][kind >= Kind.ONSET]].all(), "the queue")
+    require(_within(events["day"][kind == Kind.BIRTH], day, world.year_end), "the queue")

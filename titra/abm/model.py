@@ -1,0 +1,336 @@
+"""The Mesa model."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, timedelta
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Self
+
+import mesa
+import networkx as nx
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from titra.abm import checkpoint, tables
+from titra.abm.arguments import Selection, as_amounts, as_days, as_interventions, as_layers, as_people
+from titra.abm.intervention import Intervention
+from titra.abm.outputs import AGE_BANDS_YEARS, AgentResults
+from titra.abm.person import Person, declared_columns
+from titra.abm.settings import lasting_layers
+from titra.abm.simulation import Rng, Simulation, to_seed
+from titra.abm.world import People, World
+from titra.errors import InputError
+from titra.kernels.engine import DoseReason, Layer, Purpose, State
+from titra.results import LAYERS, STATES
+from titra.scenario.inputs import Inputs
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario, require_scenario
+
+
+class Model(mesa.Model):  # type: ignore[misc]
+    """People with antibody titres, in continuous time. State lives in arrays; agents are views of them.
+
+    Methods that act on `people` take person numbers, agents, rows of `model.people`, or a boolean mask
+    over it. They pass over the dead. What they do counts in the day that is about to begin.
+
+    Args:
+        scenario: What to simulate. It is kept as `config`.
+        rng: The seed. The same seed gives the same history, and pairs runs of different strategies.
+        graph: An undirected networkx graph or a symmetric sparse array. Person i is its i-th node.
+        policy: The booster policy, from `titra.solve_policy`.
+        interventions: Your own `Intervention`s. They act before the scenario's.
+        person_class: Your own subclass of `Person`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        /,
+        *,
+        rng: Rng = None,
+        graph: Any = None,
+        policy: Policy | None = None,
+        interventions: Iterable[Intervention] = (),
+        person_class: type[Person] | None = None,
+    ) -> None:
+        inputs = Inputs.of(require_scenario(scenario), graph)
+        self._attach(Simulation.build(inputs, to_seed(rng), policy), interventions, person_class)
+        self._starting = True
+        for intervention in self.interventions:
+            intervention.start(self)
+        self._starting = False
+        self._simulation.record_start()
+
+    def _attach(
+        self, simulation: Simulation, interventions: Iterable[Intervention], person_class: type[Person] | None
+    ) -> None:
+        mesa.Model.__init__(self, rng=simulation.seed)
+        self._simulation = simulation
+        self._person_class = person_class or Person
+        self._declared = declared_columns(self._person_class)
+        self._columns = {name: column.filled(0) for name, column in self._declared.items()}
+        self._views: dict[int, Person] = {}
+        self._registered_rows = self._known_deaths = 0
+        self._graph: tuple[tuple[int, int], nx.Graph[int]] | None = None
+        self._starting = False
+        self.interventions = as_interventions(interventions)
+        self.steps = self.day
+        self.running = self.day < self.config.days
+        self._follow_people()
+
+    @property
+    def _world(self) -> World:
+        return self._simulation.world
+
+    # Running
+
+    def step(self) -> None:
+        """Advance one day: your interventions, then your people's `step`, then the day's events."""
+        for intervention in self.interventions:
+            intervention.step(self)
+        if self._person_class.step is not Person.step:
+            for person in list(self.agents):
+                if person.row in self._views:
+                    person.step()
+        self._simulation.advance(1)
+        self._follow_people()
+        if self.day >= self.config.days:
+            self.running = False
+
+    def run(self, days: int | None = None) -> AgentResults:
+        """Run that many more days, by default to the end of the scenario, and return all results so far."""
+        for _ in range(max(self.config.days - self.day, 0) if days is None else as_days(days)):
+            self.step()
+        return self.results
+
+    def save(self, path: str | Path) -> None:
+        """Write a checkpoint: arrays and JSON in one file, with the scenario's data files inside."""
+        checkpoint.save(self, path)
+
+    @classmethod
+    def load(
+        cls,
+        path: str | Path,
+        *,
+        interventions: Iterable[Intervention | type[Intervention]] = (),
+        person_class: type[Person] | None = None,
+    ) -> Self:
+        """Resume a checkpoint. Pass your interventions and class again; their saved state is put back."""
+        return checkpoint.load(cls, path, interventions, person_class)
+
+    # Looking
+
+    @property
+    def config(self) -> Scenario:
+        return self._simulation.inputs.scenario
+
+    @property
+    def policy(self) -> Policy | None:
+        return self._simulation.policy
+
+    @property
+    def day(self) -> int:
+        """Days completed."""
+        return self._world.day
+
+    @property
+    def date(self) -> date:
+        return self.config.start + timedelta(self.day)
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        return self._simulation.inputs.regions
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return self._simulation.inputs.layers
+
+    @property
+    def transmission_per_day(self) -> float:
+        """The rate per edge of weight 1 or per daily contact: as given, or as needed for `r0`."""
+        return self._simulation.transmission_per_day
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """People in each state now. It costs the same at any size, so it suits model reporters."""
+        return dict(zip(STATES, self._world["counts"].tolist(), strict=False))
+
+    @property
+    def results(self) -> AgentResults:
+        """The results so far."""
+        return self._simulation.results()
+
+    @property
+    def people(self) -> pd.DataFrame:
+        """A copy of the living, indexed by person. To change them, use the model's methods."""
+        living = self._world.alive()
+        table = tables.people_table(self._simulation, living)
+        for name, column in self._columns.items():
+            table[name] = column[living].tolist() if column.dtype.kind == "T" else column[living]
+        return table
+
+    @property
+    def columns(self) -> Mapping[str, NDArray[Any]]:
+        """The arrays of your `Column`s, by person number, to read or write. Ask again after each step."""
+        return MappingProxyType(
+            {name: column[: self._world.n_people] for name, column in self._columns.items()}
+        )
+
+    @property
+    def graph(self) -> nx.Graph[int]:
+        """The living and their lasting ties, each with its `layer` and `weight`. It is frozen."""
+        moment = (self.day, int(self._world["counts"][State.DEAD]))
+        if self._graph is None or self._graph[0] != moment:
+            self._graph = moment, tables.contact_graph(self._simulation)
+        return self._graph[1]
+
+    def ties(self, people: Selection, *, layers: Sequence[str] | None = None) -> pd.DataFrame:
+        """The lasting ties of some people, without building the graph: person, contact, layer, weight."""
+        chosen = as_layers(layers, lasting_layers(self._simulation.inputs))
+        return tables.ties_table(self._simulation, as_people(people, self._world), chosen)
+
+    def contacts_of(self, people: Selection, *, layers: Sequence[str] | None = None) -> People:
+        """Everyone who has a lasting tie to any of these people."""
+        rows, chosen = (
+            as_people(people, self._world),
+            as_layers(layers, lasting_layers(self._simulation.inputs)),
+        )
+        found = [self._world.ties(rows, LAYERS.index(name))[1] for name in chosen]
+        return np.unique(np.concatenate([rows[:0], *found]))
+
+    def serosurvey(
+        self,
+        *,
+        cutoff_titre: float | None = None,
+        age_bands_years: Sequence[float] = AGE_BANDS_YEARS,
+        sample: int | None = None,
+        by_region: bool = False,
+    ) -> pd.DataFrame:
+        """Test everyone, or a random sample: `tested`, `positive`, `seroprevalence` and `gmt` by age.
+
+        The cut-off defaults to the midpoint of [protection]. In the geometric mean, titres below
+        1 mIU/ml count as 1.
+        """
+        cutoff = self.config.protection.midpoint_titre if cutoff_titre is None else cutoff_titre
+        return tables.serosurvey(self._simulation, cutoff, age_bands_years, sample, by_region)
+
+    def draws(self, people: Selection, name: str, *, number: int = 0) -> NDArray[np.float64]:
+        """A uniform draw per person that depends only on the seed, the person, `name` and `number`.
+
+        Unlike `model.rng`, it keeps strategies paired. Pass `number=model.day` for a new draw each day.
+        """
+        digest = hashlib.blake2b(f"{name}:{number}".encode(), digest_size=8).digest()
+        return self._world.draws(as_people(people, self._world), Purpose.FOR_USER, int.from_bytes(digest))
+
+    # Acting
+
+    def vaccinate(self, people: Selection) -> None:
+        """Give each of these people one dose."""
+        self._world.vaccinate(np.unique(as_people(people, self._world)), DoseReason.BY_USER)
+
+    def infect(self, people: Selection) -> None:
+        """Infect these people from outside, whatever their titre, unless they are infected or recovered."""
+        if self.config.disease is None:
+            raise InputError("Nobody can be infected, because the scenario has no [disease] table. Add one.")
+        self._world.infect(
+            as_people(people, self._world), Layer.FIRST_CASE if self._starting else Layer.ABROAD
+        )
+
+    def isolate(self, people: Selection, days: ArrayLike) -> None:
+        """Cut these people off from all contacts, in both directions. It never shortens an isolation."""
+        rows = as_people(people, self._world)
+        self._world.confine(rows, self.day + as_amounts(days, rows.size, "days", infinite=True))
+
+    def set_titres(self, people: Selection, titres: ArrayLike) -> None:
+        """Set titres in mIU/ml. They wane as after a dose, and decide the protection even of the recovered."""
+        rows = as_people(people, self._world)
+        self._world.set_titres(rows, as_amounts(titres, rows.size, "A titre"))
+
+    def scale_layer(self, layer: str, factor: float, *, regions: Sequence[str] | None = None) -> None:
+        """From now on keep this share, 0 to 1, of the contacts that cases make in a layer. 1 restores it."""
+        as_layers([layer], self.layers)
+        if as_amounts(factor, 1, "factor")[0] > 1:
+            raise InputError(
+                f"factor is {factor}, but contacts can only be thinned. Use a share from 0 to 1."
+            )
+        places = self._simulation.inputs.region_indices(
+            [regions] if isinstance(regions, str) else regions, "regions"
+        )
+        self._simulation.measures.user_scale[LAYERS.index(layer), places] = factor
+        self._simulation.measures.update_restrictions()
+
+    def remove_people(self, people: Selection) -> None:
+        """These people die now."""
+        rows = as_people(people, self._world)
+        before = int(self._world["counts"][State.DEAD])
+        self._world.remove(rows)
+        self._known_deaths += int(self._world["counts"][State.DEAD]) - before
+        self._drop_views(rows.tolist())
+
+    # Agents, made only when asked for
+
+    def person(self, row: int) -> Person:
+        """One living person's agent, without making all the others."""
+        if row not in self._views:
+            (row,) = as_people(row, self._world).tolist()
+            if self._world["state"][row] == State.DEAD:
+                raise InputError(f"Person {row} has died. The living are in model.people.")
+            self._views[row] = self._person_class(self, row)
+        return self._views[row]
+
+    @property
+    def agents(self) -> Any:
+        self._register_people()
+        return super().agents
+
+    @property
+    def agents_by_type(self) -> Any:
+        self._register_people()
+        return super().agents_by_type
+
+    @property
+    def agent_types(self) -> Any:
+        self._register_people()
+        return super().agent_types
+
+    def remove_all_agents(self) -> None:
+        self._register_people()
+        super().remove_all_agents()
+
+    def _register_people(self) -> None:
+        first, self._registered_rows = self._registered_rows, self._world.n_people
+        if first == self._registered_rows:
+            return
+        for row in (
+            first + np.flatnonzero(self._world["state"][first : self._registered_rows] != State.DEAD)
+        ).tolist():
+            person = self._views[row] = self._views.get(row) or self._person_class(self, row)
+            self.register_agent(person)
+            person.unique_id = row  # newer Mesa numbers agents as they register
+
+    def _drop_views(self, rows: list[int]) -> None:
+        for row in rows:
+            if (person := self._views.pop(row, None)) is not None and row < self._registered_rows:
+                self.deregister_agent(person)
+
+    def _follow_people(self) -> None:
+        """Keep columns and existing agents in step with births and deaths."""
+        world = self._world
+        for name, column in self._columns.items():
+            if column.size < world.n_people:
+                self._columns[name] = np.concatenate(
+                    [column, self._declared[name].filled(world["state"].size - column.size)]
+                )
+        if self._views and self._known_deaths != (deaths := int(world["counts"][State.DEAD])):
+            self._known_deaths = deaths
+            rows = np.fromiter(self._views, np.int64, len(self._views))
+            self._drop_views(rows[world["state"][rows] == State.DEAD].tolist())
+        if self._registered_rows:
+            self._register_people()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_graph": None}

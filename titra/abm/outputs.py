@@ -1,0 +1,249 @@
+"""The tables of an agent run, made from the kernels' logs and tallies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from titra.abm.world import World
+from titra.errors import InputError, suggest
+from titra.kernels.engine import Layer, State, Tally
+from titra.results import FLOWS, LAYERS, STATES, Results
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.inputs import Inputs
+
+Floats = NDArray[np.float64]
+AGE_BANDS_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 65)
+_CASE_LAYERS = (*LAYERS, "added", "initial", "import")
+_DOSE_REASONS = ("routine", "booster", "campaign", "ring", "user")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AgentResults(Results):
+    """The tables that both engines give, and the agents' own records.
+
+    Attributes:
+        cases: The transmission tree: `person`, `infector` (-1 for first and imported cases), `day` (the
+            moment of infection), `layer` ("initial" and "import" for those two), `age_years`, `region`,
+            `doses` before the infection, `waned` (once immunised), and the days on which the infectious
+            period begins and would end, `onset_day` and `recovery_day`.
+        doses: Every dose since day 0: `person`, `day`, `age_years`, `region`, `reason` (routine, booster,
+            campaign, ring or user), and whether it `worked`.
+        seed: The `rng` that repeats this run.
+    """
+
+    cases: pd.DataFrame
+    doses: pd.DataFrame
+    seed: int
+
+    def infections_by(self, *keys: str, age_bands_years: Sequence[float] = AGE_BANDS_YEARS) -> pd.DataFrame:
+        """A tidy count of infections, first cases excluded.
+
+        The keys are any of "day", "year", "age" (which gives `age_from`), "region", "layer", "doses",
+        "vaccinated" and "waned".
+        """
+        cases = self.cases[self.cases["layer"] != "initial"]
+        columns = {
+            "day": np.maximum(np.ceil(cases["day"]), 1).astype(np.int64),
+            "year": (cases["day"] // DAYS_PER_YEAR).astype(np.int64),
+            "age": age_band(cases["age_years"].to_numpy(), age_bands_years),
+            "vaccinated": cases["doses"] > 0,
+            **{name: cases[name] for name in ("region", "layer", "doses", "waned")},
+        }
+        for key in keys or [""]:
+            if key not in columns:
+                raise InputError(f"infections_by cannot group by '{key}'. {suggest(key, columns)}")
+        table = pd.DataFrame({"age_from" if key == "age" else key: columns[key] for key in keys})
+        return table.groupby(list(table), observed=True).size().reset_index(name="infections")
+
+    def reproduction_number(self, *, every_days: float = 7) -> pd.DataFrame:
+        """The mean number infected by the cases of each period: `day` (its start), `cases` and `r`.
+
+        `complete` is false while some of them can still transmit, so that `r` may yet rise.
+        """
+        if not 0 < every_days < np.inf:
+            raise InputError(f"every_days is {every_days!r}. It must be above 0.")
+        cases = self.cases
+        # Someone infected twice is credited in the infection that they had at the time.
+        rows = np.arange(len(cases))
+        own = cases["person"].to_numpy(np.int64) * len(cases) + rows
+        order, passed_on = np.argsort(own), cases["infector"].to_numpy(np.int64) >= 0
+        wanted = (cases["infector"].to_numpy(np.int64) * len(cases) + rows)[passed_on]
+        sources = order[np.searchsorted(own[order], wanted) - 1]
+        table = pd.DataFrame(
+            {
+                "day": cases["day"] // every_days * every_days,
+                "r": np.bincount(sources, minlength=len(cases)),
+                "complete": cases["recovery_day"] <= self.daily["day"].iloc[-1],
+            }
+        )
+        return table.groupby("day", as_index=False).agg(
+            cases=("r", "size"), r=("r", "mean"), complete=("complete", "all")
+        )
+
+
+def age_band(ages_years: Floats, starts_years: Sequence[float]) -> Floats:
+    """The start of each age's band."""
+    starts = np.asarray(starts_years, dtype=np.float64)
+    if starts.ndim != 1 or not starts.size or starts[0] != 0 or not (np.diff(starts) > 0).all():
+        raise InputError("age_bands_years must begin at 0 and rise, such as [0, 5, 20].")
+    return starts[np.searchsorted(starts, ages_years, side="right") - 1]
+
+
+def named(codes: NDArray[Any], names: Sequence[str]) -> "pd.Categorical[str]":
+    return pd.Categorical.from_codes(codes, categories=pd.Index(names), validate=False)  # type: ignore[arg-type]
+
+
+def collect_results(
+    world: World, inputs: Inputs, censuses: list[tuple[int, Floats]], seed: int
+) -> AgentResults:
+    if censuses[-1][0] < world.day:
+        censuses = [*censuses, (world.day, world["tally"])]
+    cases, doses = _cases(world, inputs), _doses(world, inputs)
+    counted = world.used("cases")["case_layer"] != Layer.FIRST_CASE
+    return AgentResults(
+        daily=_daily(world, inputs.scenario.record.every_days),
+        yearly=_yearly(inputs, world.day, infections=(cases, counted), doses=(doses, None)),
+        census=_census(inputs, censuses),
+        hazard=_hazard(inputs, censuses),
+        cases=cases,
+        doses=doses,
+        seed=seed,
+        notes=inputs.notes,
+    )
+
+
+def _daily(world: World, every_days: int) -> pd.DataFrame:
+    rows = world["daily"][: world.day + 1]
+    days = np.union1d(np.arange(0, world.day, every_days), [world.day])
+    states = rows[days, : len(STATES)].astype(np.int64)
+    flows = np.add.reduceat(rows[:, len(STATES) :], np.r_[0, days[:-1] + 1])
+    return pd.DataFrame(
+        {
+            "day": days,
+            "population": states.sum(axis=1),
+            **dict(zip(STATES, states.T, strict=True)),
+            **{
+                name: np.maximum(flow, 0) if name == "isolation_days" else flow.astype(np.int64)
+                for name, flow in zip(FLOWS, flows.T, strict=True)
+            },
+        }
+    )
+
+
+def _who(world: World, inputs: Inputs, people: NDArray[np.int32], days: Floats) -> dict[str, Any]:
+    ages = world["birth_day"].take(people)
+    np.subtract(days, ages, out=ages)
+    ages /= DAYS_PER_YEAR
+    regions = world["region"].take(people) if world.n_regions > 1 else np.zeros(people.size, np.int8)
+    return {"age_years": ages, "region": named(regions, inputs.regions)}
+
+
+def _cases(world: World, inputs: Inputs) -> pd.DataFrame:
+    log = {name.removeprefix("case_"): column for name, column in world.used("cases").items()}
+    present = [*inputs.layers, "initial", "import"]
+    layer_codes = np.array([present.index(name) if name in present else -1 for name in _CASE_LAYERS], np.int8)
+    columns = {
+        **{name: log[name].copy() for name in ("person", "infector", "day")},
+        "layer": named(layer_codes.take(log["layer"]), present),
+        **_who(world, inputs, log["person"], log["day"]),
+        "doses": log["doses"].copy(),
+        "waned": log["waned"].astype(bool),
+        **{name: log[name].copy() for name in ("onset_day", "recovery_day")},
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _doses(world: World, inputs: Inputs) -> pd.DataFrame:
+    log = world.used("doses")
+    columns = {
+        "person": log["dose_person"].copy(),
+        "day": log["dose_day"].copy(),
+        **_who(world, inputs, log["dose_person"], log["dose_day"]),
+        "reason": named(log["dose_reason"].astype(np.int8), _DOSE_REASONS),
+        "worked": log["dose_worked"].astype(bool),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _yearly(
+    inputs: Inputs, last_day: int, **logs: tuple[pd.DataFrame, NDArray[np.bool_] | None]
+) -> pd.DataFrame:
+    n_years = int(last_day // DAYS_PER_YEAR) + 1
+    n_ages = int(max(log["age_years"].to_numpy().max(initial=0) for log, _ in logs.values())) + 1
+    counts = np.zeros((len(logs), n_years, len(inputs.regions) * n_ages), np.int64)
+    for by_year, (log, counted) in zip(counts, logs.values(), strict=True):
+        # Logs are in order of time, so each year is one slice.
+        ends = np.searchsorted(log["day"].to_numpy(), np.arange(n_years + 1) * DAYS_PER_YEAR)
+        ages, regions = log["age_years"].to_numpy(), log["region"].cat.codes.to_numpy()
+        for year, (first, last) in enumerate(pairwise(ends)):
+            cells = ages[first:last].astype(np.intp)
+            if len(inputs.regions) > 1:
+                cells += regions[first:last].astype(np.intp) * n_ages
+            by_year[year] = np.bincount(
+                cells if counted is None else cells[counted[first:last]], None, by_year.shape[1]
+            )
+    years, cells = np.nonzero(counts.any(axis=0))
+    return pd.DataFrame(
+        {
+            "year": years,
+            "region": named(cells // n_ages, inputs.regions),
+            "age_years": cells % n_ages,
+            **dict(zip(logs, counts[:, years, cells], strict=True)),
+        }
+    )
+
+
+def _by_age(values: Floats, n_regions: int, years: int) -> Floats:
+    """Rows of the tally as (regions, ages, columns), `years` after the start. Later cohorts join age 0."""
+    cohorts = values.reshape(-1, n_regions, values.shape[1])
+    youngest = Tally.OLDEST_COHORT + years
+    by_age = np.zeros((youngest + 1, *cohorts.shape[1:]))
+    by_age[: len(cohorts)] = cohorts[: youngest + 1]
+    by_age[youngest] += cohorts[youngest + 1 :].sum(axis=0)
+    return by_age[::-1].swapaxes(0, 1)
+
+
+def _tidy(
+    inputs: Inputs, time: str, tables: list[tuple[int, Floats]], columns: Sequence[str]
+) -> pd.DataFrame:
+    rows = [np.empty((0, 3 + len(columns)))]
+    for when, table in tables:
+        regions, ages = np.nonzero(table.any(axis=2))
+        rows.append(np.column_stack([np.full(ages.size, when), regions, ages, table[regions, ages]]))
+    times, regions, ages, *values = np.concatenate(rows).T
+    return pd.DataFrame(
+        {
+            time: times.astype(np.int64),
+            "region": named(regions.astype(np.int64), inputs.regions),
+            "age_years": ages.astype(np.int64),
+            **dict(zip(columns, values, strict=True)),
+        }
+    )
+
+
+def _census(inputs: Inputs, censuses: list[tuple[int, Floats]]) -> pd.DataFrame:
+    tables = [
+        (day, _by_age(tally[:, : State.DEAD], len(inputs.regions), round(day / DAYS_PER_YEAR)))
+        for day, tally in censuses
+    ]
+    return _tidy(inputs, "day", tables, STATES).astype(dict.fromkeys(STATES, np.int64))
+
+
+def _hazard(inputs: Inputs, censuses: list[tuple[int, Floats]]) -> pd.DataFrame:
+    tables, before = [], np.zeros((0, 2))
+    for year, (day, tally) in enumerate(censuses[1:]):
+        risk_days = tally[:, Tally.RISK_DAYS] + day * tally[:, : State.EXPOSED].sum(axis=1)
+        so_far = np.column_stack([tally[:, Tally.EXPOSURES], risk_days / DAYS_PER_YEAR])
+        during = so_far - np.pad(before, ((0, len(so_far) - len(before)), (0, 0)))
+        during[during < 1e-9] = 0
+        # A cohort spends half of the year at each of two ages.
+        halves = [_by_age(during / 2, len(inputs.regions), year + later) for later in (0, 1)]
+        halves[1][:, :-1] += halves[0]
+        tables.append((year, halves[1]))
+        before = so_far
+    return _tidy(inputs, "year", tables, ("exposures", "person_years"))

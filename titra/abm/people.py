@@ -1,0 +1,92 @@
+"""The people of day 0: their regions, ages, immunity and first cases."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from titra.abm.settings import school_year_start
+from titra.abm.world import People, World
+from titra.errors import InputError
+from titra.kernels.engine import Layer, Purpose, State
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.inputs import Inputs
+
+
+def draw_people(world: World, inputs: Inputs) -> None:
+    """Regions and ages by stratified sampling, so that even a small population has the table's shape."""
+    size, network = inputs.size, inputs.network
+    edges, shares = inputs.pyramid
+    region, birth_day = world["region"][:size], world["birth_day"][:size]
+    order = np.arange(size, dtype=np.int32)
+    if network is not None:
+        # Node numbers often follow degree or position, which must not decide who is old.
+        np.random.default_rng(world.seed).shuffle(order)
+    if inputs.network_regions is None:
+        counts = np.diff(np.round(np.r_[0, np.cumsum(shares.sum(axis=1))] * size)).astype(np.int64)
+    else:
+        order = order[np.argsort(inputs.network_regions[order], kind="stable")]
+        counts = np.bincount(inputs.network_regions, minlength=len(shares))
+    by_region = np.split(order, np.cumsum(counts)[:-1])
+    for index, people in enumerate(by_region):
+        if index:
+            region[people] = index
+        if network is not None and network.ages_years is not None:
+            birth_day[people] = -network.ages_years[people] * DAYS_PER_YEAR
+            people[:] = people[np.argsort(birth_day[people], kind="stable")]
+        elif people.size:
+            rank = world.shared_draws(people.size, Purpose.FOR_AGE, index)
+            rank += np.arange(people.size)
+            older = np.r_[0, np.cumsum(shares[index, ::-1])]
+            birth_day[people] = np.interp(rank, older / older[-1] * people.size, -edges[::-1] * DAYS_PER_YEAR)
+    world.set_roster(by_region)
+    world.populate(school_year_start(inputs.scenario, 0)[0])
+
+
+def give_immunity(world: World, inputs: Inputs) -> None:
+    initial, everyone = inputs.scenario.initial, np.arange(inputs.size, dtype=np.int32)
+    recovered, missed = np.zeros((2, inputs.size), np.uint8)
+    if initial.history is not None:
+        for draw, chance in enumerate(inputs.past_shares(world["birth_day"][: inputs.size])):
+            (recovered, missed)[draw][:] = world.draws(everyone, Purpose.FOR_PAST, draw) < chance
+    elif initial.immune_people is not None:
+        recovered[_named(initial.immune_people, inputs.size, "immune_people")] = True
+    elif initial.immune_share:
+        others = np.delete(
+            everyone, _named(initial.infectious_people or (), inputs.size, "infectious_people")
+        )
+        draws = world.draws(others, Purpose.FOR_PAST, 0)
+        recovered[lowest(others, draws, round(initial.immune_share * inputs.size))] = True
+    world.replay(recovered, missed)
+
+
+def seed_first_cases(world: World, inputs: Inputs) -> None:
+    initial, state = inputs.scenario.initial, world["state"][: inputs.size]
+    if initial.infectious_people is not None:
+        chosen = _named(initial.infectious_people, inputs.size, "infectious_people")
+        if (immune := chosen[state[chosen] != State.SUSCEPTIBLE]).size:
+            raise InputError(f"initial.infectious_people: person {immune[0]} starts immune. Name another.")
+    elif initial.infectious:
+        susceptible = np.flatnonzero(state == State.SUSCEPTIBLE).astype(np.int32)
+        if initial.infectious > susceptible.size:
+            raise InputError(
+                f"initial.infectious is {initial.infectious:,}, but only {susceptible.size:,} people are "
+                "susceptible. Lower it, or lower the starting immunity."
+            )
+        chosen = lowest(susceptible, world.draws(susceptible, Purpose.FOR_START, 0), initial.infectious)
+    else:
+        return
+    world.infect(chosen, Layer.FIRST_CASE)
+
+
+def lowest(people: People, draws: NDArray[np.float64], n: int) -> People:
+    """The n people with the lowest keyed draws. Two strategies pick alike wherever both can."""
+    if n >= people.size:
+        return people
+    return people[draws < np.partition(draws, n)[n]]
+
+
+def _named(people: tuple[int, ...], size: int, key: str) -> People:
+    if people and max(people) >= size:
+        raise InputError(
+            f"initial.{key}: there is no person {max(people)}. They are numbered 0 to {size - 1}."
+        )
+    return np.unique(np.array(people, dtype=np.int32))

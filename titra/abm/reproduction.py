@@ -1,0 +1,176 @@
+"""The transmission rate at which the tree of cases grows by `r0` from one generation to the next.
+
+Contacts along lasting ties repeat, and a household or a class soon runs out of people to infect. So the
+rate comes from a branching process whose steps are whole outbreaks within one group, each case discounted
+by r0 per generation (Pellis, Ball and Trapman 2012). It is right when that process is just critical.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaincinv
+
+from titra.abm.settings import lasting_layers
+from titra.abm.world import World
+from titra.errors import InputError
+from titra.results import LAYERS
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.disease import Disease
+from titra.scenario.inputs import Inputs
+from titra.scenario.mixing import mixed_transmission_per_day
+from titra.scenario.network import Network
+
+Floats = NDArray[np.float64]
+# For a rate: the discounted cases by age band of a case who came by another layer, and by this one.
+Offspring = Callable[[float], tuple[Floats, Floats]]
+
+_SAMPLED_PEOPLE = 30_000
+_GROUP_SIZES = np.array([1, 2, 3, 4, 6, 9, 14, 20, 30, 50, 100, 250, 1600])
+_RATE_STEP = 1.3
+
+
+def transmission_per_day(world: World, inputs: Inputs) -> float:
+    from scipy.optimize import brentq
+
+    disease, lasting = inputs.scenario.disease, lasting_layers(inputs)
+    mixed_rate = mixed_transmission_per_day(inputs)
+    if disease is None or not disease.r0 or not lasting:
+        return mixed_rate
+    r0, people = disease.r0, inputs.shares_by_age(inputs.mixing.age_from)
+    by_band = people.sum(axis=0)
+    passing = np.zeros((by_band.size,) * 2)
+    if "community" in inputs.layers:
+        contacts = inputs.mixing.pools["community"].contacts_per_day(people)
+        passing = np.einsum("ra,rasb->ab", people / np.maximum(by_band, 1e-300), contacts)
+    layers: list[Offspring] = [lambda rate: (rate * disease.effective_days / r0 * passing,) * 2]
+    if inputs.network is not None:
+        layers.append(_along_edges(inputs.network, disease, np.tile(by_band, (by_band.size, 1)) / r0))
+    # Nobody is in both a class and a workplace, so the two count as one layer.
+    for names in (["household"], ["school", "work"]):
+        if present := [name for name in names if name in lasting]:
+            layers.append(_within_groups(world, inputs, disease, present))
+
+    def excess(log_rate: float) -> float:
+        steps = [layer(math.exp(log_rate)) for layer in layers]
+        blocks = [[step[came == goes] for goes, step in enumerate(steps)] for came in range(len(steps))]
+        return float(np.abs(np.linalg.eigvals(np.block(blocks))).max()) - 1
+
+    low = high = math.log(mixed_rate)
+    while excess(low) > 0:
+        low, high = low - 1, low
+    while excess(high) < 0:
+        low, high = high, high + 0.5 + (high - math.log(mixed_rate))
+        if high > math.log(mixed_rate) + 20:
+            raise InputError(
+                f"disease.r0 = {r0:g} cannot be reached: a case has too few distinct contacts to infect so "
+                "many. Lower it, set disease.transmission_per_day instead, or add [contacts.community]."
+            )
+    return math.exp(brentq(excess, low, high, xtol=1e-6) if low < high else low)
+
+
+def _effective_days(disease: Disease, days: Floats) -> Floats:
+    before = np.minimum(days, disease.rash_after_days or np.inf)
+    return np.asarray(before + disease.rash_infectiousness * (days - before))
+
+
+def _quantiles(mean: float, shape: float, n: int) -> Floats:
+    """n equally likely values of a gamma distribution, with its exact mean."""
+    shares = (np.arange(n) + 0.5) / n
+    values = (
+        np.ones(n) if math.isinf(shape) else -np.log(shares) if shape == 1 else gammaincinv(shape, shares)
+    )
+    return np.asarray(values * mean / values.mean())
+
+
+def _along_edges(network: Network, disease: Disease, spread: Floats) -> Offspring:
+    """Treats the graph as a tree with these degrees and weights, so triangles make the true R0 lower."""
+    days = _effective_days(disease, _quantiles(disease.infectious_days, disease.infectious_shape, 4000))
+    degrees = np.diff(network.starts)
+    weights = np.ones(1) if network.weights is None else network.weights
+    grid = np.unique(np.geomspace(weights.min(), weights.max(), 100))
+    owners = None if network.weights is None else np.repeat(np.arange(network.size), degrees)
+
+    def offspring(rate: float) -> tuple[Floats, Floats]:
+        chances = np.interp(weights, grid, -np.expm1(-rate * np.outer(grid, days)).mean(axis=1))
+        if owners is None:
+            totals, squares = degrees * chances[0], degrees.sum() * chances[0] ** 2
+        else:
+            totals, squares = np.bincount(owners, chances, network.size), chances @ chances
+        onward = (totals @ totals - squares) / max(totals.sum(), 1e-300)
+        return totals.mean() * spread, onward * spread
+
+    return offspring
+
+
+def _within_groups(world: World, inputs: Inputs, disease: Disease, names: list[str]) -> Offspring:
+    age_from = inputs.mixing.age_from
+    sample = np.linspace(0, inputs.size - 1, min(inputs.size, _SAMPLED_PEOPLE)).astype(np.int32)
+
+    def band(people: NDArray[np.int32]) -> NDArray[np.intp]:
+        return np.searchsorted(age_from, -world["birth_day"][people] / DAYS_PER_YEAR, side="right") - 1
+
+    sampled = np.maximum(np.bincount(band(sample), minlength=age_from.size), 1)
+    parts = []
+    for name in names:
+        counts = world.count_ties(sample, LAYERS.index(name))
+        people, others, _ = world.ties(sample, LAYERS.index(name))
+        # Each tie goes to the two tabulated group sizes around its own.
+        place = np.interp(np.repeat(counts, counts) + 1, _GROUP_SIZES, np.arange(_GROUP_SIZES.size))
+        below = np.minimum(place.astype(np.intp), _GROUP_SIZES.size - 2)
+        shape = (_GROUP_SIZES.size, age_from.size, age_from.size)
+        mixing = np.zeros(math.prod(shape))
+        for node, share in ((below, below + 1 - place), (below + 1, place - below)):
+            cells = np.ravel_multi_index((node, band(people), band(others)), shape)
+            mixing += np.bincount(cells, share / np.repeat(counts, counts), mixing.size)
+        contacts_per_day = getattr(inputs.scenario.contacts, name).contacts_per_day
+        for size, matrix in zip(_GROUP_SIZES, mixing.reshape(shape) / sampled[:, None], strict=True):
+            if matrix.any() and contacts_per_day:
+                parts.append((int(size), contacts_per_day, matrix))
+
+    def offspring(rate: float) -> tuple[Floats, Floats]:
+        total = np.zeros((age_from.size,) * 2)
+        for size, contacts_per_day, matrix in parts:
+            place = math.log(rate * contacts_per_day, _RATE_STEP)
+            step = math.floor(place)
+            cases = (step + 1 - place) * _generations(disease, size, step)
+            cases = cases + (place - step) * _generations(disease, size, step + 1)
+            discount = np.minimum(-np.arange(1, size) * math.log(disease.r0 or 1), 200)
+            total += cases @ np.exp(discount) * matrix
+        return total, 0 * total
+
+    return offspring
+
+
+@lru_cache(maxsize=4096)
+def _generations(disease: Disease, size: int, rate_step: int) -> Floats:
+    """Mean cases in generations 1, 2, ... when one case enters a susceptible group, by first passage.
+
+    Each member makes `_RATE_STEP ** rate_step` infectious contacts a day with the others.
+    """
+    runs = max(24_000 // size, 40)
+    rng, rows = np.random.default_rng(size), np.arange(runs)
+    latent = _quantiles(disease.latent_days, disease.latent_shape, runs)
+    period = _quantiles(disease.infectious_days, disease.infectious_shape, runs)
+    rash = disease.rash_after_days or np.inf
+    waits = _quantiles((size - 1) / _RATE_STEP**rate_step, 1, runs * (size - 1))
+    waits = np.minimum(waits, rash) + np.maximum(waits - rash, 0) / max(disease.rash_infectiousness, 1e-12)
+    rng.shuffle(waits)
+    reached, generation = np.full((runs, size - 1), np.inf), np.zeros((runs, size - 1), np.intp)
+    waiting = np.ones((runs, size - 1), bool)
+    now, current, cases = np.zeros(runs), np.zeros(runs, np.intp), np.zeros(size + 1)
+    for _ in range(size - 1):
+        wait = np.roll(waits, rng.integers(waits.size)).reshape(runs, size - 1)
+        arrival = (now + rng.permutation(latent))[:, None] + wait
+        sooner = waiting & (wait < rng.permutation(period)[:, None]) & (arrival < reached)
+        reached = np.where(sooner, arrival, reached)
+        generation = np.where(sooner, current[:, None] + 1, generation)
+        first = reached.argmin(axis=1)
+        now, current = reached[rows, first], generation[rows, first]
+        if not (going := np.isfinite(now)).any():
+            break
+        cases += np.bincount(current[going], minlength=size + 1)
+        waiting[rows, first], reached[rows, first] = False, np.inf
+    return np.asarray(cases[1:size] / runs)

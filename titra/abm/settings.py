@@ -1,0 +1,277 @@
+"""A scenario and a policy in the kernels' units: days, rates per day and plain arrays."""
+
+import math
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from titra.abm.world import World
+from titra.errors import InputError
+from titra.io.limits import MAX_AGE_YEARS
+from titra.kernels.engine import Layer, Purpose
+from titra.kernels.graphs import sum_rows
+from titra.results import LAYERS
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.contacts import Household, School, Work
+from titra.scenario.disease import Detection, Disease
+from titra.scenario.inputs import ByAge, Inputs
+from titra.scenario.offers import Offer
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario
+
+Settings = dict[str, Any]
+
+
+def configure(world: World, inputs: Inputs, policy: Policy | None) -> None:
+    """Assign all that stays fixed through a run, apart from the transmission rate."""
+    for settings in (
+        _disease(inputs),
+        _immunity(inputs.scenario),
+        _demography(inputs),
+        _pools(inputs),
+        _graph(inputs),
+        _groups(inputs),
+        _reluctance(inputs, world),
+        _policy(inputs, policy),
+    ):
+        world.assign(settings)
+
+
+def school_year_start(scenario: Scenario, day: int) -> tuple[int, int]:
+    """The last day up to `day`, and the first after it, on which ties are renewed and a year is planned."""
+    school, start = scenario.contacts.school, scenario.start
+    month, day_of_month = map(int, school.year_starts.split("-")) if school else (start.month, start.day)
+    year = date.fromordinal(start.toordinal() + day).year
+    days = [(date(year + k, month, 1) - start).days + day_of_month - 1 for k in (-1, 0, 1)]
+    return max(d for d in days if d <= day), min(d for d in days if d > day)
+
+
+def ceiling_factor(scenario: Scenario) -> float:
+    """The highest that rash and season raise the transmission rate."""
+    rash = scenario.disease.rash_infectiousness if scenario.disease else 1
+    return max(rash, 1) * (1 + (scenario.season.amplitude if scenario.season else 0))
+
+
+def offer_settings(offers: list[tuple[Offer, NDArray[np.bool_]]], n_regions: int) -> Settings:
+    offers = sorted(offers, key=lambda pair: pair[0].age_days)
+    edges = np.unique(np.concatenate([[0.0], *(offer.birth_edges for offer, _ in offers)]))
+    coverage = np.zeros((len(offers), n_regions, edges.size + 1))
+    for row, (offer, regions) in zip(coverage, offers, strict=True):
+        row[regions] = offer.coverage_at(np.r_[-np.inf, edges])[regions]
+
+    def column(name: str, dtype: str = "f8") -> NDArray[Any]:
+        return np.array([getattr(offer, name) for offer, _ in offers], dtype)
+
+    return {
+        "offer_age": column("age_days"),
+        "offer_spread": column("spread_days"),
+        "offer_born_from": column("born_from"),
+        "offer_born_below": column("born_below"),
+        "offer_dose": column("dose", "i4"),
+        "offer_past": column("past", "u1"),
+        "offer_edges": edges,
+        "offer_limit": ndtri(np.clip(coverage, 0, 1)),
+        "offer_hint": np.zeros((len(offers), n_regions), np.int64),
+    }
+
+
+def _disease(inputs: Inputs) -> Settings:
+    scenario, season = inputs.scenario, inputs.scenario.season
+    disease = scenario.disease or Disease(r0=0, infectious_days=1)
+    detection = scenario.detection or Detection(share=0)
+    strongest = max(disease.rash_infectiousness, 1)
+    new_year = inputs.new_year_day(scenario.start.year)
+    return {
+        "latent_days": disease.latent_days,
+        "latent_shape": disease.latent_shape,
+        "infectious_days": disease.infectious_days,
+        "infectious_shape": disease.infectious_shape,
+        "rash_after_days": disease.rash_after_days or math.inf,
+        "before_rash": 1 / strongest,
+        "after_rash": disease.rash_infectiousness / strongest,
+        "waned_infectiousness": disease.waned_infectiousness,
+        "season_amplitude": season.amplitude if season else 0,
+        "season_peak_day": new_year + season.peak_day_of_year if season else 0,
+        "detected_share": detection.share,
+        "detection_days": detection.delay_days,
+        "detection_shape": detection.delay_shape,
+        "import_shares": np.empty(0) if inputs.import_shares is None else np.cumsum(inputs.import_shares),
+    }
+
+
+def _immunity(scenario: Scenario) -> Settings:
+    protection, vaccine, maternal = scenario.protection, scenario.vaccine, scenario.maternal
+    return {
+        "none_titre": protection.none_titre,
+        "full_titre": protection.full_titre,
+        "steepness": protection.steepness_per_titre,
+        "efficacy": protection.efficacy,
+        "all_or_nothing": protection.mode == "all-or-nothing",
+        "boost_chance": protection.boost_chance,
+        "boost_titre": protection.boost_titre or vaccine.titre_gmt[-1],
+        "lifelong": scenario.recovery.lifelong,
+        "recovery_titre": scenario.recovery_titre,
+        "recovery_loss_per_day": scenario.recovery.waning_per_year / DAYS_PER_YEAR,
+        "recovery_lasts_days": scenario.recovery.lasts_days or 0,
+        "failure": vaccine.failure,
+        "titre_gmt": np.array(vaccine.titre_gmt, np.float64),
+        "titre_log_sd": vaccine.titre_log_sd,
+        "waning_per_day": np.array(vaccine.waning_per_year) / DAYS_PER_YEAR,
+        "waning_log_sd": vaccine.waning_log_sd,
+        "vaccine_lasts_days": vaccine.lasts_days or 0,
+        "maternal_transfer": maternal.transfer if maternal else 0,
+        "maternal_loss_per_day": math.log(2) / maternal.half_life_days if maternal else 0,
+        "blocking_titre": (maternal.blocking_titre if maternal else None) or math.inf,
+    }
+
+
+def _demography(inputs: Inputs) -> Settings:
+    crude, fertility, deaths = inputs.crude_births_per_year, inputs.fertility, inputs.deaths_per_year
+    births = fertility if crude is None else ByAge(np.zeros(1), crude[:, None])
+    n_regions, n_bands = fertility.values.shape
+    # A partner is taken to have been at risk of death since 30.
+    hazard = deaths.at(np.arange(MAX_AGE_YEARS) + 0.5).mean(axis=0) * (np.arange(MAX_AGE_YEARS) >= 30)
+    return {
+        "death_age": deaths.age_from * DAYS_PER_YEAR if deaths.values.any() else np.empty(0),
+        "deaths_per_day": deaths.values / DAYS_PER_YEAR,
+        "birth_age": births.age_from * DAYS_PER_YEAR if births.values.any() else np.empty(0),
+        "births_per_day": births.values / DAYS_PER_YEAR,
+        "women_give_birth": crude is None,
+        "mother_age": fertility.age_from * DAYS_PER_YEAR,
+        "mother_weight": fertility.values,
+        "mother_stamp": np.zeros(n_regions, np.int64),
+        "mother_end": np.zeros((n_regions, n_bands + 1), np.int64),
+        "mother_sum": np.zeros((n_regions, n_bands)),
+        "partner_survival": np.exp(-np.cumsum(hazard)),
+    }
+
+
+def lasting_layers(inputs: Inputs) -> tuple[str, ...]:
+    return (
+        () if inputs.scenario.contacts.mixed else tuple(name for name in inputs.layers if name != "community")
+    )
+
+
+def _pools(inputs: Inputs) -> Settings:
+    mixing, contacts, lasting = inputs.mixing, inputs.scenario.contacts, lasting_layers(inputs)
+    n_layers, n_bands, n_regions = len(LAYERS), mixing.age_from.size, len(inputs.regions)
+    has_layer, is_pool = np.zeros((2, Layer.ADDED_TIES + 1), np.uint8)
+    by_age, between = np.zeros((n_layers, n_bands, n_bands)), np.zeros((n_layers, n_regions, n_regions))
+    own_region, contacts_per_day = np.zeros((2, n_layers))
+    for name, pool in mixing.pools.items():
+        layer = LAYERS.index(name)
+        has_layer[layer], is_pool[layer] = True, name not in lasting
+        by_age[layer], between[layer], own_region[layer] = pool.by_age, pool.between_regions, pool.own_region
+        if name in ("household", "school", "work"):
+            contacts_per_day[layer] = getattr(contacts, name).contacts_per_day
+    crude = inputs.crude_births_per_year
+    has_layer[Layer.ADDED_TIES] = "graph" in lasting and (crude is None or crude.any())
+    return {
+        "has_layer": has_layer,
+        "is_pool": is_pool,
+        "contacts_per_day": contacts_per_day,
+        "band_age": mixing.age_from * DAYS_PER_YEAR,
+        "pool_by_age": by_age,
+        "pool_between_regions": between,
+        "pool_own_region": own_region,
+        "band_end": np.zeros((n_regions, n_bands + 1), np.int64),
+        "pool_stamp": np.zeros((n_layers * n_bands, n_regions + 1), np.int64),
+        "band_sum": np.zeros((n_layers, n_bands, n_regions, n_bands)),
+        "region_sum": np.zeros((n_layers, n_bands, n_regions, n_regions)),
+    }
+
+
+def _graph(inputs: Inputs) -> Settings:
+    network = inputs.network
+    if network is None or "graph" not in lasting_layers(inputs):
+        return {"has_graph": False}
+    sums = np.empty(0 if network.weights is None else network.weights.size)
+    if network.weights is not None:
+        sum_rows(network.starts, network.weights, sums)
+    return {
+        "has_graph": True,
+        "edge_start": network.starts,
+        "edge_target": network.targets,
+        "edge_weight_sum": sums,
+        "weighted": network.weights is not None,
+        "live_edges": network.targets.size // 2,
+        "mean_degree": network.targets.size / network.size,
+        "mean_weight": network.mean_strength * network.size / max(network.targets.size, 1),
+    }
+
+
+def _groups(inputs: Inputs) -> Settings:
+    contacts, lasting = inputs.scenario.contacts, lasting_layers(inputs)
+    home, work = contacts.household or Household(), contacts.work or Work()
+    school: School | None = contacts.school
+    attendance, class_size = np.zeros(100), np.ones((len(inputs.regions), 100))
+    for index, stage in enumerate(school.stages if school else ()):
+        ages = slice(stage.age_from, stage.age_below)
+        attendance[ages] = stage.attendance
+        place = f"contacts.school.stages[{index}].class_size"
+        class_size[:, ages] = inputs.by_region(stage.class_size, place)[:, None]
+    return {
+        "has_homes": "household" in lasting,
+        "has_places": "household" in lasting or "school" in lasting,
+        "leave_home_span_days": 2 * (home.leave_home_age_years - 18) * DAYS_PER_YEAR,
+        "couple_share": home.couple_share,
+        "attendance": attendance,
+        "class_size": class_size,
+        "commuting_sum": np.cumsum(inputs.commuting, axis=1),
+        "work_age_from": work.age_from * DAYS_PER_YEAR,
+        "work_age_below": work.age_below * DAYS_PER_YEAR,
+        "workplace_size": work.size,
+        "employment": work.employment,
+        "job_years": work.job_years,
+    }
+
+
+def _reluctance(inputs: Inputs, world: World) -> Settings:
+    uptake = inputs.scenario.uptake
+    shares = np.array(uptake.variance_shares, np.float64)
+    if inputs.scenario.contacts.mixed:
+        shares = np.array([0, 0, shares[:3].sum(), shares[3]])
+    people = inputs.shares_by_age([0])[:, 0] * inputs.size
+    counts = np.maximum(np.round(people / uptake.neighbourhood_size) * (shares[0] > 0), 1).astype(np.int64)
+    effects = []
+    for region, n in enumerate(counts):
+        # One from each of n equal slices of the normal, so that a region's coverage stays near its input.
+        order, within = world.shared_draws(2 * n, Purpose.FOR_RELUCTANCE, region).reshape(2, n)
+        effects.append(ndtri((np.argsort(order) + within) / n))
+    return {
+        "reluctance_weights": np.sqrt(shares),
+        "neighbourhood_start": np.r_[0, np.cumsum(counts)],
+        "neighbourhood_reluctance": np.concatenate(effects),
+    }
+
+
+def _policy(inputs: Inputs, policy: Policy | None) -> Settings:
+    boosters = inputs.scenario.boosters
+    if policy is None:
+        if boosters is not None:
+            raise InputError(
+                "The scenario has [boosters], so the model needs their policy. "
+                "Pass policy=titra.solve_policy(scenario)."
+            )
+        return {"policy_age": np.empty(0)}
+    if not isinstance(policy, Policy):
+        raise InputError(f"policy must come from titra.solve_policy, not be a {type(policy).__name__}.")
+    if len(policy.boundary_titres) not in (1, len(inputs.regions)):
+        raise InputError(
+            f"The policy is for {len(policy.boundary_titres)} regions, but the scenario has "
+            f"{len(inputs.regions)}. Solve it for this scenario."
+        )
+    with np.errstate(divide="ignore"):
+        return {
+            "policy_age": policy.ages_years * DAYS_PER_YEAR,
+            "policy_log_response": np.log(policy.response_titres),
+            "policy_log_waning": np.log(policy.waning_per_year),
+            "policy_boundary": policy.boundary_titres,
+            "policy_ceiling": policy.boundary_titres.max(axis=(1, 2)),
+            "policy_tests": policy.information == "test",
+            "assay_log_sd": policy.assay_log_sd,
+            "policy_uptake": boosters.uptake if boosters else 1,
+        }

@@ -1,0 +1,127 @@
+"""The arrays behind the kernels: their types, their allocation and their growth."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from titra.errors import InputError
+from titra.io.limits import MAX_PEOPLE, require_memory
+from titra.kernels.engine import Engine, State, Tally
+from titra.results import FLOWS, LAYERS, STATES
+
+People = NDArray[np.int32]
+MAX_ROWS = 2**31 - 2
+
+# Tables that grow by rows: the counter of rows in use, and the type of each column.
+TABLES: dict[str, tuple[str, dict[str, str]]] = {
+    "people": (
+        "n_people",
+        {
+            **dict.fromkeys(("state", "flags"), "u1"),
+            "region": "i2",
+            "newborn_key": "u8",
+            "place": "f4",
+            **dict.fromkeys(("cell", "doses", "latest_case", "reviews_done", "first_tie", "tie_count"), "i4"),
+            **dict.fromkeys(("next_at_home", "household", "mother"), "i4"),
+            **dict.fromkeys(("group", "group_start", "group_members"), "i4"),
+            **dict.fromkeys(("birth_day", "peak_titre", "peak_day", "loss_per_day"), "f8"),
+            **dict.fromkeys(("lapse_day", "expiry_day", "confined_until"), "f8"),
+        },
+    ),
+    "cases": (
+        "n_cases",
+        {
+            **dict.fromkeys(("case_person", "case_infector", "case_doses", "case_episode"), "i4"),
+            **dict.fromkeys(("case_day", "case_onset_day", "case_recovery_day"), "f8"),
+            **dict.fromkeys(("case_layer", "case_waned"), "u1"),
+        },
+    ),
+    "doses": ("n_doses", {"dose_person": "i4", "dose_day": "f8", "dose_reason": "u1", "dose_worked": "u1"}),
+    "detections": ("n_detections", {"detection_person": "i4", "detection_day": "f8"}),
+    "ties": ("n_ties", {"tie_target": "i4", "tie_next": "i4"}),
+}
+
+
+class World(Engine):
+    """The kernels' state. `world[name]` is the NumPy array that they know by that name."""
+
+    def __init__(self, seed: int, size: int, n_regions: int, spare_rows: int) -> None:
+        self.arrays: dict[str, NDArray[Any]] = {}
+        self.seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+        self.n_initial = self.n_people = size
+        self.n_regions = n_regions
+        # Zeroed memory costs nothing until it is written, so room is cheap and copying is rare.
+        rows = size + spare_rows + 16
+        for table, (_, columns) in TABLES.items():
+            length = rows if table in ("people", "cases", "doses") else 64
+            self.assign({name: np.zeros(length, dtype) for name, dtype in columns.items()})
+        self.assign(
+            {
+                "counts": np.zeros(len(State), np.int64),
+                "flows": np.zeros(len(FLOWS)),
+                "tally": np.zeros(((Tally.OLDEST_COHORT + 1) * n_regions, Tally.RISK_DAYS + 1)),
+                "daily": np.zeros((1, len(STATES) + len(FLOWS))),
+                "living": np.zeros(n_regions, np.int64),
+                "roster_at_dawn": np.zeros(n_regions, np.int64),
+                "living_at_dawn": np.zeros(n_regions, np.int64),
+                "contact_scale": np.ones((len(LAYERS), n_regions)),
+                "excluded": np.zeros((len(LAYERS), n_regions), np.uint8),
+                "isolation_adherence": np.zeros(n_regions),
+            }
+        )
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.arrays[name]
+
+    def assign(self, values: dict[str, Any]) -> None:
+        """Hand arrays and numbers to the kernels, which check each one's type."""
+        for name, value in values.items():
+            if not hasattr(Engine, name):
+                raise AttributeError(f"The kernels have no {name}.")
+            if isinstance(value, np.ndarray):
+                value = self.arrays[name] = np.ascontiguousarray(value)
+            setattr(self, name, value)
+
+    def used(self, table: str) -> dict[str, NDArray[Any]]:
+        """The rows in use of each column of a table."""
+        counter, columns = TABLES[table]
+        return {name: self[name][: getattr(self, counter)] for name in columns}
+
+    def alive(self) -> People:
+        return np.flatnonzero(self["state"][: self.n_people] != State.DEAD).astype(np.int32)
+
+    def grow(self, table: str) -> None:
+        """Make room for more rows. The kernels call this."""
+        if table == "roster":
+            starts, counts = self["roster_start"][:-1], self["roster_count"]
+            self.set_roster([self["roster"][a : a + n] for a, n in zip(starts, counts, strict=True)])
+            return
+        columns = TABLES[table][1]
+        rows = self[next(iter(columns))].size
+        limit = 2 * MAX_PEOPLE if table == "people" else MAX_ROWS
+        if rows >= limit:
+            raise InputError(
+                f"The run has reached the limit of {limit:,} {table}. Make it smaller or shorter."
+            )
+        rows = min(rows + rows // 2 + 64, limit)
+        require_memory(rows * sum(self[name].itemsize for name in columns) / 2, f"Keeping {rows:,} {table}")
+        for name in columns:
+            self.extend(name, rows)
+
+    def extend(self, name: str, rows: int) -> None:
+        """Lengthen an array with zeros, if it is shorter than this."""
+        old = self[name]
+        if len(old) < rows:
+            new = np.zeros((rows, *old.shape[1:]), old.dtype)
+            if old.any():
+                new[: len(old)] = old
+            self.assign({name: new})
+
+    def set_roster(self, by_region: list[People]) -> None:
+        counts = np.array([people.size for people in by_region], np.int64)
+        starts = np.r_[0, np.cumsum(counts + counts // 4 + 16)]
+        roster = np.zeros(starts[-1], np.int32)
+        for start, people in zip(starts, by_region, strict=False):
+            roster[start : start + people.size] = people
+        self.assign({"roster": roster, "roster_start": starts, "roster_count": counts})

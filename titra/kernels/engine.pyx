@@ -1,0 +1,315 @@
+"""The agent model's event loop and its entry points. The parts it includes each hold one mechanism."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdlib cimport free
+
+from titra.kernels.draws cimport subkey, uniform
+
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define prefetch(address) __builtin_prefetch(address)
+    #else
+    #define prefetch(address) ((void) 0)
+    #endif
+    """
+    void prefetch(const void* address) noexcept nogil
+
+include "calendar.pxi"
+include "world.pxi"
+include "roster.pxi"
+include "titres.pxi"
+include "offers.pxi"
+include "reviews.pxi"
+include "households.pxi"
+include "groups.pxi"
+include "ties.pxi"
+include "demography.pxi"
+include "transmission.pxi"
+include "pools.pxi"
+
+EVENT_DTYPE = np.dtype(
+    [("day", "f8"), ("person", "i4"), ("other", "i4"), ("number", "u4"), ("kind", "u2"), ("layer", "u2")]
+)
+
+
+cdef inline int handle(World w, const Event* event) except -1 nogil:
+    cdef int32_t p = event.person
+    cdef double t = event.day
+    if event.kind == CONTACT:
+        return on_contact(w, event)
+    if event.kind == IMPORT:
+        return on_import(w, event.number, t)
+    if w.state[p] == DEAD:
+        return 0
+    if event.kind == RECOVER:
+        return recover(w, p, t)
+    if event.kind == ONSET:
+        set_state(w, p, INFECTIOUS, t)
+        return begin_infectious(w, p, case_key(w, p), t)
+    if event.kind == SWEEP:
+        return sweep(w, p, case_key(w, p), event.layer, event.number, t)
+    if event.kind == DETECT:
+        return on_detection(w, p, t)
+    if event.kind == LAPSE:
+        return on_lapse(w, p, t)
+    if event.kind == DOSE:
+        return vaccinate(w, p, ROUTINE, t)
+    if event.kind == REVIEW:
+        return on_review(w, p, event.number, t)
+    if event.kind == BIRTH:
+        return give_birth(w, p, event.number, t)
+    if event.kind == DEATH:
+        return die(w, p, t)
+    if event.kind == RELEASE and w.confined_until[p] == t:
+        release(w, p, t)
+    return 0
+
+
+cdef void drop_futile_contacts(World w) noexcept nogil:
+    """Spare the sort those of today's contacts whose target has been infected since the sweep."""
+    cdef Chunk* chunk = todays_chunks(&w.calendar)
+    cdef int64_t i, kept
+    cdef int32_t target
+    while chunk != NULL:
+        kept = 0
+        for i in range(chunk.count):
+            target = chunk.events[i].other
+            chunk.events[kept] = chunk.events[i]
+            kept += (target < 0) | (w.state[max(target, 0)] <= PROTECTED)
+        chunk.count = kept
+        chunk = chunk.next
+
+
+cdef inline void look_ahead(World w) noexcept nogil:
+    """Memory latency is the limit, so ask early for what the next events will read."""
+    cdef Calendar* c = &w.calendar
+    cdef int32_t p
+    if c.cursor + 12 < c.n_ordered:
+        p = c.ordered[c.cursor + 12].person
+        prefetch(&w.state[p])
+        if c.ordered[c.cursor + 12].other >= 0:
+            p = c.ordered[c.cursor + 12].other
+            if p < w.n_initial:
+                prefetch(&w.edge_start[p])
+        prefetch(&w.latest_case[p])
+        prefetch(&w.cell[p])
+        p = c.ordered[c.cursor + 6].other
+        if 0 <= p < w.n_initial and w.edge_start[p] < w.edge_start[p + 1]:
+            prefetch(&w.edge_target[w.edge_start[p]])
+            prefetch(&w.edge_target[w.edge_start[p + 1] - 1])
+
+
+cdef void record_day(World w) noexcept nogil:
+    cdef int i
+    for i in range(<int> DEAD):
+        w.daily[w.calendar.day, i] = w.counts[i]
+    for i in range(w.flows.shape[0]):
+        w.daily[w.calendar.day, DEAD + i] = w.flows[i]
+        w.flows[i] = 0
+
+
+cdef int run_day(World w) except -1 nogil:
+    cdef Event event
+    cdef int64_t region
+    # Pools see the people as they are now, so that no rate depends on when it is first needed.
+    for region in range(w.n_regions):
+        w.roster_at_dawn[region] = w.roster_count[region]
+        w.living_at_dawn[region] = w.living[region]
+    count(w, ISOLATION_DAYS, w.n_confined)
+    make_todays_offers(w)
+    plan_imports(w)
+    if w.has_graph and w.lifelong:
+        drop_futile_contacts(w)
+    open_day(&w.calendar)
+    while next_event(&w.calendar, &event):
+        look_ahead(w)
+        handle(w, &event)
+    w.calendar.is_open = False
+    w.calendar.day += 1
+    record_day(w)
+    return 0
+
+
+cdef int give_past(World w, int32_t p, bint missed) except -1 nogil:
+    cdef int32_t mother
+    # After thirty half-lives nothing is left of a mother's antibodies.
+    if w.maternal_transfer and w.state[p] == SUSCEPTIBLE and -w.birth_day[p] * w.maternal_loss_per_day < 21:
+        mother = pick_mother(w, w.region[p], w.birth_day[p], stream(w, p, FOR_MOTHER))
+        if mother >= 0:
+            inherit_titre(w, p, mother)
+    replay_offers(w, p, missed)
+    return settle(w, p, 0) if w.any_titre and w.state[p] == SUSCEPTIBLE else 0
+
+
+cdef class Engine(World):
+    """A subclass assigns every array and provides `grow(table)`. Arguments are trusted to be in range."""
+
+    def __dealloc__(self):
+        free_calendar(&self.calendar)
+        free(self.picked)
+        free(self.ranked)
+        free(self.slots)
+        free(self.positions)
+
+    @property
+    def day(self):
+        return self.calendar.day
+
+    @property
+    def interrupted(self):
+        """Whether an error stopped a day halfway."""
+        return self.calendar.is_open
+
+    def populate(self, double school_year_start):
+        """Count the people, whose days of birth, regions and roster are set, and give them their ties."""
+        cdef int32_t p
+        with nogil:
+            for p in range(self.n_people):
+                add_person(self, p, 0)
+            if self.has_places:
+                form_households(self)
+            form_groups(self, school_year_start)
+
+    def replay(self, const uint8_t[::1] recovered, const uint8_t[::1] missed):
+        """Give everyone their starting immunity: the oldest first, so mothers come before children."""
+        cdef int64_t region, i
+        cdef int32_t p
+        with nogil:
+            for p in range(recovered.shape[0]):
+                if recovered[p]:
+                    recover(self, p, 0)
+            for region in range(self.n_regions if self.offer_age.shape[0] or self.maternal_transfer else 0):
+                for i in range(self.roster_count[region]):
+                    p = listed(self, region, i)
+                    give_past(self, p, p < missed.shape[0] and missed[p])
+
+    def begin_year(self, int64_t end_day):
+        """Renew the ties, unless this is the first year, and queue the slow events up to `end_day`."""
+        cdef int64_t region
+        self.year_start, self.year_end = self.calendar.day, end_day
+        with nogil:
+            if self.calendar.day > 0:
+                self.year += 1
+                if self.counts[<int> DEAD]:
+                    drop_dead(self)
+                for region in range(self.n_regions if self.has_homes else 0):
+                    leave_home(self, region, self.year_start)
+                form_groups(self, self.year_start)
+            plan_year(self)
+
+    def advance(self, int64_t until_day):
+        """Run whole days, within the year that has begun."""
+        with nogil:
+            while self.calendar.day < until_day:
+                run_day(self)
+
+    def record(self):
+        record_day(self)
+
+    def vaccinate(self, const int32_t[::1] people, int reason):
+        cdef int32_t p
+        for p in people:
+            if self.state[p] != DEAD:
+                vaccinate(self, p, reason, self.calendar.day)
+
+    def infect(self, const int32_t[::1] people, int layer):
+        cdef int32_t p
+        for p in people:
+            if self.state[p] <= PROTECTED:
+                infect(self, p, -1, layer, self.calendar.day)
+
+    def confine(self, const int32_t[::1] people, const double[::1] until_day):
+        cdef int64_t i
+        for i in range(people.shape[0]):
+            if self.state[people[i]] != DEAD:
+                confine(self, people[i], until_day[i], self.calendar.day)
+
+    def remove(self, const int32_t[::1] people):
+        cdef int32_t p
+        for p in people:
+            if self.state[p] != DEAD:
+                die(self, p, self.calendar.day)
+
+    def set_titres(self, const int32_t[::1] people, const double[::1] titres):
+        cdef int64_t i
+        for i in range(people.shape[0]):
+            if self.state[people[i]] != DEAD:
+                assign_titre(self, people[i], titres[i], self.calendar.day)
+
+    def titre(self, int32_t person):
+        return titre_at(self, person, self.calendar.day)
+
+    def titres(self, const int32_t[::1] people):
+        cdef double[::1] out = np.empty(people.shape[0])
+        cdef int64_t i
+        with nogil:
+            for i in range(people.shape[0]):
+                out[i] = titre_at(self, people[i], self.calendar.day)
+        return out.base
+
+    def own_response(self, int32_t person, int64_t earlier_doses):
+        """The titre and the daily waning rate that this person gets from a dose."""
+        return response_titre(self, person, earlier_doses), waning_rate(self, person, earlier_doses)
+
+    def next_review_day(self, int32_t person):
+        """When the policy next tests or boosts someone, if nothing else happens to them; else None."""
+        cdef int64_t review = next_review(self, person, self.calendar.day, LAST_DAY)
+        return self.birth_day[person] + self.policy_age[review] if review >= 0 else None
+
+    def draws(self, const int32_t[::1] people, int purpose, uint64_t number):
+        """A keyed uniform draw for each person."""
+        cdef double[::1] out = np.empty(people.shape[0])
+        cdef int64_t i
+        with nogil:
+            for i in range(people.shape[0]):
+                out[i] = uniform(stream(self, people[i], purpose), number)
+        return out.base
+
+    def shared_draws(self, int64_t n, int purpose, uint64_t number):
+        """Keyed uniform draws that belong to nobody."""
+        cdef double[::1] out = np.empty(n)
+        cdef uint64_t key = subkey(subkey(~self.seed, purpose), number)
+        cdef int64_t i
+        with nogil:
+            for i in range(n):
+                out[i] = uniform(key, i)
+        return out.base
+
+    def count_ties(self, const int32_t[::1] people, int layer):
+        cdef int64_t[::1] out = np.empty(people.shape[0], np.int64)
+        cdef int64_t i
+        with nogil:
+            for i in range(people.shape[0]):
+                out[i] = list_ties(self, people[i], layer)
+        return out.base
+
+    def ties(self, const int32_t[::1] people, int layer):
+        """The lasting ties of these people in one layer: who, with whom, and the weight."""
+        counts = self.count_ties(people, layer)
+        cdef int32_t[::1] targets = np.empty(counts.sum(), np.int32)
+        cdef double[::1] weights = np.empty(targets.shape[0])
+        cdef int64_t i, j, n = 0
+        with nogil:
+            for i in range(people.shape[0]):
+                for j in range(list_ties(self, people[i], layer)):
+                    targets[n], weights[n] = self.picked[j], self.positions[j]
+                    n += 1
+        return np.repeat(people, counts), targets.base, weights.base
+
+    def waiting_events(self):
+        cdef uint8_t[::1] raw = np.empty(copy_events(&self.calendar, NULL) * sizeof(Event), np.uint8)
+        if raw.shape[0]:
+            copy_events(&self.calendar, <Event*> &raw[0])
+        return raw.base.view(EVENT_DTYPE)
+
+    def resume(self, int64_t day, const Event[::1] events):
+        """Set the clock of a new engine and refill its queue."""
+        cdef int64_t i
+        cdef Event e
+        self.calendar.day = day
+        for i in range(events.shape[0]):
+            e = events[i]
+            schedule(&self.calendar, e.day, e.kind, e.person, e.other, e.number, e.layer)

@@ -1,0 +1,104 @@
+# School classes and workplaces, formed anew each school year. Classes come first among the groups.
+
+from libc.math cimport lround
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memset
+
+from titra.kernels.draws cimport subkey, uniform
+
+cdef enum:  # draws of FOR_GROUP
+    ATTENDS
+    EMPLOYED
+    JOB_PHASE
+    COMMUTE
+    JOB
+
+
+cdef int form_classes(World w, int64_t region, int64_t age_years, double t) except -1 nogil:
+    """Cut one year of age into equal classes of neighbours."""
+    cdef int64_t first = born_before(w, region, t - (age_years + 1) * YEAR, 0)
+    cdef int64_t last = born_before(w, region, t - age_years * YEAR, first), n = 0, i, k
+    cdef int32_t p, filled = w.group_start[w.n_groups]
+    reserve_scratch(w, last - first)
+    for i in range(first, last):
+        p = listed(w, region, i)
+        if uniform(stream(w, p, FOR_GROUP), ATTENDS) < w.attendance[age_years]:
+            w.picked[n] = p
+            w.positions[n] = w.place[p]
+            n += 1
+    rank_picked(w, n)
+    cdef int64_t n_classes = min(max(lround(n / w.class_size[region, age_years]), 1), n)
+    for k in range(n_classes):
+        w.n_groups += 1
+        for i in range(k * n // n_classes, (k + 1) * n // n_classes):
+            w.group[w.ranked[i]] = w.n_groups
+            w.group_members[filled + i] = w.ranked[i]
+        w.group_start[w.n_groups] = filled + (k + 1) * n // n_classes
+    return 0
+
+
+cdef int form_workplaces(World w, double t) except -1 nogil:
+    """A job is a point on its region's line, kept for `job_years`. Workplaces are equal stretches of it."""
+    cdef int64_t region, i, n = 0, first, site, job, n_sites = 0
+    cdef int32_t p
+    cdef uint64_t key
+    reserve_scratch(w, w.n_people + w.n_regions)
+    memset(w.slots, 0, (w.n_regions + 1) * sizeof(int32_t))
+    for region in range(w.n_regions):
+        first = born_before(w, region, t - w.work_age_below, 0)
+        for i in range(first, born_before(w, region, t - w.work_age_from, first)):
+            p = listed(w, region, i)
+            key = stream(w, p, FOR_GROUP)
+            if w.group[p] == 0 and uniform(key, EMPLOYED) < w.employment:
+                job = <int64_t> (w.year / w.job_years + uniform(key, JOB_PHASE))
+                site = pick_weighted(&w.commuting_sum[region, 0], w.n_regions, uniform(key, COMMUTE))
+                w.picked[n] = p
+                w.ranked[n] = site
+                w.positions[n] = uniform(subkey(key, JOB), job)
+                w.slots[site + 1] += 1
+                n += 1
+    for region in range(w.n_regions):
+        if w.slots[region + 1]:
+            n_sites += max(lround(w.slots[region + 1] / w.workplace_size), 1)
+        w.slots[region + 1] = n_sites
+    first = w.n_groups
+    w.n_groups += n_sites
+    for i in range(first, w.n_groups):
+        w.group_start[i + 1] = 0
+    for i in range(n):
+        region = w.ranked[i]
+        site = w.slots[region] + pick(w.positions[i], w.slots[region + 1] - w.slots[region])
+        w.ranked[i] = site
+        w.group_start[first + site + 1] += 1
+    for site in range(n_sites):
+        w.slots[site] = w.group_start[first + site]
+        w.group_start[first + site + 1] += w.slots[site]
+    for i in range(n):
+        site = w.ranked[i]
+        w.group[w.picked[i]] = first + site + 1
+        w.group_members[w.slots[site]] = w.picked[i]
+        w.slots[site] += 1
+    return 0
+
+
+cdef inline bint is_lasting(World w, int layer) noexcept nogil:
+    return w.has_layer[layer] and not w.is_pool[layer]
+
+
+cdef int form_groups(World w, double t) except -1 nogil:
+    """Groups for the school year that began at `t`."""
+    cdef int64_t region, age_years
+    if not (is_lasting(w, SCHOOL) or is_lasting(w, WORK)):
+        return 0
+    memset(&w.group[0], 0, w.n_people * sizeof(int32_t))
+    w.n_groups = 0
+    for region in range(w.n_regions):
+        for age_years in range(w.attendance.shape[0]):
+            if w.attendance[age_years] > 0:
+                form_classes(w, region, age_years, t)
+    w.n_classes = w.n_groups
+    return form_workplaces(w, t) if is_lasting(w, WORK) else 0
+
+
+cdef inline bint in_group(World w, int64_t p, int layer) noexcept nogil:
+    return w.group[p] > 0 and (w.group[p] <= w.n_classes) == (layer == SCHOOL)

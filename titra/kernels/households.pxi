@@ -1,0 +1,147 @@
+# Households, as rings through `next_at_home`. One rule forms them on day 0 and keeps them going.
+
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from titra.kernels.draws cimport subkey, uniform
+
+cdef double ADULT_DAYS = 18 * 365.25
+
+cdef enum:  # draws of FOR_HOME
+    LEAVING_AGE
+    PLACE
+    SEEKS_PARTNER
+    PARTNER_AGE
+    FOSTER_HOME
+
+
+cdef inline void live_alone(World w, int32_t p) noexcept nogil:
+    w.next_at_home[p] = p
+    w.household[p] = p
+    w.place[p] = uniform(stream(w, p, FOR_HOME), PLACE)
+
+
+cdef inline int32_t move_out(World w, int32_t p) noexcept nogil:
+    """Take someone off their ring. Returns a member who stays, or -1."""
+    cdef int32_t before = p
+    while w.next_at_home[before] != p:
+        before = w.next_at_home[before]
+    w.next_at_home[before] = w.next_at_home[p]
+    w.next_at_home[p] = p
+    return before if before != p else -1
+
+
+cdef inline void move_in(World w, int32_t p, int32_t host) noexcept nogil:
+    w.next_at_home[p] = w.next_at_home[host]
+    w.next_at_home[host] = p
+    w.household[p] = w.household[host]
+    w.place[p] = w.place[host]
+
+
+cdef inline int64_t household_size(World w, int32_t p) noexcept nogil:
+    cdef int64_t size = 1
+    cdef int32_t member = w.next_at_home[p]
+    while member != p:
+        size += 1
+        member = w.next_at_home[member]
+    return size
+
+
+cdef bint has_adult(World w, int32_t p, double t) noexcept nogil:
+    cdef int32_t member = p
+    while t - w.birth_day[member] < ADULT_DAYS:
+        member = w.next_at_home[member]
+        if member == p:
+            return False
+    return True
+
+
+cdef void foster(World w, int32_t p, double t) noexcept nogil:
+    """Move a household left without an adult into that of a woman who could be their mother."""
+    if p < 0 or has_adult(w, p, t):
+        return
+    cdef uint64_t key = subkey(stream(w, p, FOR_HOME), FOSTER_HOME)
+    cdef int32_t host = pick_mother(w, w.region[p], w.birth_day[p], key), rest
+    if host >= 0 and has_adult(w, host, t):
+        while p >= 0:
+            rest = move_out(w, p)
+            move_in(w, p, host)
+            p = rest
+
+
+cdef void set_up_home(World w, int32_t p, int32_t partner, double t) noexcept nogil:
+    """Leave home, with one's own children, to live alone or with a partner who has just done so."""
+    cdef int32_t rest = move_out(w, p), member = rest, following
+    cdef int64_t _turn
+    if partner < 0:
+        live_alone(w, p)
+    else:
+        move_in(w, p, partner)
+    for _turn in range(household_size(w, rest) if rest >= 0 else 0):
+        following = w.next_at_home[member]
+        if w.mother[member] == p + 1 and not w.flags[member] & LEFT_HOME:
+            rest = move_out(w, member)
+            move_in(w, member, p)
+        member = following
+    foster(w, rest, t)
+
+
+cdef inline double partner_position(World w, int32_t p) noexcept nogil:
+    """Couples are neighbours on this scale, which makes the man about two years older, give or take four."""
+    cdef double noise = 10 * uniform(stream(w, p, FOR_HOME), PARTNER_AGE)
+    return w.birth_day[p] / YEAR - 2 * is_female(w, p) + noise
+
+
+cdef int leave_home(World w, int64_t region, double t) except -1 nogil:
+    """Everyone past their age of leaving sets up a household, most of them in couples."""
+    cdef int64_t adults = born_before(w, region, t - ADULT_DAYS, 0), n = 0, i, head = 0, tail = 0
+    cdef int32_t p
+    cdef uint64_t key
+    cdef double age
+    reserve_scratch(w, adults)
+    for i in range(adults):
+        p = listed(w, region, i)
+        if w.flags[p] & LEFT_HOME:
+            continue
+        key = stream(w, p, FOR_HOME)
+        age = t - w.birth_day[p]
+        if age >= ADULT_DAYS + w.leave_home_span_days * uniform(key, LEAVING_AGE):
+            w.flags[p] |= LEFT_HOME
+            # On day 0 the old have had time to be widowed.
+            age = min(age / YEAR, w.partner_survival.shape[0] - 1)
+            if uniform(key, SEEKS_PARTNER) < w.couple_share * w.partner_survival[<int64_t> age]:
+                w.picked[n] = p
+                w.positions[n] = partner_position(w, p)
+                n += 1
+            else:
+                set_up_home(w, p, -1, t)
+    rank_picked(w, n)
+    # `picked` now queues those still looking, who are all of one sex.
+    for i in range(n):
+        p = w.ranked[i]
+        while head < tail and partner_position(w, p) - partner_position(w, w.picked[head]) > 8:
+            head += 1
+        if head < tail and is_female(w, p) != is_female(w, w.picked[head]):
+            set_up_home(w, p, w.picked[head], t)
+            head += 1
+        else:
+            set_up_home(w, p, -1, t)
+            w.picked[tail] = p
+            tail += 1
+    return 0
+
+
+cdef int form_households(World w) except -1 nogil:
+    cdef int64_t region, i
+    cdef int32_t p, mother
+    for p in range(w.n_people):
+        live_alone(w, p)
+    for region in range(w.n_regions if w.has_homes else 0):
+        leave_home(w, region, 0)
+        for i in range(w.roster_count[region]):
+            p = listed(w, region, i)
+            if not w.flags[p] & LEFT_HOME:
+                mother = pick_mother(w, region, w.birth_day[p], stream(w, p, FOR_MOTHER))
+                if mother >= 0:
+                    w.mother[p] = mother + 1
+                    move_in(w, p, mother)
+    return 0

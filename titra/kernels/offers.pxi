@@ -1,0 +1,82 @@
+# Routine doses: who reaches an offer's age, and who accepts.
+
+from libc.stdint cimport int64_t, uint64_t
+
+from titra.kernels.draws cimport normal, uniform
+
+
+cdef double reluctance(World w, int64_t p, int64_t dose) noexcept nogil:
+    """A standard normal, with parts shared by a neighbourhood, a household and one person's offers."""
+    cdef int64_t first = w.neighbourhood_start[w.region[p]]
+    cdef uint64_t key = stream(w, p, FOR_RELUCTANCE)
+    cdef double total = 0
+    if w.reluctance_weights[0]:
+        first += pick(w.place[p], w.neighbourhood_start[w.region[p] + 1] - first)
+        total += w.reluctance_weights[0] * w.neighbourhood_reluctance[first]
+    if w.reluctance_weights[1]:
+        total += w.reluctance_weights[1] * normal(stream(w, w.household[p], FOR_RELUCTANCE), 0)
+    if w.reluctance_weights[2]:
+        total += w.reluctance_weights[2] * normal(key, 1)
+    if w.reluctance_weights[3]:
+        total += w.reluctance_weights[3] * normal(key, 1 + dose)
+    return total
+
+
+cdef bint accepts(World w, int64_t p, int64_t offer) noexcept nogil:
+    cdef double born = w.birth_day[p]
+    if not w.offer_born_from[offer] <= born < w.offer_born_below[offer]:
+        return False
+    cdef int64_t step = count_below(&w.offer_edges[0], w.offer_edges.shape[0], born)
+    return reluctance(w, p, w.offer_dose[offer]) < w.offer_limit[offer, w.region[p], step]
+
+
+cdef inline double due_day(World w, int64_t p, int64_t offer) noexcept nogil:
+    cdef double due = w.birth_day[p] + w.offer_age[offer]
+    if w.offer_spread[offer]:
+        due += w.offer_spread[offer] * uniform(stream(w, p, FOR_OFFER), w.offer_dose[offer])
+    return due
+
+
+cdef inline int make_offer(World w, int64_t p, int64_t offer) except -1 nogil:
+    if w.state[p] != DEAD and accepts(w, p, offer):
+        schedule(&w.calendar, due_day(w, p, offer), DOSE, p, -1, w.offer_dose[offer], 0)
+    return 0
+
+
+cdef int make_todays_offers(World w) except -1 nogil:
+    cdef int64_t offer, region, i, first
+    cdef double born_from, born_below
+    for offer in range(w.offer_age.shape[0]):
+        born_from = w.calendar.day - w.offer_age[offer]
+        born_below = (w.calendar.day + 1) - w.offer_age[offer]
+        if born_below <= w.offer_born_from[offer] or born_from >= w.offer_born_below[offer]:
+            continue
+        for region in range(w.n_regions):
+            first = born_before(w, region, born_from, w.offer_hint[offer, region])
+            w.offer_hint[offer, region] = born_before(w, region, born_below, first)
+            for i in range(first, w.offer_hint[offer, region]):
+                make_offer(w, listed(w, region, i), offer)
+    return 0
+
+
+cdef int make_newborn_offers(World w, int64_t p) except -1 nogil:
+    """Offers due on the day of birth, which today's pass over the roster came too early for."""
+    cdef int64_t offer
+    for offer in range(w.offer_age.shape[0]):
+        if w.birth_day[p] < (w.calendar.day + 1) - w.offer_age[offer]:
+            make_offer(w, p, offer)
+    return 0
+
+
+cdef int replay_offers(World w, int64_t p, bint missed) except -1 nogil:
+    """Give one person's doses from before day 0, and queue any whose window is still open."""
+    cdef int64_t offer
+    cdef double due
+    for offer in range(w.offer_age.shape[0]):
+        if w.birth_day[p] < -w.offer_age[offer]:
+            due = due_day(w, p, offer)
+            if due >= 0:
+                make_offer(w, p, offer)
+            elif w.offer_past[offer] and not missed and accepts(w, p, offer):
+                take_dose(w, p, due)
+    return 0

@@ -1,0 +1,102 @@
+# Finding people by region and age, without scanning for them.
+
+from libc.math cimport floor
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memset
+
+from titra.kernels.draws cimport uniform
+
+
+cdef inline int32_t listed(World w, int64_t region, int64_t position) noexcept nogil:
+    return w.roster[w.roster_start[region] + position]
+
+
+cdef int64_t born_before(World w, int64_t region, double day, int64_t hint) noexcept nogil:
+    """How many on a region's roster were born before `day`. A hint near the answer only saves time."""
+    cdef int64_t n = w.roster_count[region], step = 1, middle
+    cdef int64_t low = min(hint, n)
+    cdef int64_t high = low
+    while low > 0 and w.birth_day[listed(w, region, low - 1)] >= day:
+        high = low - 1
+        low = max(low - step, 0)
+        step *= 2
+    while high < n and w.birth_day[listed(w, region, high)] < day:
+        low = high + 1
+        high = min(high + step, n)
+        step *= 2
+    while low < high:
+        middle = (low + high) >> 1
+        if w.birth_day[listed(w, region, middle)] < day:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+cdef void drop_dead(World w) noexcept nogil:
+    cdef int64_t region, i, kept
+    cdef int32_t p
+    for region in range(w.n_regions):
+        kept = 0
+        for i in range(w.roster_count[region]):
+            p = listed(w, region, i)
+            w.roster[w.roster_start[region] + kept] = p
+            kept += w.state[p] != DEAD
+        w.roster_count[region] = kept
+        w.mother_stamp[region] = 0
+
+
+cdef int32_t pick_mother(World w, int64_t region, double birth_day, uint64_t key) noexcept nogil:
+    """A living woman of the region, weighted by her fertility on that day; -1 if none is found."""
+    cdef int64_t n_bands = w.mother_age.shape[0], band, first, attempt
+    cdef double day = floor(birth_day), total = 0
+    cdef int32_t p
+    cdef int64_t stamp = <int64_t> day + LAST_DAY  # days before the start need stamps too
+    if w.mother_stamp[region] != stamp:
+        w.mother_stamp[region] = stamp
+        for band in range(n_bands):
+            w.mother_end[region, band] = born_before(
+                w, region, day - w.mother_age[band], w.mother_end[region, band]
+            )
+        for band in range(n_bands):
+            first = w.mother_end[region, band + 1]
+            total += w.mother_weight[region, band] * (w.mother_end[region, band] - first)
+            w.mother_sum[region, band] = total
+    if not w.mother_sum[region, n_bands - 1] > 0:
+        return -1
+    for attempt in range(40):
+        band = pick_weighted(&w.mother_sum[region, 0], n_bands, uniform(key, 2 * attempt))
+        first = w.mother_end[region, band + 1]
+        if w.mother_end[region, band] > first:
+            first += pick(uniform(key, 2 * attempt + 1), w.mother_end[region, band] - first)
+            p = listed(w, region, first)
+            if w.state[p] != DEAD and is_female(w, p):
+                return p
+    return -1
+
+
+cdef int reserve_scratch(World w, int64_t n) except -1 nogil:
+    reserve(<void**> &w.picked, &w.picked_room, n + 1, sizeof(int32_t))
+    reserve(<void**> &w.ranked, &w.ranked_room, n + 1, sizeof(int32_t))
+    reserve(<void**> &w.slots, &w.slots_room, n + 1, sizeof(int32_t))
+    reserve(<void**> &w.positions, &w.positions_room, n + 1, sizeof(double))
+    return 0
+
+
+cdef void rank_picked(World w, int64_t n) noexcept nogil:
+    """Put `picked` into `ranked` in order of `positions`, to within a few places, in linear time."""
+    cdef int64_t i, slot
+    cdef double low = 1e300, high = -1e300
+    for i in range(n):
+        low = min(low, w.positions[i])
+        high = max(high, w.positions[i])
+    memset(w.slots, 0, (n + 1) * sizeof(int32_t))
+    for i in range(n):
+        w.positions[i] = (w.positions[i] - low) / (high - low + 1e-9)
+        w.slots[pick(w.positions[i], n) + 1] += 1
+    for i in range(n):
+        w.slots[i + 1] += w.slots[i]
+    for i in range(n):
+        slot = pick(w.positions[i], n)
+        w.ranked[w.slots[slot]] = w.picked[i]
+        w.slots[slot] += 1

@@ -1,0 +1,326 @@
+# Infection. Each case sweeps each of its layers as a Poisson process at a ceiling rate that no measure
+# changes. Measures and titres then decide, contact by contact, which of them infect.
+
+from libc.math cimport M_PI, cos, log
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from titra.kernels.draws cimport exponential, gamma_days, subkey, to_unit, uniform
+
+cpdef enum Limit:
+    SWEEP_CONTACTS = 32  # queued at a time, which bounds the memory that extreme rates take
+    SWEEP_DAYS = 30  # rates that follow the population are read again after this long
+    MAX_CONTACTS = 20_000_000  # of one case in one layer
+
+cdef enum:  # draws of a case; each layer's stream follows
+    LATENCY
+    DURATION
+    FOUND
+    FOUND_AFTER
+    ADHERES
+    FIRST_STREAM = 32
+
+cdef enum:  # draws of a contact
+    TARGET
+    STRENGTH
+    INFECTS
+    BOOSTS
+    ALLOWED
+    TARGET_REGION
+    TARGET_BAND
+
+
+cdef int too_many_contacts() except -1 with gil:
+    raise OverflowError
+
+
+cdef inline uint64_t case_key(World w, int64_t p) noexcept nogil:
+    return subkey(stream(w, p, FOR_CASE), w.case_episode[w.latest_case[p] - 1])
+
+
+cdef inline bint immune_for_life(World w, int64_t p) noexcept nogil:
+    return w.state[p] > PROTECTED and (w.lifelong or w.state[p] == DEAD)
+
+
+cdef int infect(World w, int32_t p, int32_t infector, int layer, double t) except -1 nogil:
+    cdef int64_t row = w.n_cases
+    if row == w.case_person.shape[0]:
+        grow(w, "cases")
+    w.n_cases += 1
+    if w.latest_case[p]:
+        w.case_episode[row] = w.case_episode[w.latest_case[p] - 1] + 1
+    w.latest_case[p] = row + 1
+    cdef uint64_t key = case_key(w, p)
+    cdef double onset = t
+    if layer != FIRST_CASE:
+        onset += gamma_days(key, LATENCY, w.latent_days, w.latent_shape)
+        count(w, INFECTIONS, 1)
+        count(w, IMPORTS, layer == ABROAD)
+    w.case_person[row] = p
+    w.case_infector[row] = infector
+    w.case_layer[row] = GRAPH if layer == ADDED_TIES else layer
+    w.case_day[row] = t
+    w.case_onset_day[row] = onset
+    w.case_recovery_day[row] = onset + gamma_days(key, DURATION, w.infectious_days, w.infectious_shape)
+    if w.any_titre:
+        w.case_doses[row] = w.doses[p]
+        w.case_waned[row] = w.flags[p] & IMMUNISED
+    set_state(w, p, INFECTIOUS if onset == t else EXPOSED, t)
+    if onset == t and w.calendar.is_open:
+        return begin_infectious(w, p, key, t)
+    # Between days the sweep waits, so that it sees whatever else the user does first.
+    return schedule(&w.calendar, onset, ONSET, p, -1, 0, 0)
+
+
+cdef int begin_infectious(World w, int32_t p, uint64_t key, double t) except -1 nogil:
+    cdef double recovery = w.case_recovery_day[w.latest_case[p] - 1], found
+    cdef int layer
+    schedule(&w.calendar, recovery, RECOVER, p, -1, 0, 0)
+    if w.detected_share and uniform(key, FOUND) < w.detected_share:
+        found = t + gamma_days(key, FOUND_AFTER, w.detection_days, w.detection_shape)
+        if found < recovery:
+            schedule(&w.calendar, found, DETECT, p, -1, 0, 0)
+    for layer in range(ADDED_TIES + 1):
+        if w.has_layer[layer]:
+            sweep(w, p, key, layer, 0, t)
+    return 0
+
+
+cdef inline double strength(World w, int64_t row, double t) noexcept nogil:
+    """A case's infectiousness as a share of the ceiling."""
+    cdef double share = w.before_rash if t - w.case_onset_day[row] < w.rash_after_days else w.after_rash
+    if w.case_waned[row]:
+        share *= w.waned_infectiousness
+    if w.season_amplitude:
+        share *= (1 + w.season_amplitude * cos(2 * M_PI * (t - w.season_peak_day) / YEAR))
+        share /= 1 + w.season_amplitude
+    return share
+
+
+cdef inline bint is_strong_enough(World w, int64_t row, uint64_t key, double t) noexcept nogil:
+    cdef double share = strength(w, row, t)
+    return share >= 1 or uniform(key, STRENGTH) < share
+
+
+cdef inline double edge_weight_total(World w, int64_t p) noexcept nogil:
+    cdef int64_t n = count_edges(w, p)
+    return w.edge_weight_sum[w.edge_start[p + 1] - 1] if n and w.weighted else n
+
+
+cdef inline int32_t pick_edge(World w, int64_t p, uint64_t key) noexcept nogil:
+    cdef int64_t first = w.edge_start[p], n = w.edge_start[p + 1] - first
+    if w.weighted:
+        return w.edge_target[first + pick_weighted(&w.edge_weight_sum[first], n, uniform(key, TARGET))]
+    return w.edge_target[first + pick(uniform(key, TARGET), n)]
+
+
+cdef inline double layer_contacts_per_day(World w, int layer, int64_t p) noexcept nogil:
+    if w.is_pool[layer]:
+        return pool_contacts_per_day(w, layer, p)
+    if layer == GRAPH:
+        return edge_weight_total(w, p)
+    if layer == ADDED_TIES:
+        return w.tie_count[p] * w.mean_weight
+    return w.contacts_per_day[layer] if layer == HOUSEHOLD or in_group(w, p, layer) else 0
+
+
+cdef bint is_futile(World w, int32_t p, int layer) except -1 nogil:
+    """Whether nobody is left to infect, which lets an extreme rate stop drawing contacts."""
+    cdef int64_t i
+    if w.is_pool[layer]:
+        return w.lifelong and not w.counts[<int> SUSCEPTIBLE] + w.counts[<int> PROTECTED]
+    for i in range(list_ties(w, p, GRAPH if layer == ADDED_TIES else layer)):
+        if not immune_for_life(w, w.picked[i]):
+            return False
+    return True
+
+
+cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, double t) except -1 nogil:
+    """Queue the next contacts of a case in one layer, from draw number `first` and time `t`."""
+    cdef int64_t row = w.latest_case[p] - 1, number
+    cdef bint on_edges = layer == GRAPH and w.has_graph
+    cdef double recovery = w.case_recovery_day[row]
+    cdef double until = recovery if on_edges else min(recovery, t + SWEEP_DAYS)
+    cdef double rate = w.ceiling_per_day * layer_contacts_per_day(w, layer, p)
+    cdef uint64_t layer_key = subkey(own_key, FIRST_STREAM + layer), key
+    cdef int32_t target = -1
+    if first > MAX_CONTACTS:
+        return too_many_contacts()
+    if first and first % (8 * SWEEP_CONTACTS) < SWEEP_CONTACTS and t + 1000 / rate < recovery:
+        if is_futile(w, p, layer):
+            return 0
+    for number in range(first, first + SWEEP_CONTACTS):
+        key = subkey(layer_key, number)
+        t -= log(to_unit(key)) / rate
+        if not t < until:
+            # The process has no memory, so it starts afresh at the end of the window.
+            return schedule(&w.calendar, until, SWEEP, p, -1, number + 1, layer) if until < recovery else 0
+        if on_edges:
+            target = pick_edge(w, p, key)
+            if immune_for_life(w, target):
+                continue
+        if is_strong_enough(w, row, key, t):
+            schedule(&w.calendar, t, CONTACT, p, target, number, layer)
+    return schedule(&w.calendar, t, SWEEP, p, -1, first + SWEEP_CONTACTS, layer)
+
+
+cdef int restore_contacts(World w, int32_t target, double now) except -1 nogil:
+    """Queue the contacts that sweeps dropped while `target` was immune for life.
+
+    The draws are keyed, so they can be made again. One that is then queued twice does no more than once.
+    """
+    cdef int64_t i, row, number
+    cdef int32_t p
+    cdef uint64_t layer_key, key
+    cdef double t, rate
+    for i in range(count_edges(w, target)):
+        p = w.edge_target[w.edge_start[target] + i]
+        if w.state[p] != INFECTIOUS:
+            continue
+        row = w.latest_case[p] - 1
+        layer_key = subkey(case_key(w, p), FIRST_STREAM + GRAPH)
+        rate = w.ceiling_per_day * edge_weight_total(w, p)
+        t = w.case_onset_day[row]
+        for number in range(MAX_CONTACTS if t < now else 0):
+            key = subkey(layer_key, number)
+            t -= log(to_unit(key)) / rate
+            if not t < w.case_recovery_day[row]:
+                break
+            if t > now and pick_edge(w, p, key) == target and is_strong_enough(w, row, key, t):
+                schedule(&w.calendar, t, CONTACT, p, target, number, GRAPH)
+    return 0
+
+
+cdef int32_t pick_target(World w, int32_t p, int layer, uint64_t key) noexcept nogil:
+    """Whom a contact reaches, as the layer stands when it falls due; -1 for nobody."""
+    if w.is_pool[layer]:
+        return pick_from_pool(w, layer, p, key)
+    cdef double u = uniform(key, TARGET)
+    cdef int64_t first, others, _step
+    cdef int32_t target
+    if layer == HOUSEHOLD:
+        target = w.next_at_home[p]
+        for _step in range(pick(u, household_size(w, p) - 1)):
+            target = w.next_at_home[target]
+        return target
+    if layer == ADDED_TIES and w.tie_count[p]:
+        first = w.first_tie[p]
+        for _step in range(pick(u, w.tie_count[p])):
+            first = w.tie_next[first - 1]
+        return w.tie_target[first - 1]
+    if (layer != SCHOOL and layer != WORK) or not in_group(w, p, layer):
+        return -1
+    first = w.group_start[w.group[p] - 1]
+    others = w.group_start[w.group[p]] - first - 1
+    if others < 1:
+        return -1
+    target = w.group_members[first + pick(u, others)]
+    return target if target != p else w.group_members[first + others]
+
+
+cdef inline uint64_t contact_key(World w, const Event* event) noexcept nogil:
+    return subkey(subkey(case_key(w, event.person), FIRST_STREAM + event.layer), event.number)
+
+
+cdef bint is_prevented(World w, const Event* event, int32_t target) noexcept nogil:
+    """Whether a measure in force stops a contact."""
+    cdef int32_t p = event.person
+    cdef int layer = GRAPH if event.layer == ADDED_TIES else event.layer
+    if w.n_confined and (w.confined_until[p] or w.confined_until[target]):
+        return True
+    if w.excluded[layer, w.region[p]] and w.doses[p] == 0:
+        return True
+    if w.excluded[layer, w.region[target]] and w.doses[target] == 0:
+        return True
+    return uniform(contact_key(w, event), ALLOWED) >= w.contact_scale[layer, w.region[p]]
+
+
+cdef inline int on_contact(World w, const Event* event) except -1 nogil:
+    cdef int32_t p = event.person, target = event.other
+    if w.state[p] != INFECTIOUS:
+        return 0
+    if event.layer == SCHOOL and not w.in_term[w.calendar.day - w.year_start]:
+        return 0
+    if target < 0:
+        target = pick_target(w, p, event.layer, contact_key(w, event))
+    if target < 0 or w.state[target] > PROTECTED:
+        return 0
+    if (w.restricted or w.n_confined) and is_prevented(w, event, target):
+        return 0
+    w.tally[w.cell[target], <int> EXPOSURES] += 1
+    cdef double titre = titre_at(w, target, event.day), chance = susceptibility(w, titre), draw = 0
+    if 0 < chance < 1:
+        if w.all_or_nothing:
+            draw = uniform(stream(w, target, FOR_RESPONSE), 2)
+        else:
+            draw = uniform(contact_key(w, event), INFECTS)
+    if draw < chance:
+        return infect(w, target, p, event.layer, event.day)
+    if w.boost_chance and uniform(contact_key(w, event), BOOSTS) < w.boost_chance:
+        boost_naturally(w, target, titre, event.day)
+    return 0
+
+
+cdef int confine(World w, int32_t p, double until, double t) except -1 nogil:
+    if until <= max(t, w.confined_until[p]):
+        return 0
+    if not w.confined_until[p]:
+        w.n_confined += 1
+        count(w, ISOLATION_DAYS, w.calendar.day + 1 - t if w.calendar.is_open else 0)
+    w.confined_until[p] = until
+    return schedule(&w.calendar, until, RELEASE, p, -1, 0, 0)
+
+
+cdef void release(World w, int32_t p, double t) noexcept nogil:
+    w.confined_until[p] = 0
+    w.n_confined -= 1
+    count(w, ISOLATION_DAYS, t - (w.calendar.day + 1) if w.calendar.is_open else 0)
+
+
+cdef int on_detection(World w, int32_t p, double t) except -1 nogil:
+    if w.n_detections == w.detection_person.shape[0]:
+        grow(w, "detections")
+    w.detection_person[w.n_detections] = p
+    w.detection_day[w.n_detections] = t
+    w.n_detections += 1
+    count(w, DETECTIONS, 1)
+    if uniform(case_key(w, p), ADHERES) < w.isolation_adherence[w.region[p]]:
+        confine(w, p, w.case_recovery_day[w.latest_case[p] - 1], t)
+    return 0
+
+
+cdef inline uint64_t todays_import_key(World w) noexcept nogil:
+    return subkey(subkey(~w.seed, FOR_IMPORT), w.calendar.day)
+
+
+cdef int plan_imports(World w) except -1 nogil:
+    cdef double rate = w.imports_per_day[w.calendar.day - w.year_start], elapsed = 0
+    cdef int64_t number = 0
+    while rate > 0:
+        elapsed += exponential(todays_import_key(w), number) / rate
+        if elapsed >= 1:
+            break
+        schedule(&w.calendar, w.calendar.day + elapsed, IMPORT, 0, -1, number, 0)
+        number += 1
+    return 0
+
+
+cdef int on_import(World w, int64_t number, double t) except -1 nogil:
+    """Expose random people abroad until one is susceptible."""
+    cdef uint64_t key = subkey(todays_import_key(w), number)
+    cdef int64_t region = -1, size = w.n_people, cell, attempt
+    cdef double susceptible = w.counts[<int> SUSCEPTIBLE]
+    cdef int32_t p
+    if w.import_shares.shape[0]:
+        region = pick_weighted(&w.import_shares[0], w.n_regions, uniform(key, 0))
+        size = w.roster_count[region]
+        susceptible = 0
+        for cell in range(w.tally.shape[0] // w.n_regions):
+            susceptible += w.tally[cell * w.n_regions + region, <int> SUSCEPTIBLE]
+    for attempt in range(1, 40 * size + 1 if susceptible > 0 else 0):
+        p = pick(uniform(key, attempt), size)
+        if region >= 0:
+            p = listed(w, region, p)
+        w.tally[w.cell[p], <int> EXPOSURES] += w.state[p] <= PROTECTED
+        if w.state[p] == SUSCEPTIBLE:
+            return infect(w, p, -1, ABROAD, t)
+    return 0
