@@ -69,6 +69,7 @@ class Campaigns:
 
     def _serve(self, queue: _Queue, day: int) -> tuple[Floats, Floats]:
         parcels, lives = self.people.parcels, self.people.lives
+        parcels.queues[parcels.doses >= (queue.campaign.doses_below or np.inf)] &= ~queue.bit
         rows = np.flatnonzero(parcels.queues & queue.bit)
         waiting = ((parcels.at_risk[rows] + parcels.infected[rows]) * lives.alive[parcels.life[rows]]).sum(
             axis=1

@@ -19,12 +19,12 @@ from titra.scenario.inputs import Floats
 
 # Classes 0 to 2 are susceptible and 3 to 5 protected; the last two fill only within a step.
 _PROTECTION_EDGES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
-_FIRST_PROTECTED, _BOOSTED, _RETURNED, _CLASSES = 3, 6, 7, 8
+FIRST_PROTECTED, _BOOSTED, _RETURNED, CLASSES = 3, 6, 7, 8
 
 
 def ratio(top: Floats, bottom: Floats, default: float = 0.0) -> Floats:
     """A quotient, with a default where the divisor is nothing."""
-    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), default)
+    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), float(default))
     return np.divide(top, bottom, out=out, where=bottom > 1e-290)
 
 
@@ -39,12 +39,12 @@ class Snapshot:
     def __init__(self, people: People, transmission: Transmission, day: float) -> None:
         parcels, protection = people.parcels, people.scenario.protection
         n_bands, n_groups = transmission.age_from.size, transmission.group_infectiousness.size
-        self.n_cells = n_bands * n_groups * _CLASSES
+        self.n_cells = n_bands * n_groups * CLASSES
         self.life_band = np.maximum(
             np.searchsorted(transmission.age_from, people.lives.ages_years(day), side="right") - 1, 0
         )
         self.chance, self.protected = people.susceptibility(day)
-        kind = _FIRST_PROTECTED * self.protected
+        kind = FIRST_PROTECTED * self.protected
         graded = np.flatnonzero((self.chance < 1) | self.protected)
         level = np.searchsorted(
             _PROTECTION_EDGES, (1 - self.chance[graded]) / max(protection.efficacy, 1e-300)
@@ -52,7 +52,7 @@ class Snapshot:
         kind[graded] = np.clip(level, kind[graded], kind[graded] + 2)
         self.group = (transmission.n_immunised - 1) * transmission.n_dosed * parcels.immunised
         self.group += (transmission.n_dosed - 1) * (parcels.doses > 0)
-        self.cell = (self.life_band[parcels.life] * n_groups + self.group) * _CLASSES + kind
+        self.cell = (self.life_band[parcels.life] * n_groups + self.group) * CLASSES + kind
         self.cell[parcels.recovered] = -1
         self.people = sum_rows(self.life_band, n_bands, people.lives.alive)
         self.at_risk = people.count(self.cell, self.n_cells)
@@ -102,17 +102,17 @@ class Cells:
 
         every = np.arange(before.n_cells)
         used = before.at_risk.any(axis=1) | after.at_risk.any(axis=1)
-        boosted = every - every % _CLASSES + _BOOSTED
-        returned = (np.arange(n_bands) * n_groups + n_groups - 1) * _CLASSES + _RETURNED
+        boosted = every - every % CLASSES + _BOOSTED
+        returned = (np.arange(n_bands) * n_groups + n_groups - 1) * CLASSES + _RETURNED
         used[boosted[(before.boostable + after.boostable).any(axis=1)]] = True
         used[returned] |= transmission.immunity_loss_per_day > 0
         used[0] = True
         cells = np.flatnonzero(used)
         # One entry more, so that -1 maps to itself.
         self._place = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
-        self.band, self.group = np.divmod(cells // _CLASSES, n_groups)
-        self.kind = cells % _CLASSES
-        self.protected = (self.kind >= _FIRST_PROTECTED) & (self.kind < _BOOSTED)
+        self.band, self.group = np.divmod(cells // CLASSES, n_groups)
+        self.kind = cells % CLASSES
+        self.protected = (self.kind >= FIRST_PROTECTED) & (self.kind < _BOOSTED)
         self.protected[self.kind == _BOOSTED] = np.log(_boost_titre(people)) > people.log_midpoint
         self.boosted_cell, self.returned_cell = self._place[boosted[cells]], self._place[returned]
 
@@ -124,7 +124,7 @@ class Cells:
         self.boosting = ratio((before.boostable + after.boostable)[cells], both)
 
         self._source, self._target = self._place[origin], self._place[after.cell]
-        moving = np.flatnonzero((self._source != self._target) & (self._target >= 0))
+        self._moving = moving = np.flatnonzero((self._source != self._target) & (self._target >= 0))
         flows, flow = np.unique(
             (self._source[moving] + 1) * cells.size + self._target[moving], return_inverse=True
         )
@@ -168,33 +168,31 @@ class Cells:
         hazard = (self.susceptibility + self.boosting) * force + np.outer(~self.protected, exposure.imported)
         # A last row of zeros serves the newborn and the recovered, who start in no cell.
         hazard = np.pad(hazard, ((0, 1), (0, 0)))
-        exposed = hazard.any(axis=1)
-        rows = np.flatnonzero((exposed[self._source] | exposed[self._target]) & (self._target >= 0))
-        source, target, life = self._source[rows], self._target[rows], parcels.life[rows]
-        # Those who changed cell were in each for half the step, and the newborn in theirs since birth.
-        lived = np.clip((self.end - lives.birth_day[life]) / (self.end - self.start), 0, 1)
-        share = (-np.expm1(-hazard)).take(target, axis=0)
-        changed = np.flatnonzero(source != target)
-        later = np.where(lived[changed] < 1, lived[changed], 0.5)[:, None]
-        share[changed] = -np.expm1(-hazard[source[changed]] / 2 - later * hazard[target[changed]])
-        present = parcels.at_risk.take(rows, axis=0)
-        lost = present * share
-        if exposure.left.size:
-            # Match the equations cell by cell, by scaling whichever part must shrink.
-            guess = tally(target, len(self.band), lost, life, lives.alive)
-            wanted = np.clip(self.expected - exposure.left, 0, self.expected)
-            reliable = guess > 1e-9 * self.expected
-            fewer = np.where(reliable, np.minimum(ratio(wanted, guess), 1), 1)
-            more = reliable * np.clip(ratio(wanted - guess, self.expected - guess), 0, 1)
-            lost = lost * (fewer - more).take(target, axis=0) + present * more.take(target, axis=0)
-            np.minimum(lost, present, out=lost)
-        parcels.at_risk[rows] = present - lost
+        # Those who stayed in a cell share a route. Those who changed were in each cell for half the step,
+        # and the newborn in theirs since birth.
+        n_cells, changed = len(self.band), self._moving
+        source, target = self._source[changed], np.r_[np.arange(n_cells), self._target[changed]]
+        lived = (self.end - lives.birth_day[parcels.life[changed]]) / (self.end - self.start)
+        on_the_way = hazard[source] / 2 + np.where(lived < 1, lived, 0.5)[:, None] * hazard[target[n_cells:]]
+        share = -np.expm1(-np.r_[hazard[:-1], on_the_way])
+        route = self._target.copy()
+        route[changed] = n_cells + np.arange(changed.size)
+        # Match the equations cell by cell, by scaling whichever part must shrink.
+        guess = sum_rows(target, n_cells, share * people.count(route, len(share)))
+        wanted = np.clip(self.expected - exposure.left, 0, self.expected)
+        reliable = guess > 1e-9 * self.expected
+        fewer = np.where(reliable, np.minimum(ratio(wanted, guess), 1), 1)
+        more = reliable * np.clip(ratio(wanted - guess, self.expected - guess), 0, 1)
+        share = np.minimum(share * (fewer - more)[target] + more[target], 1)
+        lost = np.pad(share, ((0, 1), (0, 0))).take(route, axis=0)
+        lost *= parcels.at_risk
+        parcels.at_risk -= lost
         added = []
         if people.scenario.protection.boost_chance:
-            added = self._boost(rows, lost, np.pad(force, ((0, 1), (0, 0)))[self._target], exposure.mean_day)
-        parcels.infected[rows] += lost
-        infections = tally(life, lives.size, lost, life, lives.alive)
-        if people.scenario.recovery.lasts_days and exposure.left.size:
+            added.append(self._boost(lost, np.pad(force, ((0, 1), (0, 0)))[self._target], exposure.mean_day))
+        parcels.infected += lost
+        infections = tally(parcels.life, lives.size, lost, parcels.life, lives.alive)
+        if people.scenario.recovery.lasts_days:
             held = tally(
                 after.life_band[parcels.life], len(self.people), parcels.infected, parcels.life, lives.alive
             )
@@ -204,15 +202,16 @@ class Cells:
             people.parcels = Parcels.joined([parcels, *added])
         return infections
 
-    def _boost(self, rows: Indices, lost: Floats, force: Floats, day: float) -> list[Parcels]:
+    def _boost(self, lost: Floats, force: Floats, day: float) -> Parcels:
         """The parcels that exposure has boosted. Those of them counted in `lost` are taken out of it."""
         people, after = self._people, self.after
         parcels, log_boost = people.parcels, np.log(_boost_titre(people))
+        rows = np.flatnonzero(after.boosting)
         rivals = parcels.pick(rows)
         odds = ratio(after.boosting[rows], after.boosting[rows] + after.chance[rows])[:, None]
-        rivals.at_risk = lost * odds * np.exp(-after.boosted_chance * force[rows] / 2)
+        rivals.at_risk = lost[rows] * odds * np.exp(-after.boosted_chance * force[rows] / 2)
         rivals.infected[:] = 0
-        lost -= rivals.at_risk
+        lost[rows] -= rivals.at_risk
         others = np.flatnonzero(
             parcels.immunised
             & ~parcels.recovered
@@ -227,10 +226,12 @@ class Cells:
         boosted.set_titre(
             slice(None), np.maximum(boosted.log_titre(day), log_boost), day, boosted.loss_per_day
         )
-        return [boosted]
+        return boosted
 
-    def by_stratum(self, values: Floats) -> Floats:
-        """Sum an array over cells into (has a dose, band, region)."""
+    @property
+    def strata(self) -> Floats:
+        """1 where a cell (columns) belongs to a pair of having a dose and a band (rows)."""
         n_bands = len(self.people)
-        summed = sum_rows(self.group % self._n_dosed * n_bands + self.band, self._n_dosed * n_bands, values)
-        return summed.reshape(self._n_dosed, n_bands, -1)
+        return 1.0 * (
+            np.arange(self._n_dosed * n_bands)[:, None] == self.group % self._n_dosed * n_bands + self.band
+        )

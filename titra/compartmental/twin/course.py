@@ -1,7 +1,7 @@
 """The course of an infection as a chain of exponential stages."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,16 @@ class Course:
         rates = self.generator[0] + adherence * self.generator[1] - leaving_per_day * np.eye(self.latent.size)
         return np.asarray(np.linalg.solve(-rates.T, self.entry[0] + adherence * self.entry[1]), np.float64)
 
+    def chance_of_any(self, rates_per_day: Floats, adherence: float) -> Floats:
+        """The chance that a case causes an event that it causes at each rate while fully infectious."""
+        moves = self.generator[0] + adherence * self.generator[1]
+        chance = np.zeros((self.latent.size, rates_per_day.size))
+        # Cases only move to later stages, so the last can be solved first.
+        for stage in reversed(range(self.latent.size)):
+            rate = rates_per_day * self.infectiousness[stage]
+            chance[stage] = (rate + moves[stage] @ chance) / (rate - moves[stage, stage])
+        return np.asarray((self.entry[0] + adherence * self.entry[1]) @ chance)
+
 
 @dataclass(frozen=True)
 class _Chain:
@@ -85,13 +95,14 @@ def derive_course(disease: Disease | None, detection: Detection | None, max_stag
         first = np.eye(2, weights.size) * [[1], [0]]
         generator = np.stack([chain.generator, 0 * chain.generator])
         course = Course(generator, first, first, weights < 0, 0 * weights, weights, 0 * weights)
+    elif timed:
+        course = _timed_detection(chain, weights, disease, detection)
     else:
-        course = _timed_detection(chain, weights, disease, detection) if timed else None  # type: ignore[assignment]
-        course = course or _with_detection(chain, weights, detection, 0 * weights)
+        course = _with_detection(chain, weights, detection, 0 * weights)
     if disease.latent_days:
         latent = _period("latent", disease.latent_days, disease.latent_shape, max_stages, notes)
         course = _after_latency(latent, course)
-    return Course(**{**vars(course), "notes": tuple(notes)})
+    return replace(course, notes=tuple(notes))
 
 
 def _period(name: str, mean_days: float, shape: float, max_stages: int, notes: list[str]) -> _Chain:
@@ -223,8 +234,8 @@ def _timed_detection(chain: _Chain, weights: Floats, disease: Disease, detection
     ending = -np.diff(_outlasts(np.r_[0, days], disease.infectious_days, disease.infectious_shape))
     exact = detection.share * (ending @ (1 - waiting))
     scale = exact / max(early + course.days_in_stages(0) @ course.detection_per_day, 1e-300)
-    counts = {"entry_detected": early * scale, "first_detected": early * scale}
-    return Course(**{**vars(course), **counts, "detection_per_day": course.detection_per_day * scale})
+    flux, early = course.detection_per_day * scale, early * scale
+    return replace(course, detection_per_day=flux, entry_detected=early, first_detected=early)
 
 
 def _after_latency(latent: _Chain, course: Course) -> Course:

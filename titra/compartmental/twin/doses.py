@@ -1,7 +1,6 @@
 """What doses do to parcels: routine offers, booster reviews and the loss of a dose's titre."""
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from titra.compartmental.twin.lives import Indices, Lives, survival
@@ -16,7 +15,6 @@ from titra.scenario.offers import amend_offers
 from titra.scenario.policy import Policy, _neighbours
 
 _REMEMBERED_ANSWERS = 4
-_RELUCTANCE = np.linspace(-5, 5, 81)
 
 
 class Doses:
@@ -37,8 +35,10 @@ class Doses:
         self.booster_uptake = (
             0.0 if policy is None else scenario.boosters.uptake if scenario.boosters else 1.0
         )
+        # What is in force at the end stays so, for the endemic state.
         spells = {
-            when.index: [(float(a), float(b)) for a, b in when.spells] for _, when in dated(inputs, Measure)
+            when.index: [(float(begin), end if end < scenario.days else np.inf) for begin, end in when.spells]
+            for _, when in dated(inputs, Measure)
         }
         self.offers = amend_offers(inputs, spells)
         self.correlation = 1 - scenario.uptake.variance_shares[3]
@@ -135,9 +135,10 @@ class Doses:
             coverage[rows, columns] = offer.coverage_at(lives.birth_day[life[rows]]).T * regions
         if offers.shape[1] == 1 or not life.size:
             return coverage[:, 0]
-        table = np.column_stack([answers, coverage.reshape(life.size, -1)])
-        same = pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(table), index=False))[0]
-        first = np.unique(same, return_index=True)[1]
+        # Neighbouring cohorts have the same coverages, so few rows differ.
+        flat = coverage.reshape(life.size, -1)
+        key = answers * np.pi + (flat * np.sqrt(np.arange(flat.shape[1]) + 1.7)).sum(axis=1)
+        _, first, same = np.unique(key, return_index=True, return_inverse=True)
         return _conditional(coverage[first], answers[first], self.correlation)[same]
 
     def forget_answers(self, lives: Lives, parcels: Parcels, day: float) -> None:
@@ -208,19 +209,20 @@ def _conditional(coverage: Floats, answers: Indices, correlation: float) -> Floa
 
     `coverage` is by (parcel, offers back from this one, region).
     """
-    if correlation > 0.98:
-        # Nearly a step, which the fixed nodes cannot resolve: reluctance lies between two coverages.
-        low, high = np.zeros_like(coverage[:, 0]), np.ones_like(coverage[:, 0])
-    likelihood = np.exp(-(_RELUCTANCE**2) / 2) * np.ones((*coverage[:, 0].shape, 1))
-    spread = np.sqrt(max(1 - correlation, 0.02))
-    accepts = ndtr((ndtri(coverage)[..., None] - np.sqrt(correlation) * _RELUCTANCE) / spread)
-    for back in range(1, coverage.shape[1]):
-        known = answers >> back > 0
-        yes = (answers[known] >> (back - 1) & 1).astype(bool)[:, None]
-        likelihood[known] *= np.where(yes[..., None], accepts[known, back], 1 - accepts[known, back])
-        if correlation > 0.98:
-            low[known] = np.maximum(low[known], np.where(yes, 0, coverage[known, back]))
-            high[known] = np.minimum(high[known], np.where(yes, coverage[known, back], 1))
-    if correlation > 0.98:
+    earlier = [
+        (back, (answers >> back > 0)[:, None], (answers >> (back - 1) & 1 == 1)[:, None])
+        for back in range(1, coverage.shape[1])
+    ]
+    if correlation > 0.995:
+        # A step, which no nodes resolve: the answers place reluctance between two coverages.
+        low = np.max([np.where(known & ~yes, coverage[:, back], 0) for back, known, yes in earlier], axis=0)
+        high = np.min([np.where(known & yes, coverage[:, back], 1) for back, known, yes in earlier], axis=0)
         return np.asarray(np.clip((coverage[:, 0] - low) / np.maximum(high - low, 1e-300), 0, 1))
+    spread = np.sqrt(1 - correlation)
+    reluctance = np.linspace(-6, 6, int(24 / spread))
+    accepts = ndtr((ndtri(coverage)[..., None] - np.sqrt(correlation) * reluctance) / spread)
+    likelihood = np.exp(-(reluctance**2) / 2)
+    for back, known, yes in earlier:
+        agrees = np.where(yes[..., None], accepts[:, back], 1 - accepts[:, back])
+        likelihood = likelihood * np.where(known[..., None], agrees, 1)
     return np.asarray((likelihood * accepts[:, 0]).sum(axis=-1) / np.maximum(likelihood.sum(axis=-1), 1e-300))

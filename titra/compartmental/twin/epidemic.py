@@ -24,6 +24,7 @@ _SMALL_SYSTEM = 600
 _LARGEST_STIFF_SYSTEM = 2000
 _STIFF_STEPS_PER_DAY = 30
 _MOST_STEPS_PER_DAY = 20_000
+_BATCH_VALUES = 100_000
 _NEGLIGIBLE_CASES = 1e-250
 
 
@@ -67,21 +68,27 @@ class Epidemic:
         values[:2] += values[8:] * (days - self.cells.start)
         return np.asarray(np.maximum(values[:8], 0))
 
-    def at_risk(self, day: float, state: Floats) -> Floats:
-        """The people in each cell."""
+    def at_risk(self, days: Indices, states: Floats) -> Floats:
+        """The people by day, cell and region. `states` has a column for each day."""
         cells = self.cells
-        staying = cells.staying + (day - cells.start) * cells.staying_slope
-        escaped, arrived = (state[part].reshape(staying.shape) for part in (self._escaped, self._arrived))
+        staying = cells.staying + (days - cells.start)[:, None, None] * cells.staying_slope
+        escaped, arrived = (states[part].T.reshape(staying.shape) for part in (self._escaped, self._arrived))
         return np.asarray(np.maximum(staying * escaped + arrived, 0))
 
     def run(self) -> Iterator[tuple[Indices, Floats]]:
-        """Solve to the end of the step, yielding whole days and the states on them."""
+        """Solve to the end of the step, yielding batches of whole days and the states on them."""
         start, end, switches = int(self.cells.start), int(self.cells.end), self.transmission.switch_days
+        batch: list[Floats] = []
+        first = start + 1
         for begin, until in pairwise([start, *switches[(switches > start) & (switches < end)], end]):
-            yield from self._run_between(begin, until)
+            for last, states in self._run_between(begin, until):
+                batch.append(states)
+                if last == end or (last - first) * self.state.size > _BATCH_VALUES:
+                    yield np.arange(first, last + 1), np.concatenate(batch, axis=1)
+                    batch, first = [], last + 1
         self.cases = self.state[self._cases].reshape(self.cases.shape).copy()
 
-    def _run_between(self, begin: int, until: int) -> Iterator[tuple[Indices, Floats]]:
+    def _run_between(self, begin: int, until: int) -> Iterator[tuple[int, Floats]]:
         origin, forcing = int(self.cells.start), self.transmission.forcing(begin)
         equations = Equations(self.transmission, self.cells, forcing, origin)
         small = self.state.size <= _SMALL_SYSTEM
@@ -90,10 +97,11 @@ class Epidemic:
         floor = np.full(self.state.size, 1e100)
         floor[self._escaped] = 1e-4 * tolerance
         floor[self._arrived] = 1e-6 * tolerance * max(self.cells.people.mean(), 1e-100)
+        mean_of = np.full(self.cases[..., 0].size, 1 / self.cases[..., 0].size)
 
         def follow_cases(state: Floats) -> Floats:
             # Errors are held below each region's own cases, however few: no trough can turn negative.
-            cases = np.abs(state[self._cases]).reshape(-1, self.strata[1]).mean(axis=0)
+            cases = mean_of @ np.abs(state[self._cases]).reshape(-1, self.strata[1])
             scale = cases + 1e-9 * cases.max() + 1e-3 * forcing.imports_per_day / self.cases.size
             floor[self._cases].reshape(-1, self.strata[1])[:] = 0.1 * tolerance * scale + _NEGLIGIBLE_CASES
             return floor
@@ -124,7 +132,7 @@ class Epidemic:
             now, self.state = solver.t, np.array(solver.y)
             if (due := origin + int(now + 1e-9)) > reported:
                 days, reported = np.arange(reported + 1, due + 1), due
-                yield days, solver.dense_output()(np.minimum(days - origin, now))
+                yield due, solver.dense_output()(np.minimum(days - origin, now))
             slow = steps > _STIFF_STEPS_PER_DAY * (10 + now - begin + origin)
             if solver.status == "finished":
                 solver = None
@@ -151,6 +159,6 @@ class Epidemic:
         return Exposure(
             state[self._force].reshape(-1, *self.strata),
             state[self._imported],
-            self.at_risk(cells.end, self.state),
+            self.at_risk(np.array([cells.end]), self.state[:, None])[0],
             min(cells.start + elapsed, cells.end),
         )

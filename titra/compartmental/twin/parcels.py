@@ -110,7 +110,7 @@ class Parcels:
             np.int64
         )
         key = np.zeros(self.size, np.uint64)
-        flags = self.doses * 4 + self.immunised * 2 + self.recovered
+        flags = (self.origin << 32) + self.doses * 4 + self.immunised * 2 + self.recovered
         for column in (titre_class, self.loss_per_day.view(np.int64), flags, self.answers, self.queues):
             key = (key ^ (key >> np.uint64(29)) ^ column.astype(np.uint64)) * _HASH
         # The life leads the key, so parcels stay nearly sorted from one step to the next.

@@ -43,7 +43,7 @@ class People:
             if not rows.any():
                 continue
             new = self.admit(birth_day[rows], people[rows], self.mothers(0) if infants else None)
-            recovered, missed = self.inputs.past_shares(self.lives.birth_day[new.life])
+            _, missed = self.inputs.past_shares(self.lives.birth_day[new.life])
             unreached = new.split(np.arange(new.size), missed[:, None])
             new = Parcels.joined([self.doses.offer(self.lives, new, -np.inf, 0), unreached])
             recovered, _ = self.inputs.past_shares(self.lives.birth_day[new.life])
@@ -152,12 +152,14 @@ class People:
         new.set_titre(slice(None), NO_TITRE, 0, 0)
         return new
 
-    def tidy(self, day: float) -> None:
+    def tidy(self, day: float, *, keep_origins: bool = False) -> None:
         """Forget what can no longer matter, and join the parcels that it kept apart."""
         parcels = self.parcels
         faded = parcels.log_titre(day) < self.log_trace - 4 * parcels.immunised
         parcels.set_titre(faded, NO_TITRE, 0, 0)
         self.doses.forget_answers(self.lives, parcels, day)
+        if not keep_origins:
+            parcels.origin = np.zeros_like(parcels.origin)
         crowded = parcels.size / max(self.lives.size, 1) / 12
         self.parcels = parcels.merged(day, float(np.clip(0.03 * crowded**2, 0.03, 0.25)), self.lives.phase)
 

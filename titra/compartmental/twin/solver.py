@@ -55,7 +55,7 @@ def solve_twin(
         notes=(*notes, *run.notes),
         unrepresented=tuple(dict.fromkeys(omission.name for omission in left_out)),
         _generations=run.generations,
-        _endemic=partial(endemic_state, inputs, policy),
+        _endemic=partial(endemic_state, inputs, policy, run.transmission),
     )
 
 
@@ -123,7 +123,7 @@ class _Run:
                 f"Only {susceptible.sum():,.0f} people are susceptible, so there are fewer first cases."
             )
         first_cases = susceptible * min(wanted / max(susceptible.sum(), 1e-300), 1)
-        self.generations = Generations.of(self.transmission, cells, first_cases)
+        self.generations = Generations(self.transmission, cells, first_cases)
 
     def _snapshot(self, day: int) -> Snapshot:
         snapshot = Snapshot(self.people, self.transmission, day)
@@ -197,9 +197,8 @@ class _Run:
             observed = epidemic.observe(days, states)
             ledger.enter_days(epidemic.cells, days, observed, counted)
             counted = observed[4:, -1]
-            for column in np.flatnonzero(days % self.sample_every == 0):
-                day = int(days[column])
-                self.generations.sample(day, epidemic.cells, epidemic.at_risk(day, states[:, column]))
+            kept = days % self.sample_every == 0
+            self.generations.sample(days[kept], epidemic.cells, epidemic.at_risk(days[kept], states[:, kept]))
         exposure = epidemic.exposure()
         infected = epidemic.cells.apply(exposure)
         ill_days = self.transmission.course.days_in_stages(0).sum()
