@@ -1,0 +1,138 @@
+"""Many runs of one scenario."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from titra.abm.intervention import Intervention
+from titra.abm.outputs import AgentResults
+from titra.abm.person import Person
+from titra.abm.simulation import Rng, to_seed
+from titra.errors import InputError
+from titra.experiments.runner import Progress, Workers, as_count, run_tasks
+from titra.experiments.trials import Setup, replicate_seed, simulate
+from titra.results import Results
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario
+
+Run = TypeVar("Run", bound=Results, covariant=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replicates(Generic[Run]):
+    """Runs that differ only by chance. Each table of a run is here too, with a `replicate` column.
+
+    Attributes:
+        runs: The results of each replicate, in order.
+        seed: The `rng` that repeats them all.
+        policy: The booster policy that they followed, if any.
+    """
+
+    runs: list[Run]
+    seed: int
+    policy: Policy | None = None
+
+    @cached_property
+    def daily(self) -> pd.DataFrame:
+        return self._stacked("daily")
+
+    @cached_property
+    def yearly(self) -> pd.DataFrame:
+        return self._stacked("yearly")
+
+    @cached_property
+    def census(self) -> pd.DataFrame:
+        return self._stacked("census")
+
+    @cached_property
+    def hazard(self) -> pd.DataFrame:
+        return self._stacked("hazard")
+
+    @cached_property
+    def cases(self) -> pd.DataFrame:
+        return self._stacked("cases")
+
+    @cached_property
+    def doses(self) -> pd.DataFrame:
+        return self._stacked("doses")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(note for run in self.runs for note in run.notes))
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def __repr__(self) -> str:
+        infections = np.mean([run.daily["infections"].sum() for run in self.runs])
+        return f"<Replicates: {len(self)} runs, {infections:,.0f} infections on average>"
+
+    def _stacked(self, name: str) -> pd.DataFrame:
+        if not all(hasattr(run, name) for run in self.runs):
+            raise InputError(
+                f"These replicates did not keep their {name}. titra.replicate, with the same rng, does."
+            )
+        tables = [getattr(run, name) for run in self.runs]
+        stacked: pd.DataFrame = pd.concat(tables, ignore_index=True)
+        stacked.insert(0, "replicate", np.repeat(np.arange(len(tables)), [len(table) for table in tables]))
+        return stacked
+
+
+def with_policy(setup: Setup, seed: int, executor: Workers, progress: Progress | None) -> Setup:
+    """The same setup, with the policy that [boosters] asks for unless it has one."""
+    if setup.policy is not None or setup.scenario.boosters is None:
+        return setup
+    from titra.experiments.policy import solve_policy  # which itself needs replicates
+
+    policy = solve_policy(
+        setup.scenario,
+        rng=seed,
+        graph=setup.network,
+        interventions=setup.interventions,
+        person_class=setup.person_class,
+        executor=executor,
+        progress=progress,
+    )
+    return replace(setup, policy=policy)
+
+
+def replicate(
+    scenario: Scenario,
+    n: int,
+    /,
+    *,
+    rng: Rng = None,
+    graph: Any = None,
+    policy: Policy | None = None,
+    interventions: Iterable[Intervention] = (),
+    person_class: type[Person] | None = None,
+    executor: Workers = None,
+    progress: Progress | None = None,
+) -> Replicates[AgentResults]:
+    """Run a scenario's base tables `n` times.
+
+    The seed of replicate i depends only on `rng` and i. So replicates of two strategies are paired, and
+    more replicates extend fewer. Each gets its own deep copy of `interventions`.
+
+    Args:
+        policy: By default, the one that [boosters] asks for is solved first.
+        executor: A `concurrent.futures.Executor`, a Dask `Client`, or a number of threads. By default a
+            thread for each core. It never changes the results.
+        progress: Called with the name of a stage, the runs done and the runs in all.
+    """
+    setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
+    seeds = [replicate_seed(seed, number) for number in range(as_count(n, "The number of replicates"))]
+    setup = with_policy(setup, seed, executor, progress)
+    runs = run_tasks(
+        partial(simulate, setup),
+        seeds,
+        executor=executor,
+        progress=progress,
+        stage="Replicates",
+        bytes_per_task=setup.peak_bytes,
+    )
+    return Replicates(runs, seed, setup.policy)
