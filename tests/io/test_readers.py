@@ -79,10 +79,21 @@ def test_age_labels(write, labels, edges):
         "ikä,väestö\n0-4,1500\n5+,2500\n",
         "Age,Population,,\n,Male,Female,Total\n0-4,1000,500,1500\n5+,1000,1500,2500\n",
         "age,2020\n0-4,1500\n5+,2500\n",
+        "age,male_thousands,female_thousands\n0-4,1,0.5\n5+,2,0.5\n",
+        "age,population,area_2020\n0-4,1500,1\n5+,2500,1\n",
     ],
 )
 def test_population_layouts(write, text):
     assert rows(read_population(write(text))) == [["all", 0, 5, 1500], ["all", 5, INF, 2500]]
+
+
+def test_a_unit_over_each_region_belongs_to_the_counts(write):
+    table = read_population(write("age,North,South\n,thousands,thousands\n0+,1.5,2.5\n"))
+    assert rows(table) == [["North", 0, INF, 1500], ["South", 0, INF, 2500]]
+
+
+def test_months_across_the_header(write):
+    assert rows(read_cases(write("region,Jan 2020,Feb 2020\nA,3,7\n"))[["day", "cases"]]) == [[0, 3], [31, 7]]
 
 
 def test_population_is_never_doubled(write):
@@ -96,7 +107,11 @@ def test_population_is_never_doubled(write):
 
 
 def test_a_year_is_picked_down_or_across(write):
-    for text in ("year,age,count\n2019,0+,5\n2020,0+,7\n", "age,2019,2020\n0+,5,7\n"):
+    for text in (
+        "year,age,count\n2019,0+,5\n2020,0+,7\n",
+        "age,2019,2020\n0+,5,7\n",
+        "age,population_2019,population_2020\n0+,5,7\n",
+    ):
         with pytest.raises(InputError, match="several years"):
             read_population(write(text))
         assert read_population(write(text), year=2020)["count"].item() == 7
@@ -109,6 +124,7 @@ def test_life_table_measures_agree(write):
     forms = {
         "mx": [*hazard, 0.01],
         "Deaths per 1,000": [*(1000 * hazard), 10],
+        "Deaths (per 1000)": [*(1000 * hazard), 10],
         "mortality rate (per 100 000)": [*(1e5 * hazard), 1000],
         "qx": [*risk, 1],
         "value": [*risk, 1],
@@ -390,6 +406,7 @@ def test_prices(write):
         (read_population, "age,count\n0-4,5\nadults,6\n", "line 3, column 'age': 'adults' is not an age"),
         (read_population, "age,count\n9-5,5\n", "is not an age"),
         (read_population, "age_group,count\n1,5\n2,6\n3,7\n", "age_edges"),
+        (read_population, "age,osob,podiel\n0-4,30,37.5\n5+,50,62.5\n", "found no count column"),
         (read_population, "age,count\n0+,0\n", "every count is 0"),
         (read_population, "age,M,F\n0-4,5,\n5+,6,\n", "column 'F': an empty cell"),
         (read_life_table, "age,mx\n0,5.2\n1+,0.3\n", 'unit = "per 1000"'),

@@ -89,7 +89,11 @@ def melt_sexes(table: Table, roles: Roles, value_roles: tuple[str, ...]) -> None
             measures.setdefault(rest, {})[name] = sex
     paired = {rest: names for rest, names in measures.items() if {"male", "female"} <= set(names.values())}
     known = [(role, pattern) for role in value_roles for pattern in roles[role]]
-    for role, pattern in [*known, (value_roles[-1], r"|\d{4}")]:
+    has_known = any(means(pattern, name) for _, pattern in known for name in table.free())
+    for role, pattern in [
+        *known,
+        (value_roles[-1], ".*" if len(paired) == 1 and not has_known else r"|\d{4}"),
+    ]:
         for rest, names in paired.items():
             if re.fullmatch(pattern, rest):
                 unit = re.search(r"\(.*\)|%", next(iter(names)))

@@ -46,13 +46,14 @@ _ROLES = {
         r"(new|daily|weekly|reported|confirmed|notified|number of|n|measles) cases"
         r"|cases? (count|new|reported)",
         r"incidence|(new )?infections|notifications|(tot|total) cases|cases (tot|total)",
-        rf"counts?|n|number|pocet( pripadov)?|reports|infected|{VALUE}",
+        rf"counts?|n|number|pocet( pripadov)?|reports|infected|confirmed|{VALUE}",
         _PREVALENCE,
     ),
     "cumulative": (r"(cum|cumul|cumulative)( confirmed)?( cases)?|cases (cum|cumulative)",),
 }
 _NOT_CASES = (
-    r".*\b(deaths?|births?|pop|population|recovered|tests|doses|rate|pct|attack|age|time|lat|lon|long)\b.*"
+    r".*\b(deaths?|births?|pop|population|recovered|suspected|hospitali[sz]\w+|icu|tests"
+    r"|doses|rate|pct|attack|age|time|lat|lon|long)\b.*"
 )
 _CASES_AFFIX = re.compile(r"(?i)[ _]cases$|^cases[ _]")
 _DAYS_PER_YEAR = 365.25

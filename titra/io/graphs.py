@@ -13,12 +13,12 @@ import pandas as pd
 from titra.errors import InputError
 from titra.io import limits
 from titra.io.encoding import decode
-from titra.io.grid import Cells, Grid, parse_grid, read_bytes
+from titra.io.grid import PARQUET_MARK, WORKBOOK_MARK, Cells, Grid, parse_grid, read_bytes
 from titra.io.header import Frame
 from titra.io.layouts import folded
 from titra.io.numerals import bare, is_number, parse_number
 from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Floats, Table, each, group_codes, make_table, read_table
+from titra.io.table import Floats, Table, each, group_codes, make_table
 from titra.io.words import TOTAL, key, listing, means
 
 if TYPE_CHECKING:
@@ -265,11 +265,13 @@ def _graphml(data: bytes, name: str, repeated: str | None) -> "nx.Graph[Any]":
     return graph
 
 
-def _with_nodes(graph: "nx.Graph[Any]", path: FilePath) -> "nx.Graph[Any]":
+def _with_nodes(graph: "nx.Graph[Any]", path: FilePath, encoding: str | None) -> "nx.Graph[Any]":
     """The graph with the table's people, in its order and with its other columns as attributes."""
     import networkx as nx
 
-    table = read_table(path, _NODE_ROLES, Layout())
+    data = read_bytes(path)
+    layout = Layout(encoding=None if data.startswith((WORKBOOK_MARK, PARQUET_MARK)) else encoding)
+    table = make_table(parse_grid(data, str(path), layout), _NODE_ROLES, layout)
     ids = table.labels(table.find("id") or table.claim("id", next(iter(table.columns)))).tolist()
     # Both files must agree on whether labels are numbers.
     labels = _node_labels([*ids, *map(str, graph)])
@@ -341,4 +343,4 @@ def read_graph(
         graph = nx.Graph()
         _add_edges(graph, table, repeated)
         graph.graph["notes"] = table.final_notes()
-    return graph if nodes is None else _with_nodes(graph, nodes)
+    return graph if nodes is None else _with_nodes(graph, nodes, encoding)

@@ -21,6 +21,7 @@ from titra.io.encoding import Decoded, decode
 from titra.io.options import FilePath, Layout
 
 Cells = NDArray[np.object_]
+WORKBOOK_MARK, PARQUET_MARK = b"PK\x03\x04", b"PAR1"
 _BYTES_PER_CELL = 80  # a pointer in each of a few copies, and a short string
 _CHUNK_BYTES = 1 << 24
 _TEXT_COPIES = 5
@@ -255,7 +256,7 @@ def parse_grid(data: bytes, name: str, layout: Layout) -> Grid:
     """The cells of a file, whose format is told by its contents and not by its name."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
-    is_workbook, is_parquet = data.startswith(b"PK\x03\x04"), data.startswith(b"PAR1")
+    is_workbook, is_parquet = data.startswith(WORKBOOK_MARK), data.startswith(PARQUET_MARK)
     foreign = ["encoding", "delimiter"] if is_workbook or is_parquet else []
     for option in foreign if is_workbook else [*foreign, "sheet"]:
         if getattr(layout, option) is not None:

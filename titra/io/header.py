@@ -12,7 +12,10 @@ from titra.io.grid import Grid
 from titra.io.numerals import is_number
 from titra.io.words import FEMALE, MALE, MISSING, TOTAL, key, listing, means
 
-YEAR_HEADER = r"(?:[A-Za-z]{1,4}[ _]?)?((?:1[6-9]|2[01])\d\d)(?:[.,]0+| ?[-–/_] ?(\d{4})| \[YR\d{4}\])?"
+YEAR_HEADER = (
+    r"(?i:(?:x|y|yr|year|pop|population|count|cases|coverage|cohort|mx|qx)[ _]?)?"
+    r"((?:1[6-9]|2[01])\d\d)(?:[.,]0+| ?[-–/_] ?(\d{4})| \[YR\d{4}\])?"
+)
 _SEARCHED_ROWS = 60
 _REMARK = re.compile(
     r"#(?![A-Z/0]+[!?]|N/A)|[*©†]|\(?\d\) "

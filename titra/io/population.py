@@ -1,6 +1,7 @@
 """People by region and age."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -76,7 +77,10 @@ def _count_column(table: Table) -> str:
         return table.melt({name: name for name in parts}, "part", "count")
     if len(parts) > 1 and table.has_header and "region" not in table.chosen and "age" in table.chosen:
         measures = r".*\b(pct|percent|share|rate|ratio|density|deaths|births|cases)\b.*"
-        if not any(means(measures, name) for name in parts):
+        has_decimals = {
+            any(re.search(r"[.,]\d\d?%?$", text) for text in table.columns[name]) for name in parts
+        }
+        if len(has_decimals) == 1 and not any(means(measures, name) for name in parts):
             return melt_regions(table, parts, "count")
     if len(only := [name for name in numeric if name not in parts] or parts) == 1:
         one_sex = ", which is one sex only" if means(f"{MALE}|{FEMALE}", only[0]) else ""
@@ -230,6 +234,8 @@ def read_population(
         table.notes.append(
             f"At most {limits.MAX_PEOPLE:,} people can be simulated; give the scenario a size."
         )
-    if unit is None and scale == 1 and np.any(bands.value % 1):
+    if in_percent or "%" in column or np.isclose(bands.value.sum(), 1):
+        table.notes.append("The counts are shares of a population; give the scenario a size.")
+    elif unit is None and scale == 1 and np.any(bands.value % 1):
         table.notes.append('Some counts are not whole. If they are thousands, give unit = "thousands".')
     return table.result(bands.columns("count"))

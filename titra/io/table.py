@@ -199,6 +199,10 @@ class Table:
 
     def melt(self, labels: Mapping[str, str], role: str, value_role: str, value_name: str = "value") -> str:
         """Stack columns into one, with their labels in a new column. Returns the stacked column's name."""
+        units = {match[0] if (match := re.search(r" ?\(.*\)$", name)) else "" for name in labels}
+        if len(units) == 1 and (unit := units.pop()) and unit.strip() not in value_name:
+            value_name += unit  # it belongs to the values, not to each label
+            labels = {name: label.removesuffix(unit) for name, label in labels.items()}
         stacked = np.concatenate([self.columns.pop(name) for name in labels])
         n_rows = len(self)
         self.keep(np.tile(np.arange(n_rows), len(labels)))

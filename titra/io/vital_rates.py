@@ -1,6 +1,7 @@
 """Death and birth rates by age."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,7 +68,8 @@ def _measure(table: Table, measures: tuple[str, ...]) -> tuple[str, str]:
     """The role and name of the column to use: the user's choice, or else the best that there is."""
     for role in sorted(measures, key=lambda role: role not in table.chosen):
         if column := table.find(role):
-            return role, column
+            is_rate = role in ("deaths", "births") and re.search(r"(?i)\bper\b|‰", column)
+            return "rate" if is_rate else role, column
     numeric = unnamed_numbers(table)
     if len(numeric) == 1:
         table.notes.append(f"Rates were taken from '{numeric[0]}'.")
