@@ -10,11 +10,23 @@ from titra.errors import InputError
 
 if TYPE_CHECKING:
     from titra.abm import Column, Intervention, Model, Person
+    from titra.experiments.policy import solve_policy
+    from titra.experiments.replicates import replicate
     from titra.results import Results
     from titra.scenario import Policy, Scenario
 
 __version__ = "1.0.0"
-__all__ = ["Column", "InputError", "Intervention", "Model", "Person", "Policy", "Results", "Scenario"]
+__all__ = [
+    "Column",
+    "InputError",
+    "Intervention",
+    "Model",
+    "Person",
+    "Policy",
+    "Results",
+    "Scenario",
+    "solve_policy",
+]
 
 _HOMES = {
     "Column": "abm",
@@ -24,6 +36,7 @@ _HOMES = {
     "Policy": "scenario",
     "Results": "results",
     "Scenario": "scenario",
+    "solve_policy": "experiments.policy",
 }
 _PACKAGES = (
     "abm",

@@ -8,13 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from titra.experiments.evaluation import Evaluation, StrategyResults
+    from titra.experiments.policy import solve_policy
+    from titra.experiments.policy_solved import SocietalGap, SolvedPolicy
     from titra.experiments.replicates import Replicates, replicate
 
 __all__ = [
     "Evaluation",
     "Replicates",
+    "SocietalGap",
+    "SolvedPolicy",
     "StrategyResults",
     "replicate",
+    "solve_policy",
 ]
 
 _HOMES = {
@@ -22,6 +27,9 @@ _HOMES = {
     "Replicates": "replicates",
     "StrategyResults": "evaluation",
     "replicate": "replicates",
+    "SocietalGap": "policy_solved",
+    "SolvedPolicy": "policy_solved",
+    "solve_policy": "policy",
 }
 
 

@@ -1,0 +1,150 @@
+"""The booster policy of a scenario, at a stated hazard or at the one that the agents bring about."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from titra.abm.intervention import Intervention
+from titra.abm.person import Person
+from titra.abm.simulation import Rng, to_seed
+from titra.economics.checks import Floats, count
+from titra.experiments import policy_notes as wording
+from titra.experiments.policy_hazard import hazard_table
+from titra.experiments.policy_loop import close_loop, iteration_table
+from titra.experiments.policy_society import best_for_society
+from titra.experiments.policy_solved import SolvedPolicy, nominal_schedule
+from titra.experiments.policy_trials import Bench, Trials
+from titra.experiments.runner import Progress, Workers
+from titra.experiments.trials import Setup
+from titra.io.limits import MAX_PEOPLE
+from titra.optimizer.booster_policy import cohorts_for, policy_for, policy_notes
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.inputs import ONE_REGION
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario, require_scenario
+
+_PERSON_YEARS_PER_ROUND = 8e6
+_STREAM = 0x626F6F7374  # keeps these runs apart from those that a study makes with the same seed
+
+
+def solve_policy(
+    scenario: Scenario,
+    /,
+    *,
+    rng: Rng = None,
+    graph: Any = None,
+    interventions: Iterable[Intervention] = (),
+    person_class: type[Person] | None = None,
+    executor: Workers = None,
+    progress: Progress | None = None,
+    replicates: int | None = None,
+    max_rounds: int = 8,
+    max_people: int = 100_000,
+) -> SolvedPolicy:
+    """The policy that the scenario's [boosters] table asks for, or that its defaults would.
+
+    With a stated hazard and the individual perspective nothing is simulated. Otherwise the hazard is measured
+    on the agents by age and region, the policy is solved for it, and the two steps repeat until they agree.
+
+    Args:
+        rng: The seed of the simulations. None is a fixed seed, so that a scenario has one policy.
+        graph, interventions, person_class: As for `Model`. Each run gets its own copy of the interventions.
+        executor, progress: As for `replicate`.
+        replicates: Runs of each policy tried. By default 4 to 16, the more the smaller the study.
+        max_rounds: The most policies that the loop tries.
+        max_people: A larger population is simulated at this size, unless a graph, your own classes or a
+            measure that counts people ties the study to its size.
+    """
+    scenario = with_boosters(scenario)
+    assert scenario.boosters is not None
+    seed = to_seed(0 if rng is None else rng)
+    count("max_rounds", max_rounds, high=100)
+    count("max_people", max_people, low=100, high=MAX_PEOPLE)
+    if replicates is not None:
+        count("replicates", replicates, low=2, high=10_000)
+    setup = Setup.of(scenario, graph, None, interventions, person_class)
+    inputs, graph = setup.inputs, setup.network
+    programme = _Programme(scenario, graph, inputs.regions)
+    stated, societal = scenario.boosters.hazard_per_year, scenario.boosters.perspective == "society"
+    hazard = _stated_hazard(stated or 0.0)
+    iterations, converged, gap, notes = iteration_table([]), True, None, []
+
+    if scenario.disease is None or (stated is not None and not societal):
+        policy = programme.solve(hazard)
+        if stated is None:
+            notes.append("The scenario has no [disease], so the hazard is 0. State boosters.hazard_per_year.")
+        elif societal:
+            notes.append("The scenario has no [disease], so a case harms nobody else.")
+    else:
+        cohort = next(iter(cohorts_for(scenario, 0, extra_case_loss=0, graph=graph).values()))
+        bench = Bench(setup, cohort).reduced_to(max_people)
+        size = bench.setup.inputs.size
+        person_years = size * max(scenario.days / DAYS_PER_YEAR, 1)
+        runs = replicates or int(np.clip(_PERSON_YEARS_PER_ROUND / person_years, 4, 16))
+        seeds = np.random.SeedSequence([seed, _STREAM]).generate_state(2 * runs).tolist()
+        simulate = Trials(bench, seeds[0::2], executor, progress, "Trying booster policy")
+        if stated is None:
+            loop = close_loop(programme.solve, simulate, programme.expected_loss, max_rounds=max_rounds)
+            policy, hazard = loop.chosen.policy, hazard_table(loop.chosen.hazard, inputs.regions)
+            iterations, converged = loop.table(), loop.converged
+            notes += wording.loop_notes(loop, scenario)
+        else:
+            policy = programme.solve(hazard)
+        if societal:
+            policy, gap = best_for_society(
+                policy,
+                lambda extra: programme.solve(hazard, extra),
+                simulate,
+                Trials(bench, seeds[1::2], executor, progress, "Checking booster policy"),
+                waned_infectiousness=scenario.disease.waned_infectiousness,
+            )
+            notes.append(wording.society_note(gap, scenario))
+        if size < inputs.size:
+            notes.append(wording.size_note(size, inputs.size))
+
+    cohorts = cohorts_for(scenario, hazard, extra_case_loss=gap.extra_case_loss if gap else 0, graph=graph)
+    schedule = nominal_schedule(policy, cohorts)
+    return SolvedPolicy(
+        **{field.name: getattr(policy, field.name) for field in dataclasses.fields(Policy)},
+        cohorts=cohorts,
+        hazard=hazard,
+        schedule=schedule,
+        iterations=iterations,
+        converged=converged,
+        society=gap,
+        notes=(*wording.answer_notes(scenario, policy, not schedule.empty), *notes, *policy_notes(scenario)),
+    )
+
+
+def with_boosters(scenario: Scenario) -> Scenario:
+    """The scenario, with the default [boosters] if it has none."""
+    return scenario if require_scenario(scenario).boosters else scenario.replace({"boosters": {}})
+
+
+def _stated_hazard(hazard: float | tuple[tuple[float, float], ...]) -> pd.DataFrame:
+    bands = hazard if isinstance(hazard, tuple) else ((0.0, hazard),)
+    rows = [(ONE_REGION, float(age), float(rate)) for age, rate in bands]
+    return pd.DataFrame(rows, columns=["region", "age_from", "hazard_per_year"])
+
+
+@dataclasses.dataclass(frozen=True)
+class _Programme:
+    """The optimizer, set up for one scenario."""
+
+    scenario: Scenario
+    graph: Any
+    regions: tuple[str, ...]
+
+    def solve(self, hazard: Floats | pd.DataFrame, extra_case_loss: pd.DataFrame | float = 0) -> Policy:
+        table = hazard if isinstance(hazard, pd.DataFrame) else hazard_table(hazard, self.regions)
+        return policy_for(self.scenario, table, extra_case_loss=extra_case_loss, graph=self.graph)
+
+    def expected_loss(self, policy: Policy, hazard: Floats, weights: Floats) -> float:
+        table = hazard_table(hazard, self.regions)
+        cohorts = cohorts_for(self.scenario, table, extra_case_loss=0, graph=self.graph).values()
+        cases = [(cohort, place % len(policy.boundary_titres)) for place, cohort in enumerate(cohorts)]
+        losses = {case: case[0].evaluate(policy, region=case[1]).expected_loss for case in set(cases)}
+        return float(np.average([losses[case] for case in cases], weights=weights if weights.any() else None))

@@ -1,0 +1,92 @@
+"""What a solved policy means, in plain sentences."""
+
+from titra.experiments.policy_loop import Loop
+from titra.experiments.policy_solved import SocietalGap
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario
+
+
+def answer_notes(scenario: Scenario, policy: Policy, median_is_boosted: bool) -> list[str]:
+    notes = []
+    if not policy.boundary_titres.any():
+        notes.append("The best policy is no booster at all: at this hazard a dose costs more than it saves.")
+    elif not median_is_boosted:
+        notes.append(
+            "The median person never needs a booster. Only people with a lower titre than theirs get one."
+        )
+    dosing = any(measure.kind in ("dose", "campaign", "ring") for measure in scenario.interventions)
+    if not scenario.calendar:
+        notes.append(
+            "The scenario has no [[calendar]], so the policy is for someone who had a dose at birth. "
+            + (
+                "It reaches only the people who get a dose in some other way."
+                if dosing or scenario.initial.history
+                else "Boosters go only to people who have had a dose, and the scenario gives none."
+            )
+        )
+    return notes
+
+
+def loop_notes(loop: Loop, scenario: Scenario) -> list[str]:
+    chosen, start, rounds = loop.chosen, loop.rounds[0], len(loop.rounds) - 1
+    replicates, years = len(chosen.trial.loss), scenario.days / DAYS_PER_YEAR
+    met = f"{chosen.measured:.3g} (standard error {chosen.error:.2g}, from {replicates} runs)"
+    after = f"{rounds} round{'s' * (rounds > 1)}"
+    if start.measured == 0:
+        return [
+            f"Nobody was exposed in {replicates} runs, so the measured hazard is 0. Add [importation] or "
+            "first cases, or state boosters.hazard_per_year."
+        ]
+    if loop.converged:
+        notes = [
+            f"The loop converged in {after}. The policy assumes a mean hazard of {chosen.assumed:.3g} a "
+            f"year, and agents who follow it meet {met}. Without boosters they meet {start.measured:.3g}."
+        ]
+    else:
+        notes = [
+            f"The loop did not converge in {after}. The closest policy is kept. It assumes a mean hazard of "
+            f"{chosen.assumed:.3g} a year, but agents who follow it meet {met}, at which a person could cut "
+            f"their expected loss by {chosen.regret:.1%}."
+        ]
+        low, high = loop.bracket()
+        if low and high:
+            notes.append(
+                f"Solving for {low.assumed:.3g} leaves a hazard of {low.measured:.3g}, and solving for "
+                f"{high.assumed:.3g} leaves {high.measured:.3g}. Boosters suppress the hazard that justifies "
+                "them, so a fixed point lies between the two or does not exist. More rounds narrow the range."
+            )
+    if chosen.error > 0.25 * chosen.measured:
+        notes.append(
+            f"The measured hazard is noisy: its standard error is {chosen.error / chosen.measured:.0%} of "
+            "it. More replicates would firm it up, and may move the policy."
+        )
+    if years < 10:
+        notes.append(
+            f"The hazard is the mean over only {scenario.days:,} days, yet the policy takes it to last for "
+            "life. Lengthen the run, or state boosters.hazard_per_year."
+        )
+    return notes
+
+
+def size_note(simulated: int, size: int) -> str:
+    return (
+        f"The policy was tried on {simulated:,} people, not {size:,}, taking large outbreaks to reach the "
+        "same share of both and small ones the same number. Raise max_people to simulate them all."
+    )
+
+
+def society_note(gap: SocietalGap, scenario: Scenario) -> str:
+    if not gap.extra_case_loss["loss"].any():
+        return (
+            "Counting the infections that boosters prevent in others gave no policy with a lower total loss "
+            "in the simulation, so society's policy is the individual one."
+        )
+    own, shared = gap.table.to_dict("records")
+    sure = "" if gap.saving > 2 * gap.saving_error else " That is within sampling error of no saving."
+    return (
+        f"Counting the infections that boosters prevent in others takes boosters from {own['boosters']:.3g} "
+        f"to {shared['boosters']:.3g} per 1,000 people a year, and cases from {own['cases']:.3g} to "
+        f"{shared['cases']:.3g}. Over the run it saves {gap.saving:.3g} {scenario.economics.currency} a head "
+        f"(standard error {gap.saving_error:.2g}) of a total loss of {own['loss']:.4g}.{sure}"
+    )

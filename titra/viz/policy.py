@@ -1,0 +1,186 @@
+"""Pictures of a booster policy and of the loop that found it."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import NDArray
+
+from titra.economics.checks import Floats
+from titra.errors import InputError
+from titra.experiments.policy import with_boosters
+from titra.experiments.policy_solved import SocietalGap, SolvedPolicy, nominal_boosters
+from titra.optimizer.booster_policy import cohorts_for
+from titra.optimizer.booster_problem import BoosterProblem
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario
+from titra.viz.style import MUTED, PALETTE, new_figure
+
+_BLUE, _RED, _GREEN, _ORANGE = PALETTE[:4]
+_NAMED_REGIONS = 8
+_BELOW: dict[str, Any] = {
+    "loc": "upper center",
+    "bbox_to_anchor": (0.5, -0.15),
+    "frameon": False,
+    "fontsize": 8,
+}
+
+
+def plot_boost_region(ax: Axes, policy: Policy, scenario: Scenario, *, region: str | None = None) -> Axes:
+    """Where the policy boosts, over age and titre, with the path of the median person.
+
+    Where people differ, it adds someone whose response is one standard deviation lower. `region` names one
+    of the scenario's regions; by default the first.
+    """
+    names = policy.regions if isinstance(policy, SolvedPolicy) else scenario.inputs.regions
+    if region is not None and region not in names:
+        raise InputError(f"There is no region '{region}'. Choose from: {', '.join(names)}.")
+    place = names.index(region) if region is not None and len(policy.boundary_titres) > 1 else 0
+    median = policy.cohorts[names[place]].problem if isinstance(policy, SolvedPolicy) else _median(scenario)
+    people = [("Median person", 1.0, _BLUE)]
+    if spread := scenario.vaccine.titre_log_sd:
+        people.append(("Weak responder (16th percentile)", float(np.exp(-spread)), _GREEN))
+    paths = [_path(policy, median, factor, place) for _, factor, _ in people]
+    titres = np.concatenate([titre for _, titre, _ in paths])
+    boundary = policy.boundary(median.response_titre, median.waning_per_year, place)
+    band = max(median.none_titre, median.full_titre / 20), median.full_titre
+    low = max(min(titres.min(), band[0]), band[0] / 20) / 1.5
+    high = max(titres.max(), band[1], boundary[np.isfinite(boundary)].max(initial=0)) * 1.3
+
+    _shade(ax, policy, np.clip(boundary, low, high), boundary > 0, low)
+    for level in band:
+        ax.axhline(level, color=MUTED, linewidth=0.8, linestyle=":")
+    ax.plot([], [], color=MUTED, linewidth=0.8, linestyle=":", label="No and full protection")
+    for (label, _, colour), (ages, titre, boosters) in zip(people, paths, strict=True):
+        ax.plot(ages, np.maximum(titre, low / 2), color=colour, linewidth=1.5, label=label)
+        ax.plot(boosters[:, 0], np.maximum(boosters[:, 1], low), "o", color=colour, markersize=4)
+    title = "When to boost" if policy.boundary_titres.any() else "No booster is worth its price"
+    ax.set_title(f"{title} in {names[place]}" if len(policy.boundary_titres) > 1 else title, parse_math=False)
+    ax.set(xlabel="Age, years", ylabel="Titre, mIU/ml", yscale="log", ylim=(low, high))
+    ax.set_xlim(median.start_age_years, median.start_age_years + median.horizon_years)
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    _legend_below(ax)
+    return ax
+
+
+def plot_convergence(ax: Axes, policy: SolvedPolicy) -> Axes:
+    """The hazard that each round of the loop assumed, and what the agents then met."""
+    rounds = policy.iterations
+    if rounds.empty:
+        ax.text(0.5, 0.5, "The hazard was not measured, so there was no loop.", ha="center", color=MUTED)
+        ax.set_axis_off()
+        return ax
+    ax.plot(rounds["round"], rounds["assumed_per_year"], "s--", color=_RED, label="Assumed by the policy")
+    ax.errorbar(
+        rounds["round"],
+        rounds["measured_per_year"],
+        2 * rounds["standard_error"],
+        fmt="o-",
+        color=_BLUE,
+        capsize=3,
+        label="Met by the agents, ± 2 SE",
+    )
+    _scale_rates(ax, rounds[["assumed_per_year", "measured_per_year"]].to_numpy())
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="Round (0 has no boosters)", ylabel="Mean hazard per year")
+    ax.set_title("The loop converged" if policy.converged else "The loop did not converge")
+    _legend_below(ax)
+    return ax
+
+
+def plot_hazard(ax: Axes, policy: SolvedPolicy) -> Axes:
+    """The hazard that the policy was solved for, by age, with a line for each region."""
+    regions = policy.hazard.groupby("region", sort=False)
+    end = max(policy.ages_years.max(initial=0), policy.hazard["age_from"].max() + 10)
+    named = 1 < len(regions) <= _NAMED_REGIONS
+    lines = [
+        ax.stairs(
+            rows["hazard_per_year"],
+            [*rows["age_from"], end],
+            baseline=None,
+            color=PALETTE[number] if named else _BLUE,
+            linewidth=1.3,
+        )
+        for number, (_, rows) in enumerate(regions)
+    ]
+    if named:
+        legend = ax.legend(lines, [str(name) for name, _ in regions], ncols=4, **_BELOW)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    ax.set_ylim(bottom=0)
+    ax.set(xlabel="Age, years", ylabel="Hazard per year", title="The hazard solved for")
+    return ax
+
+
+def plot_societal_search(ax: Axes, gap: SocietalGap) -> Axes:
+    """The total loss of each policy tried for society, against the boosters that it gives."""
+    tried = gap.search
+    ax.plot(tried["boosters"], tried["loss"], "o-", color=_BLUE, label="Harm to others counted more and more")
+    ax.plot(tried["boosters"].iloc[0], tried["loss"].iloc[0], "s", color=_RED, label="Individual policy")
+    ax.set(xlabel="Boosters per 1,000 people a year", ylabel="Total loss per head", title="Society's search")
+    _legend_below(ax)
+    return ax
+
+
+def policy_figure(policy: SolvedPolicy, scenario: Scenario, *, region: str | None = None) -> Figure:
+    """The boost region, with the loop, its hazard and society's search where there were any."""
+    looped = not policy.iterations.empty
+    panels = 1 + 2 * looped + (policy.society is not None)
+    rows, columns = (2, 2) if panels == 4 else (1, panels)
+    width = 7.0 if panels == 1 else 5.2 * columns
+    figure, axes = new_figure(rows, columns, width_inches=width, height_inches=4.6 * rows)
+    plot_boost_region(axes[0], policy, scenario, region=region)
+    if looped:
+        plot_hazard(axes[1], policy)
+        plot_convergence(axes[2], policy)
+    if policy.society is not None:
+        plot_societal_search(axes[-1], policy.society)
+    return figure
+
+
+def _median(scenario: Scenario) -> BoosterProblem:
+    return next(iter(cohorts_for(with_boosters(scenario), 0, extra_case_loss=0).values())).problem
+
+
+def _path(
+    policy: Policy, median: BoosterProblem, factor: float, region: int
+) -> tuple[Floats, Floats, Floats]:
+    """Ages and titres at the corners of a person's nominal path, and the rows of their boosters."""
+    boosters = nominal_boosters(policy, median, region, factor=factor)
+    start, rate = median.start_age_years, median.waning_per_year
+    corners = [(start, factor * (median.start_titre or median.response_titre))]
+    for age, titre in boosters:
+        corners += [(age, titre), (age, max(titre, factor * median.response_titre))]
+    end = start + median.horizon_years
+    corners.append((end, corners[-1][1] * np.exp(-rate * (end - corners[-1][0]))))
+    ages, titres = np.array(corners).T
+    return ages, titres, np.array(boosters).reshape(-1, 2)
+
+
+def _shade(ax: Axes, policy: Policy, tops: Floats, acts: NDArray[np.bool_], low: float) -> None:
+    ages = policy.ages_years
+    if not acts.any():
+        return
+    if policy.information == "titre" and ages.size > 1:
+        ax.fill_between(ages, low, tops, step="mid", color=_ORANGE, alpha=0.35, linewidth=0, label="Boost")
+    else:
+        label = {"titre": "Boost", "test": "Test, and boost if this low", "age": "Boost everyone"}
+        ax.vlines(
+            ages[acts], low, tops[acts], _ORANGE, linewidth=6, alpha=0.6, label=label[policy.information]
+        )
+
+
+def _scale_rates(ax: Axes, rates: Floats) -> None:
+    rates = rates[np.isfinite(rates)]
+    if rates.min() > 0 and rates.max() > 20 * rates.min():
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
+
+
+def _legend_below(ax: Axes) -> None:
+    ax.legend(ncols=2, **_BELOW)
