@@ -24,11 +24,18 @@ cdef extern from *:
     ctypedef void vector_loop "TITRA_VECTOR_LOOP"
 
 cdef enum:
-    LANES = 16
+    LANES = 32
     BLOCK = 128
+    TAIL_SDS = 6  # a test is never further out than this
+    POINTS_PER_SD = 256
+    NORMAL_POINTS = 2 * TAIL_SDS * POINTS_PER_SD + 1
 
 # Gains below this share of the loss are rounding error. They count as a tie, and a tie waits.
 cdef double TIE = 1e-12
+
+# The normal distribution function, interpolated to 5e-7: erfc itself took a quarter of a search.
+cdef double[NORMAL_POINTS] NORMAL
+NORMAL[:] = [0.5 * erfc((TAIL_SDS - <double>k / POINTS_PER_SD) * M_SQRT1_2) for k in range(NORMAL_POINTS)]
 
 cdef struct Problem:
     Py_ssize_t n_steps, n_reviews, n_cells
@@ -52,6 +59,8 @@ cdef struct Row:
     double* cells
     double* gain
     double* chance
+    double* target_weight  # each target as a cell and the weight of the next one
+    Py_ssize_t* target_cell
 
 
 cdef vector_loop blend(
@@ -59,9 +68,22 @@ cdef vector_loop blend(
     double add_slope,
 ) noexcept nogil:
     """A step of exposure: an affine map of each cell whose coefficients are linear in its weight."""
-    cdef Py_ssize_t i
-    for i in range(n):
+    # The window slides, so it is rarely aligned. Reach a cache line first: stores across two are slow.
+    cdef Py_ssize_t i, head = (64 - <size_t>values % 64) // 8 if n > BLOCK else 0
+    for i in range(head):
         values[i] = (keep + keep_slope * weights[i]) * values[i] + (add + add_slope * weights[i])
+    for i in range(head, n):
+        values[i] = (keep + keep_slope * weights[i]) * values[i] + (add + add_slope * weights[i])
+
+
+cdef inline double fold(double* lanes) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(4):
+        lanes[j] = (
+            ((lanes[j] + lanes[j + 4]) + (lanes[j + 8] + lanes[j + 12]))
+            + ((lanes[j + 16] + lanes[j + 20]) + (lanes[j + 24] + lanes[j + 28]))
+        )
+    return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
 
 
 cdef vector_loop sums(
@@ -70,20 +92,18 @@ cdef vector_loop sums(
     # Fixed lanes let the sums be vectorised and still round alike on every machine.
     cdef double[LANES] plain
     cdef double[LANES] product
-    cdef Py_ssize_t i, j
+    cdef Py_ssize_t j
     for j in range(LANES):
         plain[j] = product[j] = 0
-    for i in range(n // LANES):
+    while n >= LANES:
         for j in range(LANES):
-            plain[j] += mass[i * LANES + j]
-            product[j] += mass[i * LANES + j] * weights[i * LANES + j]
-    for i in range(n - n % LANES, n):
-        plain[0] += mass[i]
-        product[0] += mass[i] * weights[i]
-    for j in range(1, LANES):
-        plain[0] += plain[j]
-        product[0] += product[j]
-    total[0], weighted[0] = plain[0], product[0]
+            plain[j] += mass[j]
+            product[j] += mass[j] * weights[j]
+        mass, weights, n = mass + LANES, weights + LANES, n - LANES
+    for j in range(n):
+        plain[j] += mass[j]
+        product[j] += mass[j] * weights[j]
+    total[0], weighted[0] = fold(plain), fold(product)
 
 
 cdef vector_loop skip_run(
@@ -132,11 +152,18 @@ cdef inline Py_ssize_t shift_at(const Problem* p, Py_ssize_t step) noexcept nogi
     return <Py_ssize_t>clip(floor((step + 1) * rate + 0.5) - floor(step * rate + 0.5), p.n_cells - 1)
 
 
-cdef bint allocate(Row* row, Py_ssize_t n) noexcept nogil:
-    row.buffer = <double*>calloc(5 * n, sizeof(double))
+cdef bint allocate(const Problem* p, Row* row) noexcept nogil:
+    cdef Py_ssize_t i, n = p.n_cells
+    cdef double place
+    row.buffer = <double*>calloc(7 * n, sizeof(double))
     if row.buffer == NULL:
         return False
     row.cells, row.gain, row.chance = row.buffer, row.buffer + 3 * n, row.buffer + 4 * n
+    row.target_weight, row.target_cell = row.buffer + 5 * n, <Py_ssize_t*>(row.buffer + 6 * n)
+    for i in range(0 if p.targets == NULL else n):
+        place = clip(p.targets[i], n - 1)
+        row.target_cell[i] = min(<Py_ssize_t>place, n - 2)
+        row.target_weight[i] = place - row.target_cell[i]
     return True
 
 
@@ -186,6 +213,11 @@ cdef double step_forward(const Problem* p, Row* row, Py_ssize_t step) noexcept n
     return exposure * (at_risk + low_at_risk)
 
 
+cdef inline double at_target(const Row* row, Py_ssize_t i) noexcept nogil:
+    cdef const double* pair = row.cells + row.target_cell[i]
+    return (1 - row.target_weight[i]) * pair[0] + row.target_weight[i] * pair[1]
+
+
 cdef void fill_gain(const Problem* p, Row* row) noexcept nogil:
     """What a booster saves in each cell, net of its price."""
     cdef Py_ssize_t i, n = p.n_cells, split = first_below(p.boost_place, n)
@@ -193,7 +225,7 @@ cdef void fill_gain(const Problem* p, Row* row) noexcept nogil:
     cdef double boosted = value_at(row.cells, n, p.boost_place)
     if p.targets != NULL:
         for i in range(n):
-            row.gain[i] = works * (row.cells[i] - value_at(row.cells, n, p.targets[i])) - cost
+            row.gain[i] = works * (row.cells[i] - at_target(row, i)) - cost
         return
     for i in range(split):
         row.gain[i] = -cost
@@ -204,30 +236,32 @@ cdef void fill_gain(const Problem* p, Row* row) noexcept nogil:
 cdef Py_ssize_t decide(const Problem* p, Row* row, double* edges, Py_ssize_t room) noexcept nogil:
     """Boost wherever it pays. Record up to `room` intervals, and return how many there are."""
     cdef Py_ssize_t i, start, end = 0, found = 0, n = p.n_cells
-    cdef double boosted = value_at(row.cells, n, p.boost_place), level = 0
-    cdef double after = p.dose_cost + (1 - p.failure) * boosted
+    cdef double works = 1 - p.failure, boosted = value_at(row.cells, n, p.boost_place), level
     cdef const double* compared = row.cells
-    if p.failure >= 1:
+    cdef double* targets = row.chance
+    if works <= 0:
         return 0
+    level = p.dose_cost / works
     if p.targets == NULL:
         # One target for all: boosting pays where the loss passes a level, so no gain need be stored.
-        level = boosted + p.dose_cost / (1 - p.failure) + TIE * fabs(boosted)
+        level += boosted + TIE * fabs(boosted)
         end = first_below(p.boost_place, n)
     else:
-        fill_gain(p, row)
         for i in range(n):
-            row.chance[i] = row.gain[i] - TIE * fabs(row.cells[i])
-        compared = row.chance
+            boosted = at_target(row, i)
+            targets[i], row.gain[i] = boosted, row.cells[i] - boosted - TIE * fabs(boosted)
+        compared, boosted = row.gain, 0
     while True:
         skip_run(compared, n, level, False, &end)
         if end == n:
             return found
         start = end
         skip_run(compared, n, level, True, &end)
-        if p.targets == NULL:
-            blend(row.cells + start, p.susceptibility + start, end - start, p.failure, 0, after, 0)
-        else:
-            blend(row.cells + start, row.gain + start, end - start, 1, 0, 0, -1)
+        # With one target the row of targets is all zeros, and with many `boosted` is.
+        blend(
+            row.cells + start, targets + start, end - start,
+            p.failure, 0, p.dose_cost + works * boosted, works,
+        )
         if found < room:
             edges[2 * found] = start - 0.5
             edges[2 * found + 1] = end - 0.5 if end < n else INFINITY
@@ -238,15 +272,16 @@ cdef Py_ssize_t fill_chance(const Problem* p, const Rule* rule, Row* row, Py_ssi
     """The chance that the rule boosts each cell, valid from the cell returned; n_cells if it boosts none."""
     cdef const double* edges = rule.edges + 2 * rule.n_intervals * review
     cdef Py_ssize_t i, k, n = p.n_cells
-    cdef double blur = 6 * rule.noise_cells
+    cdef double blur = TAIL_SDS * rule.noise_cells, scale
     cdef Py_ssize_t first = <Py_ssize_t>clip(ceil(edges[0] - blur), n)
     memset(row.chance + first, 0, (n - first) * sizeof(double))
     for k in range(rule.n_intervals):
         for i in range(<Py_ssize_t>clip(ceil(edges[2 * k]), n), <Py_ssize_t>clip(ceil(edges[2 * k + 1]), n)):
             row.chance[i] = 1
     if blur > 0:
+        scale = POINTS_PER_SD / rule.noise_cells
         for i in range(first, <Py_ssize_t>clip(ceil(edges[0] + blur), n)):
-            row.chance[i] = 0.5 * erfc((edges[0] - i) / rule.noise_cells * M_SQRT1_2)
+            row.chance[i] = value_at(NORMAL, NORMAL_POINTS, (i - edges[0] + blur) * scale)
     return first
 
 
@@ -271,7 +306,7 @@ cdef double give_doses(const Problem* p, Row* row, Py_ssize_t first) noexcept no
 cdef Py_ssize_t optimise_one(Problem p, double* values, double* edges, Py_ssize_t room) noexcept nogil:
     cdef Row row
     cdef Py_ssize_t step, review = p.n_reviews - 1, most = 0, found
-    if not allocate(&row, p.n_cells):
+    if not allocate(&p, &row):
         return -1
     for step in range(p.n_steps - 1, -1, -1):
         step_back(&p, &row, step)
@@ -291,7 +326,7 @@ cdef bint follow_one(
     cdef Row row
     cdef Py_ssize_t i, step, first, review = 0, n = p.n_cells
     cdef double worth = 1, amount, unused
-    if not allocate(&row, n):
+    if not allocate(&p, &row):
         return False
     memcpy(row.cells, start, n * sizeof(double))
     for step in range(p.n_steps):
@@ -325,8 +360,8 @@ cdef bint marginals_one(
     cdef double* history = <double*>calloc(p.n_reviews * n + 1, sizeof(double))
     cdef double* by_bin
     cdef double* mass
-    cdef double unused
-    if history == NULL or not follow_one(p, &rule, start, totals, history) or not allocate(&row, n):
+    cdef double run, unused
+    if history == NULL or not follow_one(p, &rule, start, totals, history) or not allocate(&p, &row):
         free(history)
         return False
     for step in range(p.n_steps - 1, -1, -1):
@@ -335,8 +370,12 @@ cdef bint marginals_one(
             by_bin, mass = gains + review * (n_bins + 1), history + review * n
             fill_gain(&p, &row)
             sums(mass, mass, n, by_bin + n_bins, &unused)
-            for i in range(n):
-                by_bin[bins[i]] += mass[i] * row.gain[i]
+            run = 0
+            for i in range(n):  # neighbours mostly share a bin, so add them up before storing
+                run += mass[i] * row.gain[i]
+                if i == n - 1 or bins[i + 1] != bins[i]:
+                    by_bin[bins[i]] += run
+                    run = 0
             if rule.edges[2 * rule.n_intervals * review] < INFINITY:
                 first = fill_chance(&p, &rule, &row, review)
                 for i in range(first, n):
@@ -402,7 +441,7 @@ cdef class Induction:
         return p
 
     def optimise(self):
-        cdef Py_ssize_t grid, room = 1
+        cdef Py_ssize_t grid, room = 4 if self.targets.shape[1] else 1
         values, counts = np.zeros((self.n_grids, self.width)), np.zeros(self.n_grids, np.int64)
         cdef double[:, ::1] values_out = values
         cdef int64_t[::1] counts_out = counts

@@ -21,6 +21,7 @@ from titra.scenario.policy import Information, Policy
 
 _MANY_GRIDS = Resolution(finest=0.002, coarsest=0.005, most_cells=4000)
 _SEARCH_GRIDS = Resolution(finest=0.012, coarsest=0.025, most_cells=1000)
+_NOISY_SEARCH_GRIDS = Resolution(finest=0.025, coarsest=0.05, most_cells=500)
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ class BoosterCohort:
 
     def _per_person_policy(self) -> Policy:
         terms = Terms(self.problem)
-        factors, waning = (np.exp(points) for points in self._grid_points())
+        factors, waning = (np.exp(points) for points in self._grid_points(solving=True))
         waning *= self.problem.waning_per_year
         pairs = np.repeat(factors, waning.size), np.tile(waning, factors.size)
         programme = self._programme(self._timeline(terms), *pairs)
@@ -148,14 +149,19 @@ class BoosterCohort:
         review = problem.review_years
         review = review * math.ceil(spacing / review - 1e-9) if review > 1e-6 else spacing
         terms = Terms(problem.replace(review_years=review))
-        factors, waning, weights = self._kinds(coarse=True)
+        factors, waning, weights = self._kinds(
+            coarse=not dense or min(self.titre_log_sd, self.waning_log_sd) > 0
+        )
         noise = self.assay_log_sd if information == "test" else 0.0
         timeline = self._timeline(terms, searching=True)
-        programme = self._programme(timeline, factors, waning, noise=noise, resolution=_SEARCH_GRIDS)
+        resolution = _NOISY_SEARCH_GRIDS if noise >= 0.1 and self._people_differ else _SEARCH_GRIDS
+        programme = self._programme(timeline, factors, waning, noise=noise, resolution=resolution)
         thresholds = np.array([0, np.inf])
         if information != "age":
             low, full = self._band()
-            logs = _march(low - 0.5 - 3 * noise, full + 5, lambda at: self._response_gap(at) / 2)
+            logs = _march(
+                low - 0.5 - 3 * noise, full + 5, lambda at: max(self._response_gap(at) / 2, noise / 4)
+            )
             thresholds = np.r_[0, np.exp(logs), np.inf]
         search = Search(programme, weights, thresholds, noise, self._price(information))
         best = search.best(problem.full_titre * (0.8 if dense else 1.2), dense=dense)
@@ -192,7 +198,7 @@ class BoosterCohort:
             return make_timeline(terms)
         hazard = np.asarray(terms.problem.hazard_per_year)
         highest = float(hazard[:, 1].max() if hazard.ndim else hazard)
-        lengths, rare = ((0.5, 0.1, 0.05), 0.05) if searching else ((0.1, 0.05, 0.02), 0.02)
+        lengths, rare = ((1.0, 0.5, 0.1, 0.05), 0.05) if searching else ((0.1, 0.05, 0.02), 0.02)
         return make_timeline(terms, next((step for step in lengths if highest * step <= rare), lengths[-1]))
 
     def _programme(
@@ -214,27 +220,35 @@ class BoosterCohort:
 
     def _band(self) -> tuple[float, float]:
         """The log titres between which protection changes."""
-        full = math.log(self.problem.full_titre)
-        return math.log(max(self.problem.none_titre, self.problem.full_titre / 20, 1e-300)), full
+        full = float(np.clip(self.problem.full_titre, 1 / HUGE, HUGE))
+        return math.log(np.clip(self.problem.none_titre, full / 20, full)), math.log(full)
 
     def _response_gap(self, log_titre: float) -> float:
         """Points crowd around the protective band, where a small change of titre matters most."""
         low, full = self._band()
         return max(0.04, (full - low) / 25, 0.5 * (low - log_titre), 0.12 * (log_titre - full))
 
-    def _grid_points(self) -> tuple[Floats, Floats]:
+    def _grid_points(self, *, solving: bool = False) -> tuple[Floats, Floats]:
         """Logs of the factors on the response and on the waning rate, to four standard deviations."""
         responses = rates = np.zeros(1)
         titre, spread = Terms(self.problem).boost_titre, self.titre_log_sd
+        full = self._band()[1]
+
+        def gap(log_titre: float) -> float:
+            # A boundary dips at the ages from which one dose can be stretched to the horizon. Those ages
+            # move with the response, so a policy needs closer points than a mean does.
+            widest = 0.06 if solving and full < log_titre < full + 4 else math.inf
+            return min(self._response_gap(log_titre), spread / 2, widest)
+
         if spread > 1e-6 and 1 / HUGE < titre < HUGE:
             centre, reach = math.log(titre), min(4 * spread, 40)
-            points = _march(
-                centre - reach, centre + reach, lambda at: min(self._response_gap(at), spread / 2)
-            )
-            responses = points - centre
+            responses = _march(centre - reach, centre + reach, gap) - centre
         if self.waning_log_sd > 1e-6 and 1 / HUGE < self.problem.waning_per_year < HUGE:
             reach = min(4 * self.waning_log_sd, 12)
-            rates = np.linspace(-reach, reach, 2 * min(max(math.ceil(reach / 0.2), 5), 12) + 1)
+            each_side = min(max(math.ceil(reach / 0.2), 5), 12)
+            if solving:  # for the same reason, as far as about a thousand grids allow
+                each_side = max(each_side, min(math.ceil(reach / 0.04), 500 // responses.size))
+            rates = np.linspace(-reach, reach, 2 * each_side + 1)
         return responses, rates
 
     def _kinds(self, *, coarse: bool = False) -> tuple[Floats, Floats, Floats]:
@@ -244,7 +258,7 @@ class BoosterCohort:
             if points.size == 1:
                 axes.append((np.ones(1), np.ones(1)))
                 continue
-            if coarse and min(self.titre_log_sd, self.waning_log_sd) > 0:
+            if coarse:
                 points = np.r_[points[:-1:2], points[-1]]
             shares = np.diff(np.r_[0, ndtr(points[1:-1] / spread), 1])
             axes.append((np.exp((points[:-1] + points[1:]) / 2), shares))

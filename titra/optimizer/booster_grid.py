@@ -51,7 +51,7 @@ class Timeline:
 
     @property
     def review_ages(self) -> Floats:
-        return np.round(self.start_age_years + self.review_steps * self.step_years, 10)
+        return np.round(self.start_age_years + self.review_steps.astype(np.float64) * self.step_years, 10)
 
     def reviewed_at(self, ages_years: Floats) -> "Timeline":
         """The same steps, with reviews at those nearest to these rising ages; with none, at the start."""
@@ -115,7 +115,7 @@ def _published_timeline(terms: Terms) -> Timeline:
     rate = min(problem.discount_per_year * step, HUGE)
     log_to_horizon = -(total - first) * math.log1p(rate)
     steps_left = -np.expm1(log_to_horizon) / rate if rate else (total - first).astype(np.float64)
-    loss = terms.case_loss(first * step, steps_left, 1.0)
+    loss = terms.case_loss(first.astype(np.float64) * step, steps_left, 1.0)
     if problem.objective == "qaly":
         loss -= min(problem.willingness_to_pay, HUGE) * np.exp(log_to_horizon)
     ones = np.ones(first.size)
@@ -194,7 +194,8 @@ class Grids:
     def _chance(self, titres: Floats, fall: float, substeps: int) -> Floats:
         """The chance of infection per exposure in a step that begins at these titres."""
         if self._terms.published:
-            return -np.expm1(substeps * np.log1p(-np.minimum(self._terms.susceptibility(titres), 1 - 1e-16)))
+            per_step = np.minimum(self._terms.susceptibility(titres), 1 - 1e-16)
+            return np.asarray(-np.expm1(substeps * np.log1p(-per_step)))
         samples = min(substeps, 10)
         moments = (np.arange(samples) + 0.5) / samples - 0.5 / substeps
         return np.asarray(self._terms.susceptibility(titres * np.exp(-fall * moments)[:, None]).mean(axis=0))

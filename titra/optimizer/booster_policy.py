@@ -16,6 +16,7 @@ from titra.optimizer.booster_problem import BoosterProblem
 from titra.optimizer.booster_terms import ByAge, age_bands
 from titra.scenario.boosters import Boosters
 from titra.scenario.economics import Economics
+from titra.scenario.inputs import ONE_REGION
 from titra.scenario.policy import Policy
 from titra.scenario.prices import PRICE_KEYS, Item, listed_prices
 from titra.scenario.schema import Scenario, require_scenario
@@ -80,7 +81,7 @@ def cohorts_for(
         )
     if hazard is None and (hazard := table.hazard_per_year) is None:
         raise InputError(
-            "boosters.hazard_per_year is missing. Set it, pass a hazard, or let titra.solve_policy measure one."
+            "boosters.hazard_per_year is missing. Set it, or let titra.solve_policy measure the hazard."
         )
     if extra_case_loss is None and table.perspective == "society":
         raise InputError(
@@ -94,8 +95,14 @@ def cohorts_for(
         rows = columns(name, value, ["age_from", column, *(["region"] if "region" in value else [])])
         groups = [rows] * len(inputs.regions)
         if "region" in rows:
-            inputs.region_indices(set(rows["region"].astype(str)) - {"all"}, name)
-            groups = inputs.split_regions(rows, name)
+            regions = rows["region"].astype(str)
+            inputs.region_indices(regions[regions != ONE_REGION], name)
+            groups = [
+                rows[regions == (own if (regions == own).any() else ONE_REGION)] for own in inputs.regions
+            ]
+        for region, group in zip(inputs.regions, groups, strict=True):
+            if group.empty:
+                raise InputError(f"{name} has no rows for region '{region}'. Add some, or rows for 'all'.")
         return [age_bands(name, group[["age_from", column]].to_numpy(), start_age) for group in groups]
 
     problem = BoosterProblem(

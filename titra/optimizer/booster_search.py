@@ -16,7 +16,7 @@ from titra.optimizer.booster_grid import Programme
 
 Plan = NDArray[np.intp]  # for each review, an index into the thresholds; 0 does nothing
 
-MOST_UPDATES = 2e10  # of cells, in one search
+MOST_UPDATES = 8e9  # of cells, in one search
 FEW_ACTIONS = 24  # beyond this, plans are dense enough for changes in place to do all the work
 
 
@@ -51,14 +51,17 @@ class Search:
 
     def best(self, typical_titre: float, *, dense: bool) -> Floats:
         """The threshold at each review. Starts use `typical_titre`; `dense` is for acting at no cost."""
-        typical = int(np.searchsorted(self._thresholds, typical_titre).clip(1, self._n_bins))
         with suppress(_Spent):
             self._retune(self._best)
             if dense:
-                self._retune(np.full(self._n_reviews, typical))
+                for titre in typical_titre * np.array([1, 0.8, 1.25]):
+                    self._retune(np.full(self._n_reviews, self._nearest(titre)))
             else:
-                self._from_even_plans(typical)
+                self._from_even_plans(self._nearest(typical_titre))
         return self._thresholds[self._best]
+
+    def _nearest(self, titre: float) -> int:
+        return int(np.searchsorted(self._thresholds, titre).clip(1, self._n_bins))
 
     def _from_even_plans(self, threshold: int) -> None:
         """Start from evenly spaced ages, and then try one action more and one fewer while that helps."""
@@ -68,7 +71,7 @@ class Search:
         for plan in sorted(starts, key=self._loss)[:2]:
             self._improve(plan)
         tried: set[int] = set()
-        while (count := np.count_nonzero(self._best)) not in tried and count <= FEW_ACTIONS:
+        while (count := int(np.count_nonzero(self._best))) not in tried and count <= FEW_ACTIONS:
             tried.add(count)
             for other in range(max(1, count - 1), min(count + 1, self._n_reviews) + 1):
                 self._improve(self._retune(self._even(other, threshold), rounds=2, in_place=True))
@@ -117,7 +120,7 @@ class Search:
             if in_place:
                 gains[plan == 0], gains[:, 0] = 0, -np.inf
             ranked = np.argsort(-gains.max(axis=1), kind="stable")
-            count = np.count_nonzero(gains.max(axis=1) > 1e-7 * self._loss(plan))
+            count = int(np.count_nonzero(gains.max(axis=1) > 1e-7 * self._loss(plan)))
             while count:
                 trial = plan.copy()
                 trial[ranked[:count]] = gains.argmax(axis=1)[ranked[:count]]

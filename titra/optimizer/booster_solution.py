@@ -34,7 +34,7 @@ class BoosterSolution:
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
-        """`age_years` and `titre` at each booster, on the path with no infection, failure or natural boost."""
+        """`age_years` and `titre` at each booster, if no infection, failure or natural boost comes."""
         return self.trace()
 
     @property

@@ -147,7 +147,7 @@ def _against_source(
 
 
 def _random_start() -> Iterator[Row]:
-    """The source draws starting titres from 540 + 720 Beta(2, 2). Here each whole titre has its exact share."""
+    """The source draws starting titres from 540 + 720 Beta(2, 2). Here each has its exact share."""
     best, titres = _SOURCE.solve(), np.arange(540, 1261)
     chances = np.diff(betainc(2, 2, np.clip((np.r_[titres, 1261] - 0.5 - 540) / 720, 0, 1)))
     ages = np.array([math.floor(_nth(best.trace(titre), 1)[0]) for titre in titres.tolist()])
