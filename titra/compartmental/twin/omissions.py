@@ -36,11 +36,11 @@ def omissions(inputs: Inputs) -> list[Omission]:
         place = f"interventions[{index}] ({measure.kind})"
         if isinstance(measure, Tracing | Ring):
             name = "contact tracing" if isinstance(measure, Tracing) else "ring vaccination"
-            found.append(Omission(name, f"The twin leaves out {place}, which follows lasting ties.", True))
+            found.append(Omission(name, f"The twin leaves out {place}, which follows lasting ties.", index))
         elif measure.after_detected:
             note = f"The twin leaves out {place}, whose start depends on the chance count of detected cases."
-            found.append(Omission("triggered measures", note, True))
+            found.append(Omission("triggered measures", note, index))
         elif isinstance(measure, Campaign) and measure.priority == "most_contacts":
             note = f"The twin serves {place} in random order, since nobody in it has ties to count."
-            found.append(Omission("priority by contacts", note, True))
+            found.append(Omission("priority by contacts", note, index))
     return found

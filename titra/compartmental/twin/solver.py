@@ -45,7 +45,7 @@ def solve_twin(
         raise InputError(f"refine cannot be {refine!r}. Give a whole number from 1 to 16.")
     left_out = omissions(inputs)
     for omission in left_out:
-        if omission.is_measure:
+        if omission.measure is not None:
             warnings.warn(omission.note, UnrepresentedWarning, stacklevel=2)
     run = _Run(inputs, policy, refine)
     run.finish()
