@@ -1,0 +1,58 @@
+"""Figures and the report. Each figure takes results and an optional `ax`, and returns the Axes.
+
+The visual server is in `titra.viz.server`, which alone needs Solara. Names are imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from titra.viz.curves import plot_curves
+    from titra.viz.economics import plot_acceptability, plot_plane, plot_tornado
+    from titra.viz.immunity import plot_immunity_gaps, plot_titres
+    from titra.viz.network import plot_network
+    from titra.viz.person import plot_person
+    from titra.viz.policy import plot_boost_region
+    from titra.viz.regions import plot_regions
+    from titra.viz.report import render_report
+    from titra.viz.sensitivity import plot_sensitivity
+
+__all__ = [
+    "plot_acceptability",
+    "plot_boost_region",
+    "plot_curves",
+    "plot_immunity_gaps",
+    "plot_network",
+    "plot_person",
+    "plot_plane",
+    "plot_regions",
+    "plot_sensitivity",
+    "plot_titres",
+    "plot_tornado",
+    "render_report",
+]
+
+_HOMES = {
+    "plot_acceptability": "economics",
+    "plot_boost_region": "policy",
+    "plot_curves": "curves",
+    "plot_immunity_gaps": "immunity",
+    "plot_network": "network",
+    "plot_person": "person",
+    "plot_plane": "economics",
+    "plot_regions": "regions",
+    "plot_sensitivity": "sensitivity",
+    "plot_titres": "immunity",
+    "plot_tornado": "economics",
+    "render_report": "report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"titra.viz.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'titra.viz' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

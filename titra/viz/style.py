@@ -2,8 +2,10 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from html import escape
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,6 +20,7 @@ STATE_COLOURS = {
 }
 MUTED = "#6B7280"
 COLOUR_MAP = "cividis"
+_LABEL_CHARACTERS = 40
 
 
 def style_axes(axes: Axes) -> Axes:
@@ -43,3 +46,45 @@ def figure_html(figure: Figure, *, alt: str, dpi: int = 130) -> str:
     figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     data = base64.b64encode(buffer.getvalue()).decode("ascii")
     return f'<img alt="{escape(alt)}" style="max-width:100%" src="data:image/png;base64,{data}">'
+
+
+def given_or_new(ax: Axes | None) -> Axes:
+    return new_figure()[1][0] if ax is None else ax
+
+
+def plain_label(name: object, *, limit: int = _LABEL_CHARACTERS) -> str:
+    """A user's name as one short line. Matplotlib reads $...$ as a formula and drops a label led by _."""
+    text = "".join(sign if sign.isprintable() else " " for sign in str(name))
+    text = (text if len(text) <= limit else f"{text[: limit - 1]}…").replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def short_number(value: float, _position: object = None) -> str:
+    """A tick label: 2,500 or 1.5 m."""
+    for size, suffix in ((1e12, " tn"), (1e9, " bn"), (1e6, " m")):
+        if abs(value) >= size:
+            return f"{value / size:,.6g}{suffix}"
+    return f"{value + 0.0:,.6g}"
+
+
+def say_instead(axes: Axes, sentence: str) -> Axes:
+    """Fill an Axes that has nothing to show with the reason."""
+    axes.text(0.5, 0.5, sentence, ha="center", va="center", color=MUTED, transform=axes.transAxes)
+    axes.set_axis_off()
+    return axes
+
+
+def legend_above(axes: Axes, handles: Sequence[Artist] | None = None, *, columns: int = 3) -> None:
+    """A legend over the Axes, where it can hide no data."""
+    axes.legend(
+        handles=axes.get_legend_handles_labels()[0] if handles is None else handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.2,
+        columnspacing=1.1,
+        handlelength=1.5,
+        handletextpad=0.5,
+    )

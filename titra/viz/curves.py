@@ -1,0 +1,162 @@
+"""Figures of results over time."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from titra.errors import InputError, suggest
+from titra.results import FLOWS, STATES, Results
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.viz.style import MUTED, PALETTE, given_or_new, legend_above, plain_label, short_number
+
+if TYPE_CHECKING:
+    from titra.experiments.replicates import Replicates
+    from titra.scenario.inputs import Floats
+
+    Runs = Results | Replicates[Results]
+
+BAND = (0.05, 0.95)
+_PERIODS = {"day": 1.0, "week": 7.0, "month": DAYS_PER_YEAR / 12, "year": DAYS_PER_YEAR}
+_MOST_PERIODS = 200
+_MOST_POINTS = 600
+_FLOW_NAMES = {"infections": "Cases", "imports": "Imported cases", "isolation_days": "Days in isolation"}
+_TWIN_DASHES = (0, (4, 2))
+
+
+def runs_of(results: Runs) -> list[Results]:
+    """One run, or each of several replicates."""
+    runs = getattr(results, "runs", [results])
+    if not all(isinstance(run, Results) for run in runs):
+        raise InputError(
+            f"A {type(results).__name__} cannot be drawn. Pass what model.run, titra.solve or "
+            "titra.replicate returns."
+        )
+    return list(runs)
+
+
+def time_axis(axes: Axes, last_day: float) -> float:
+    """Label the x axis in days or years, whichever suits, and return the days in its unit."""
+    in_years = last_day > 3 * DAYS_PER_YEAR
+    unit = DAYS_PER_YEAR if in_years else 1.0
+    axes.set(xlabel=f"{'Years' if in_years else 'Days'} from the start", xlim=(0, max(last_day, 1) / unit))
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    return unit
+
+
+def plot_curves(
+    results: Runs | Mapping[str, Runs],
+    column: str = "infections",
+    *,
+    twin: Results | Mapping[str, Results | None] | None = None,
+    cumulative: bool = False,
+    until_day: int | None = None,
+    only: Collection[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One column of the daily table over time, with the twin's as a dashed line.
+
+    Replicates give their mean, and a band that holds the middle 90% of them. A flow, such as `infections`
+    or `doses`, is summed by day, week, month or year, to suit the length. A state is a share of the living.
+
+    Args:
+        results: A run, replicates, or a dict of either by strategy.
+        twin: The twin's results, or a dict of them by the same names.
+        cumulative: Show the running total of a flow.
+        until_day: The end of the time axis. By default the last day of `results`.
+        only: Draw just these strategies, in the colours that they have among all.
+    """
+    if column not in (*STATES, *FLOWS):
+        raise InputError(f"There is no curve of '{column}'. {suggest(str(column), (*STATES, *FLOWS))}")
+    if cumulative and column in STATES:
+        raise InputError(f"'{column}' is a state, which has no running total. Leave out cumulative.")
+    if until_day is not None and not 0 < until_day < np.inf:
+        raise InputError(f"until_day is {until_day!r}. Give a day after 0.")
+    named = results if isinstance(results, Mapping) else {"Agents": results}
+    if not named:
+        raise InputError("There are no results to draw. Give at least one strategy.")
+    twins = twin if isinstance(twin, Mapping) else {next(iter(named)): twin}
+    for name in {*twins, *(only or ())} - named.keys():
+        raise InputError(f"There are no results for '{name}'. {suggest(name, named)}")
+    runs = {name: runs_of(given) for name, given in named.items() if not only or name in only}
+    last_day = until_day or max(1, *(int(group[0].daily["day"].iloc[-1]) for group in runs.values()))
+    curve = _Curve(given_or_new(ax), column, cumulative, last_day)
+
+    handles: list[Artist] = []
+    for name, group in runs.items():
+        colour = PALETTE[list(named).index(name) % len(PALETTE)]
+        handles.append(curve.draw(group, colour=colour, label=plain_label(name)))
+        if (mean_field := twins.get(name)) is not None:
+            curve.draw(runs_of(mean_field), colour=colour if len(runs) > 1 else "black", dashed=True)
+    if any(len(group) > 1 for group in runs.values()):
+        handles.append(Patch(color=MUTED, alpha=0.2, linewidth=0, label="Middle 90% of runs"))
+    if any(twins.get(name) is not None for name in runs):
+        handles.append(Line2D([], [], color="black", linestyle=_TWIN_DASHES, linewidth=1.2, label="ODE twin"))
+    curve.finish()
+    legend_above(curve.axes, handles, columns=2 if len(handles) > 3 else 3)
+    return curve.axes
+
+
+class _Curve:
+    """One column, sampled on the same days for every run that is drawn."""
+
+    def __init__(self, axes: Axes, column: str, cumulative: bool, last_day: int) -> None:
+        self.axes, self.column, self.unit = axes, column, time_axis(axes, last_day)
+        self.period: str | None = None
+        points = min(last_day, _MOST_POINTS)
+        if column in FLOWS and not cumulative:
+            self.period = next(
+                (p for p, days in _PERIODS.items() if last_day <= _MOST_PERIODS * days), "year"
+            )
+            points = max(round(last_day / _PERIODS[self.period]), 1)
+        self.days = np.linspace(0, last_day, points + 1)
+
+    def draw(self, runs: list[Results], *, colour: str, label: str = "", dashed: bool = False) -> Artist:
+        end = min(float(runs[0].daily["day"].iloc[-1]), self.days[-1])
+        days = np.append(self.days[self.days < end], end)
+        values = np.array([self._values(run.daily, days) for run in runs])
+        step = "post" if self.period else None
+        if len(runs) > 1:
+            low, high = np.quantile(values, BAND, axis=0)
+            self.axes.fill_between(days / self.unit, low, high, step=step, color=colour, alpha=0.16, lw=0)
+        (line,) = self.axes.plot(
+            days / self.unit,
+            values.mean(axis=0),
+            color=colour,
+            drawstyle="steps-post" if step else "default",
+            linestyle=_TWIN_DASHES if dashed else "-",
+            linewidth=1.2 if dashed else 1.8,
+            label=label,
+        )
+        return line
+
+    def _values(self, daily: pd.DataFrame, days: Floats) -> Floats:
+        recorded, counts = daily["day"].to_numpy(np.float64), daily[self.column].to_numpy(np.float64)
+        if self.column in STATES:
+            return np.interp(days, recorded, 100 * counts / np.maximum(daily["population"].to_numpy(), 1e-9))
+        totals = np.interp(days, recorded, counts.cumsum())
+        if self.period is None or days.size == 1:
+            return totals
+        # The periods divide the axis evenly, so each is a little longer or shorter than its name.
+        rates = np.diff(totals) * _PERIODS[self.period] / self.days[1]
+        return np.append(rates, rates[-1])
+
+    def finish(self) -> None:
+        name = _FLOW_NAMES.get(self.column, self.column.capitalize())
+        if self.column in STATES:
+            self.axes.set_ylabel(f"{name} (% of people)")
+        else:
+            self.axes.set_ylabel(f"{name} per {self.period}" if self.period else f"{name} so far")
+        top = self.axes.dataLim.y1
+        top = 1.06 * top if top > 1e-6 else 1
+        self.axes.set_ylim(-0.015 * top, top)
+        self.axes.yaxis.set_major_locator(MaxNLocator(5))
+        self.axes.yaxis.set_major_formatter(FuncFormatter(short_number))

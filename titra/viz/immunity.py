@@ -1,0 +1,163 @@
+"""Figures of who is protected: titres by age, and the gaps by age and region."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+
+from titra.errors import InputError
+from titra.results import STATES
+from titra.scenario.policy import Policy
+from titra.scenario.protection import Protection
+from titra.scenario.schema import Scenario, require_scenario
+from titra.viz.curves import runs_of
+from titra.viz.style import (
+    COLOUR_MAP,
+    MUTED,
+    STATE_COLOURS,
+    given_or_new,
+    legend_above,
+    plain_label,
+    say_instead,
+    short_number,
+)
+
+if TYPE_CHECKING:
+    from titra.scenario.inputs import Floats
+    from titra.viz.curves import Runs
+
+GAP_AGES_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 60, 70)
+_MOST_DOTS = 3000
+_MOST_REGIONS = 16
+
+
+def titre_axis(axes: Axes, protection: Protection, highest_titre: float) -> float:
+    """Make the y axis one of titres, with the protective band. Returns the titre at which 0 is drawn."""
+    lowest = protection.none_titre or protection.midpoint_titre
+    first = int(np.floor(np.log10(lowest / 5)))
+    floor, top = 10.0**first, 1.5 * max(highest_titre, 3 * protection.full_titre)
+    decades = np.arange(first, np.log10(top))
+    axes.set(yscale="log", ylim=(floor / 1.35, top), ylabel="Titre (mIU/ml)", xlabel="Age (years)")
+    axes.yaxis.set_major_locator(FixedLocator((10.0 ** decades[:: 1 + decades.size // 8]).tolist()))
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: "≤ " * bool(y <= floor) + short_number(y)))
+    low = max(protection.none_titre, floor)
+    axes.axhspan(low, protection.full_titre, color=MUTED, alpha=0.25, linewidth=1, label="Protective band")
+    return floor
+
+
+def draw_boundary(axes: Axes, policy: Policy, boundary_titres: Floats) -> None:
+    """A booster boundary on titre axes. Where everyone is boosted, it is drawn at the top."""
+    if boundary_titres.any():
+        low, high = axes.get_ylim()
+        titres = np.where(boundary_titres > 0, np.clip(boundary_titres, low * 1.1, high / 1.1), np.nan)
+        axes.plot(policy.ages_years, titres, ".-", color="black", lw=1.2, ms=2.5, label="Booster boundary")
+
+
+def plot_titres(
+    people: pd.DataFrame, scenario: Scenario, *, policy: Policy | None = None, ax: Axes | None = None
+) -> Axes:
+    """Titre against age, a dot per person, with the protective band and the booster boundary.
+
+    Args:
+        people: `model.people`, or any table with `age_years`, `titre` and `state`. Up to 3,000 are drawn.
+        policy: Its boundary is drawn for a person of median response and waning in the first region.
+    """
+    vaccine = require_scenario(scenario).vaccine
+    if not isinstance(people, pd.DataFrame) or not {"age_years", "titre", "state"} <= set(people):
+        raise InputError("people needs the columns age_years, titre and state. Pass model.people.")
+    axes = given_or_new(ax)
+    if people.empty:
+        return say_instead(axes, "Nobody is alive.")
+    # A hash of the person's number picks the same people from one day to the next.
+    lots = pd.util.hash_array(people.index.to_numpy())
+    shown = (
+        people if len(people) <= _MOST_DOTS else people.iloc[np.argpartition(lots, _MOST_DOTS)[:_MOST_DOTS]]
+    )
+    floor = titre_axis(axes, scenario.protection, float(shown["titre"].max()))
+    for state in ("recovered", *STATES[:-1]):
+        group = shown[shown["state"] == state]
+        if len(group):
+            titres, size = np.maximum(group["titre"], floor), 4.5 if state in STATES[2:4] else 2.2
+            (dots,) = axes.plot(group["age_years"], titres, "o", color=STATE_COLOURS[state], ms=size, mew=0)
+            dots.set(alpha=0.7, label=state.capitalize())
+    if policy is not None:
+        draw_boundary(axes, policy, policy.boundary(vaccine.titre_gmt[-1], vaccine.waning_per_year[-1]))
+    axes.set_xlim(0, 1.02 * float(shown["age_years"].max()) + 0.1)
+    legend_above(axes, columns=4)
+    for handle in getattr(axes.get_legend(), "legend_handles", ()):
+        if hasattr(handle, "set_markersize"):
+            handle.set_markersize(5)
+    return axes
+
+
+def census_on(results: Runs, day: int | None) -> pd.DataFrame:
+    """`region`, `age_years`, and the mean `susceptible` and `people` at a census; by default the last."""
+    runs = runs_of(results)
+    days = runs[0].census["day"].unique()
+    if day is not None and day not in days:
+        raise InputError(f"There is no census on day {day}. Use day 0, an anniversary of it or the last day.")
+    when = runs[0].daily["day"].iloc[-1] if day is None else day
+    rows = pd.concat([run.census[run.census["day"] == when] for run in runs])
+    rows["people"] = rows[list(STATES)].sum(axis=1)
+    totals = rows.groupby(["region", "age_years"], observed=True)[["susceptible", "people"]].sum()
+    return (totals / len(runs)).reset_index()
+
+
+def immunity_gaps(results: Runs, day: int | None = None) -> pd.DataFrame:
+    """The per cent susceptible by region (rows) and age band. With several regions, the last row is all."""
+    census = census_on(results, day)
+    ends = [*GAP_AGES_YEARS[1:], None]
+    names = [
+        f"{start}+" if end is None else f"{start}" if end == start + 1 else f"{start}–{end - 1}"
+        for start, end in zip(GAP_AGES_YEARS, ends, strict=True)
+    ]
+    census["band"] = pd.cut(census["age_years"], [*GAP_AGES_YEARS, np.inf], right=False, labels=names)
+    counts = census.groupby(["region", "band"], observed=True)[["susceptible", "people"]].sum()
+    susceptible, people = (counts[name].unstack().sort_index(axis=1) for name in counts)
+    shares = susceptible / people.where(people > 0)
+    if len(shares) > 1:
+        worst = (susceptible.sum(axis=1) / people.sum(axis=1)).nlargest(_MOST_REGIONS).index
+        overall = (susceptible.sum() / people.sum()).to_frame("All regions").T
+        shares = pd.concat([shares[shares.index.isin(worst)], overall])
+    return 100 * shares
+
+
+def plot_immunity_gaps(
+    results: Runs, *, day: int | None = None, highest_per_cent: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """The share who are susceptible, by age and region. Of many regions, the 16 with the most are shown.
+
+    Args:
+        day: 0, an anniversary of it, or by default the last day.
+        highest_per_cent: The top of the colour scale, to make several figures comparable.
+    """
+    axes, gaps = given_or_new(ax), immunity_gaps(results, day)
+    if gaps.empty:
+        return say_instead(axes, "Nobody is alive.")
+    values = gaps.to_numpy(np.float64)
+    top = highest_per_cent or max(float(np.nanmax(values)), 1)
+    colours = colormaps[COLOUR_MAP].reversed()
+    image = axes.imshow(values, cmap=colours, vmin=0, vmax=top, aspect="auto")
+    for row, column in np.argwhere(np.isfinite(values)):
+        ink = "white" if values[row, column] > 0.45 * top else "black"
+        text = axes.text(
+            column, row, f"{values[row, column]:.0f}", ha="center", va="center", color=ink, size=8
+        )
+        text.set_in_layout(False)
+    names = [plain_label(name, limit=22) for name in gaps.index] if len(gaps) > 1 else ["Everyone"]
+    axes.set_xticks(range(gaps.shape[1]), list(gaps.columns), fontsize="small")
+    axes.set_yticks(range(len(gaps)), names, fontsize="small")
+    axes.set_xlabel("Age (years)")
+    axes.tick_params(length=0)
+    axes.grid(visible=False)
+    axes.spines[:].set_visible(False)
+    if len(gaps) > 1:
+        axes.axhline(len(gaps) - 1.5, color="white", linewidth=2.5)
+    axes.figure.colorbar(image, ax=axes, label="Susceptible (%)", pad=0.015, aspect=max(8, 2 * len(gaps)))
+    return axes

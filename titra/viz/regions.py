@@ -1,0 +1,107 @@
+"""Regions side by side: as on a map where they have coordinates, and otherwise as bars."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from titra.errors import InputError, suggest
+from titra.viz.curves import runs_of
+from titra.viz.immunity import census_on
+from titra.viz.style import COLOUR_MAP, PALETTE, given_or_new, plain_label, say_instead, short_number
+
+if TYPE_CHECKING:
+    from titra.viz.curves import Runs
+
+Measure = Literal["susceptible", "incidence"]
+_LABELS = {"susceptible": "Susceptible (% of people)", "incidence": "Cases so far per 100,000 people"}
+_MOST_NAMED = 20
+
+
+def by_region(results: Runs) -> pd.DataFrame:
+    """By region: `people` and per cent `susceptible` on the last day; cases per 100,000 of day 0."""
+    runs = runs_of(results)
+    first, last = (
+        census_on(results, day).groupby("region", observed=True)[["susceptible", "people"]].sum()
+        for day in (0, None)
+    )
+    yearly = pd.concat([run.yearly for run in runs])
+    cases = yearly.groupby("region", observed=True)["infections"].sum().reindex(first.index, fill_value=0)
+    table = pd.DataFrame(
+        {
+            "people": last["people"],
+            "susceptible": 100 * last["susceptible"] / last["people"],
+            "incidence": 1e5 * cases / len(runs) / first["people"],
+        }
+    )
+    return table[table["people"] > 0].fillna(0)
+
+
+def plot_regions(
+    results: Runs,
+    measure: Measure = "susceptible",
+    *,
+    coordinates: Mapping[str, tuple[float, float]] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each region's share `susceptible` on the last day, or its `incidence` so far.
+
+    With a longitude and a latitude for every region, as in `scenario.population.coordinates`, they are
+    circles whose areas follow their populations. Otherwise the 20 highest are bars.
+    """
+    if measure not in _LABELS:
+        raise InputError(f"Regions cannot be drawn by '{measure}'. {suggest(str(measure), _LABELS)}")
+    axes, table = given_or_new(ax), by_region(results)
+    if table.empty:
+        return say_instead(axes, "Nobody is alive.")
+    if coordinates and len(table) > 1 and all(name in coordinates for name in table.index):
+        _draw_map(axes, table, measure, np.array([coordinates[name] for name in table.index]))
+    else:
+        _draw_bars(axes, table[measure], _LABELS[measure])
+    return axes
+
+
+def _draw_bars(axes: Axes, values: pd.Series, label: str) -> None:
+    shown = values.nlargest(_MOST_NAMED).iloc[::-1]
+    names = [plain_label(name, limit=14) for name in shown.index] if len(values) > 1 else ["Everyone"]
+    bars = axes.barh(range(len(shown)), shown.to_numpy(), height=0.6, color=PALETTE[0])
+    axes.bar_label(bars, [_rounded(value) for value in shown], padding=3, fontsize="small")
+    axes.set_yticks(range(len(shown)), names, fontsize="small")
+    margin = max(0.6, (4 - len(shown)) / 2)
+    axes.set(xlabel=label, xlim=(0, 1.15 * shown.max() or 1), ylim=(-margin, len(shown) - 1 + margin))
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_formatter(FuncFormatter(short_number))
+    axes.grid(visible=False, axis="y")
+
+
+def _draw_map(axes: Axes, table: pd.DataFrame, measure: str, places: np.ndarray) -> None:
+    values = table[measure].to_numpy()
+    top = float(values.max()) or 1.0
+    areas = min(850, 7000 / len(table)) * table["people"].to_numpy() / table["people"].max()
+    colours = colormaps[COLOUR_MAP].reversed()
+    dots = axes.scatter(*places.T, s=areas, c=values, cmap=colours, vmin=0, vmax=top, edgecolors="white")
+    if len(table) <= _MOST_NAMED:
+        for name, place, value, area in zip(table.index, places, values, areas, strict=True):
+            label = f"{plain_label(name, limit=14)}\n{_rounded(value)}"
+            if len(str(name)) <= 4 and area > 400:
+                ink = "white" if value > 0.45 * top else "black"
+                axes.annotate(label, place, ha="center", va="center", size=7.5, color=ink)
+            else:
+                above = (0, np.sqrt(area) / 2 + 2)
+                axes.annotate(label, place, above, textcoords="offset points", ha="center", size=7.5)
+    axes.margins(0.1, 0.25)
+    # A degree of longitude shrinks towards the poles.
+    axes.set_aspect(1 / max(np.cos(np.radians(places[:, 1].mean())), 0.1), adjustable="datalim")
+    axes.set(xlabel="Longitude (degrees east)", ylabel="Latitude (degrees north)")
+    axes.locator_params(nbins=5)
+    axes.figure.colorbar(dots, ax=axes, label=_LABELS[measure], pad=0.02, format=FuncFormatter(short_number))
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 or value == 0 else f"{value:.1f}"

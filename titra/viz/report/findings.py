@@ -1,0 +1,103 @@
+"""The report's own sentences. Those on the ranking come with it."""
+
+import pandas as pd
+
+from titra.economics.wording import figure
+from titra.experiments.evaluation import Evaluation
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.viz.immunity import immunity_gaps
+from titra.viz.sensitivity import challenger, sensitivity_rows
+
+_MOST_NAMED = 3
+
+
+def length(days: int) -> str:
+    if days < 2 * DAYS_PER_YEAR:
+        return f"{days} day{'s' * (days != 1)}"
+    return f"{days / DAYS_PER_YEAR:.3g} years"
+
+
+def sensitivity_finding(evaluation: Evaluation) -> str:
+    """Whether the other values of [sensitivity] change the choice."""
+    rows = sensitivity_rows(evaluation)
+    if rows.empty:
+        return ""
+    own, others = rows[rows["is_base"]].set_index("key")["best"], rows[~rows["is_base"]]
+    if challenger(evaluation) is None:
+        low, high = figure(rows["cases"].min()), figure(rows["cases"].max())
+        return f"Over the values tried for {', '.join(own.index)}, the cases run from {low} to {high}."
+    best = evaluation.ranking.best
+    if (own != best).any():
+        return (
+            f"The fewer runs that tried other assumptions put '{own[own != best].iloc[0]}' first even at the "
+            "scenario's own values, so they cannot show whether the choice holds."
+        )
+    changed = others[others["best"] != best]
+    if changed.empty:
+        return f"The choice is the same at every other value tried for {', '.join(own.index)}."
+    cases = [f"'{row['best']}' is best if {row['key']} is {row['value']}" for _, row in changed.iterrows()]
+    more = f"; and so on, at {len(cases)} of {len(others)} values tried" * (len(cases) > _MOST_NAMED)
+    return f"The choice depends on the assumptions: {'; '.join(cases[:_MOST_NAMED])}{more}."
+
+
+def gap_finding(evaluation: Evaluation) -> str:
+    name, baseline = next(iter(evaluation.strategies.items()))
+    daily = baseline.replicates.daily.groupby("day")[["susceptible", "population"]].sum().iloc[[0, -1]]
+    if not daily["population"].all():
+        return "Nobody is alive at the end."
+    first, last = 100 * daily["susceptible"] / daily["population"]
+    sentence = (
+        f"Under '{name}', {first:.1f}% of people are susceptible at the start and {last:.1f}% at the end."
+    )
+    ages = immunity_gaps(baseline.replicates).iloc[-1].drop("0", errors="ignore").dropna()
+    if len(ages) > 1 and ages.max() - ages.min() >= 1:
+        sentence += f" After infancy, the widest gap is then at ages {ages.idxmax()}, with {ages.max():.0f}%."
+    return sentence
+
+
+def twin_totals(evaluation: Evaluation) -> pd.DataFrame:
+    """The ranking's rows of the strategies that have a twin, with its `twin_cases` and `twin_doses`."""
+    totals = {
+        name: strategy.twin.daily[["infections", "doses"]].sum().tolist()
+        for name, strategy in evaluation.strategies.items()
+        if strategy.twin is not None
+    }
+    table = pd.DataFrame.from_dict(totals, orient="index", columns=["twin_cases", "twin_doses"])
+    return evaluation.ranking.table.join(table, on="strategy", how="inner")
+
+
+def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
+    """Why this scenario's agents and twin may rightly differ: a heading and a sentence or two for each."""
+    strategies = evaluation.strategies.values()
+    left_out = dict.fromkeys(name for s in strategies for name in getattr(s.twin, "unrepresented", ()))
+    reasons = []
+    if any(strategy.scenario.disease is not None for strategy in strategies):
+        imports = any(strategy.scenario.importation is not None for strategy in strategies)
+        reasons.append(
+            (
+                "Rare imports" if imports else "Chance",
+                "Among the agents a chain of cases can die out, and the next outbreak must wait for a new "
+                "case. The twin always keeps a fraction of one, so infection returns as soon as it can "
+                "spread. Where first and imported cases are few, the twin can overstate the cases "
+                "severalfold, and brings outbreaks forward.",
+            )
+        )
+    if "lasting ties" in left_out:
+        reasons.append(
+            (
+                "Lasting ties",
+                "An agent meets the same household, class or neighbours every day, and soon has nobody left "
+                "to infect among them. The twin draws new contacts each time, which tends to add cases.",
+            )
+        )
+    if "clustered refusal" in left_out:
+        reasons.append(
+            (
+                "Clustered refusal",
+                "Unvaccinated agents live near each other, so an outbreak can run among them while the "
+                "population as a whole is protected. The twin spreads them evenly, which gives fewer cases.",
+            )
+        )
+    if others := [name for name in left_out if name not in ("lasting ties", "clustered refusal")]:
+        reasons.append(("Not in the twin", f"It cannot represent {', '.join(others)}."))
+    return reasons

@@ -1,0 +1,87 @@
+"""Filling the report's template."""
+
+import math
+from datetime import timedelta
+from importlib.metadata import version
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from titra.economics.wording import figure
+from titra.experiments.evaluation import Evaluation
+from titra.viz.report import figures, findings
+from titra.viz.report.assumptions import assumptions, strategy_changes
+from titra.viz.sensitivity import challenger, sensitivity_rows
+from titra.viz.style import PALETTE
+
+
+def _number(value: float) -> str:
+    if not math.isfinite(value):
+        return "–"
+    return figure(round(value, 6)).replace("-", "−")
+
+
+def _policies(evaluation: Evaluation) -> list[dict[str, Any]]:
+    pictures, found = figures.policy_pictures(evaluation), []
+    for name, strategy in evaluation.strategies.items():
+        if strategy.policy is None:
+            continue
+        schedule = getattr(strategy.policy, "schedule", None)
+        ages = {} if schedule is None else schedule.groupby("region", sort=False)["age_years"].agg(list)
+        found.append(
+            {
+                "name": name,
+                "boosters": strategy.replicates.daily["boosters"].sum() / len(strategy.replicates),
+                "ages": dict(ages.items()),
+                "notes": getattr(strategy.policy, "notes", ()),
+                "picture": pictures.get(name),
+            }
+        )
+    return found
+
+
+def render(evaluation: Evaluation) -> str:
+    scenario, ranking = evaluation.scenario, evaluation.ranking
+    environment = Environment(
+        loader=PackageLoader("titra.viz.report", ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = _number
+    rows = [
+        {
+            **row,
+            "colour": PALETTE[index % len(PALETTE)],
+            "changes": strategy_changes(scenario, row["strategy"]),
+        }
+        for index, row in enumerate(ranking.table.to_dict("records"))
+    ]
+    rival, policies = challenger(evaluation), _policies(evaluation)
+    said = [note for policy in policies for note in policy["notes"]]
+    costs = ranking.costs.pivot_table("cost", "strategy", "payer", "sum", fill_value=0, sort=False)
+    return environment.get_template("report.html.j2").render(
+        evaluation=evaluation,
+        scenario=scenario,
+        ranking=ranking,
+        version=version("titra"),
+        people=int(next(iter(evaluation.strategies.values())).first_run.daily["population"].iloc[0]),
+        length=findings.length(scenario.days),
+        end=scenario.start + timedelta(scenario.days),
+        rows=rows,
+        rival=next((row for row in rows if row["strategy"] == rival), None),
+        costs_by_payer=costs.to_dict("index"),
+        sensitivity=sensitivity_rows(evaluation).to_dict("records"),
+        sensitivity_finding=findings.sensitivity_finding(evaluation),
+        gap_finding=findings.gap_finding(evaluation),
+        value_pictures=figures.value_pictures(evaluation),
+        sensitivity_pictures=figures.sensitivity_pictures(evaluation),
+        course_pictures=figures.course_pictures(evaluation),
+        gap_pictures=figures.gap_pictures(evaluation),
+        policies=policies,
+        twin_totals=findings.twin_totals(evaluation).to_dict("records"),
+        reasons=findings.reasons_to_differ(evaluation),
+        assumptions=assumptions(scenario),
+        notes=[note for note in evaluation.notes if not note.endswith(tuple(said))],
+    )

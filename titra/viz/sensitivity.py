@@ -1,0 +1,58 @@
+"""How an evaluation's conclusion moves with the keys of [sensitivity]."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from titra.viz.style import MUTED, PALETTE, given_or_new, plain_label, say_instead, short_number
+
+if TYPE_CHECKING:
+    from titra.experiments.evaluation import Evaluation
+
+
+def challenger(evaluation: Evaluation) -> str | None:
+    """The best strategy other than the baseline, if there is one."""
+    others = evaluation.ranking.table.iloc[1:]
+    return str(others.sort_values("rank", kind="stable")["strategy"].iloc[0]) if len(others) else None
+
+
+def sensitivity_rows(evaluation: Evaluation) -> pd.DataFrame:
+    """A row per key and value: that of the challenger, or of the only strategy."""
+    table = evaluation.sensitivity
+    name = challenger(evaluation) or next(iter(evaluation.strategies))
+    return table if table.empty else table[table["strategy"] == name].reset_index(drop=True)
+
+
+def plot_sensitivity(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
+    """The net benefit over the baseline of the best other strategy, at each value of [sensitivity].
+
+    With one strategy, its cases. Bars are 95% intervals; an open dot is the scenario's own value.
+    """
+    axes, rows, rival = given_or_new(ax), sensitivity_rows(evaluation), challenger(evaluation)
+    if rows.empty:
+        return say_instead(axes, "The scenario has no [sensitivity] table.")
+    column = "cases" if rival is None else "net_benefit"
+    colour = PALETTE[list(evaluation.strategies).index(rival) % len(PALETTE) if rival else 0]
+    places = np.arange(len(rows))
+    axes.hlines(places, rows[f"{column}_low"], rows[f"{column}_high"], color=colour)
+    axes.scatter(rows[column], places, c=np.where(rows["is_base"], "white", colour), ec=colour, zorder=3)
+    labels = [
+        f"{plain_label(key)} = {plain_label(value, limit=18)}"
+        for key, value in zip(rows["key"], rows["value"], strict=True)
+    ]
+    axes.set_yticks(places, labels, fontsize="small")
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.axvline(0, color=MUTED, linestyle="--", linewidth=1)
+    if rival is None:
+        axes.set_xlabel("Cases in the whole run")
+    else:
+        names = [plain_label(name, limit=22) for name in (rival, next(iter(evaluation.strategies)))]
+        axes.set_xlabel(f"Net benefit of {' over '.join(names)} ({plain_label(evaluation.ranking.currency)})")
+    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.xaxis.set_major_formatter(FuncFormatter(short_number))
+    return axes
