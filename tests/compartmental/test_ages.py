@@ -127,6 +127,16 @@ def test_one_group_has_the_textbook_equilibrium(r0):
     assert 1 - state.susceptible_share[0] == pytest.approx(max(1 - 1 / r0, 0), rel=1e-6)
 
 
+def test_the_equilibrium_is_steady_for_any_matrix(seed):
+    rng = np.random.default_rng(seed)
+    sizes, ageing = np.array([5e4, 1e5, 6e5]), 1e4 / np.array([5e4, 1e5, 6e5]) / 365.25
+    for rates in np.exp(rng.normal(0, 2.5, (100, 9))):
+        state = childhood(np.arange(9).reshape(3, 3)).equilibrium(rates)
+        force = rates.reshape(3, 3) @ (state.infectious_share * sizes / sizes.sum())
+        entering = np.r_[1, state.susceptible_share[:-1]]
+        np.testing.assert_allclose(state.susceptible_share * (force + ageing), entering * ageing, rtol=1e-8)
+
+
 def test_long_runs_settle_at_their_own_equilibria():
     rates = np.array([[2, 9, 0.3], [3, 7, 0.4]])
     runs = childhood().long_run(rates, childhood().equilibrium([2, 8, 0.3]), from_year=250, to_year=300)

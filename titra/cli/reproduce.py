@@ -53,8 +53,8 @@ def reproduce(
     counts = result.summary
     headings = (Column(name.replace("_", "\n"), justify="right") for name in counts.columns)
     summary = Table(Column("study", no_wrap=True), *headings, box=None)
-    for name, row in counts.iterrows():
-        summary.add_row(str(name), *map(str, row), style="bold red" if row["failed"] else None)
+    for label, row in counts.iterrows():
+        summary.add_row(str(label), *map(str, row), style="bold red" if row["failed"] else None)
     console.print(summary)
     for failure in table[table["status"] == "failed"].head(_FAILURES_SHOWN).to_dict("records"):
         line = "FAILED {study}: {quantity}: {computed:g}, expected {published:g} ± {tolerance:g}"

@@ -14,6 +14,7 @@ from titra.compartmental.mixing import commuting_contacts, reciprocal, region_ag
 from titra.compartmental.network import NetworkSIR
 from titra.compartmental.outbreak import Outbreak
 from titra.compartmental.sir import SIR
+from titra.compartmental.twin import Thresholds, TwinResults, UnrepresentedWarning, thresholds
 from titra.compartmental.waifw import EndemicState, WaifwModel
 from titra.compartmental.waning import Waning, cohort_immunity
 
@@ -25,7 +26,10 @@ __all__ = [
     "FlowSystem",
     "NetworkSIR",
     "Outbreak",
+    "Thresholds",
     "Trajectory",
+    "TwinResults",
+    "UnrepresentedWarning",
     "WaifwModel",
     "Waning",
     "cohort_immunity",
@@ -38,4 +42,5 @@ __all__ = [
     "r0_from_attack_rate",
     "reciprocal",
     "region_age_contacts",
+    "thresholds",
 ]

@@ -167,13 +167,15 @@ class FlowSystem:
             switch_times=[number("switch_times", moment, low=-np.inf) for moment in switch_times],
             tolerance=number("tolerance", tolerance, low=1e-13, high=1e-2),
         )
+        noise = 1e3 * tolerance * (np.abs(start).max() or 1)
         for name, stock in self._stocks.items():
-            if stock.kind == "compartment" and values[:, stock.cells].min() < -1e3 * tolerance * start.max():
+            held = values[:, stock.cells]
+            if stock.kind == "compartment" and held.min() < -max(noise, 1e3 * tolerance * held.max()):
                 raise InputError(
                     f"compartment '{name}' falls below zero: a flow takes more people than it holds. "
                     "Give that flow as a rate, or cap its amount."
                 )
-            np.maximum(values[:, stock.cells], stock.minimum, out=values[:, stock.cells])
+            np.maximum(held, stock.minimum, out=held)
         states = [self._state(float(time), row) for time, row in zip(moments, values, strict=True)]
         return Trajectory(moments, {name: np.array([x[name] for x in states]) for name in states[0]})
 

@@ -117,9 +117,10 @@ class NetworkSIR:
             return rule
 
         # `edges` lead to an infected neighbour, by stage, and have not yet carried infection; `crossed` have.
+        # A closed epidemic never returns from a trough, so logarithms would only slow long chains of stages.
         system = FlowSystem()
-        system.compartment("edges", start, infected=True)
-        system.compartment("people", start, infected=True)
+        system.compartment("edges", start)
+        system.compartment("people", start)
         system.compartment("isolated", np.zeros(rates.size))
         system.total("crossed", lambda _, state: self._transmission * state["edges"][ill].sum())
         system.flow(None, "edges", amount=reaching(self._onward, self._onward_shares), entering=0)

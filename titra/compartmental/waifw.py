@@ -63,22 +63,28 @@ class WaifwModel:
 
     def equilibrium(self, rates_per_day: ArrayLike) -> EndemicState:
         """The state that the infection settles in; free of infection if R0 is at most 1."""
+        if self.r0(rates_per_day) <= 1:
+            return self._describe(*self._steady(np.zeros(self._sizes.size)))
         matrix = self._matrix(rates_per_day)
-        force = np.zeros(self._sizes.size)
-        if self.r0(rates_per_day) > 1:
-            force = matrix @ self._sizes
-            for _ in range(60):
-                force = matrix @ self._steady(force)[1]
-            # Iteration crawls near the threshold, so Newton's method finishes. Its unknowns are the logs of
-            # the forces, which keeps it away from the infection-free solution.
-            live = force > 1e-12 * force.max()
+        force = matrix @ self._sizes
+        for _ in range(self._sizes.size):
+            force = matrix @ self._steady(force)[1]
+        live = force > 0
 
-            def mismatch(logs: Array) -> Array:
-                force[live] = np.exp(logs)
-                return np.asarray((matrix @ self._steady(force)[1])[live] / force[live] - 1)
+        # The unknowns are the logs of the forces, which keeps the search off the infection-free solution.
+        def mismatch(logs: Array) -> Array:
+            force[live] = np.exp(np.clip(logs, -300, 300))
+            return np.asarray(np.log((matrix @ self._steady(force)[1])[live] / force[live]))
 
-            mismatch(root(mismatch, np.log(force[live]), tol=1e-13).x)
-        return self._describe(*self._steady(force))
+        # More infection of the young leaves less for the old, so plain iteration can swing for ever; damped,
+        # it crawls near the threshold. So it only brings Newton's method within reach.
+        logs = np.log(force[live])
+        for damping, steps in ((0.5, 30), (0.2, 300), (0.05, 5000)):
+            for _ in range(steps):
+                logs = logs + damping * mismatch(logs)
+            if np.abs(mismatch(root(mismatch, logs, tol=1e-13).x)).max() < 1e-10:
+                return self._describe(*self._steady(force))
+        raise InputError("rates_per_day: no equilibrium was found. Follow these rates with long_run instead.")
 
     def oscillation_years(self, rates_per_day: ArrayLike) -> float:
         """The period of the slowest-fading waves round the equilibrium; infinite if there are none."""

@@ -66,7 +66,7 @@ def run() -> Findings:
             ("final size, v=0.10", 0.115169, 6, final_size(R0, immune_share=0.1)),
             ("recursion: attack rate", 0.303225, 6, attacked),
             ("recursion: peak infectious", 109_255, 0, unchecked["infectious"].max()),
-            ("recursion: peak day", 178, 0, unchecked["infectious"].argmax()),
+            ("recursion: peak day", 178, 0, float(unchecked["infectious"].argmax())),
             ("recursion: cases, v=0.20", 20.46, 2, season(0.2)["cases"].iloc[-1]),
         ]
     ]

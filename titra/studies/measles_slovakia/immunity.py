@@ -17,7 +17,7 @@ from titra.studies.measles_slovakia import source
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-AGES = np.arange(101)
+AGES = np.arange(101, dtype=np.float64)
 UNSURVEYED_IMMUNE_SHARE = 0.99  # cohorts before 1968; the only fitted input
 RESPONDER_SHARE = 0.93  # of cohorts 1968-1982
 FAILURE = 0.05
@@ -97,7 +97,7 @@ def projected_immune(year: int, scenario: int) -> Array:
     one_dose, two_doses = source.FIRST_DOSE_EFFICACY * first, source.SECOND_DOSE_EFFICACY * second
     return np.select(
         [cohorts <= 1980, cohorts <= 1991, AGES == 0, AGES == 1, AGES <= 10],
-        [seropositive(cohorts), two_doses, source.MATERNAL_SHARE, first / 2, one_dose],
+        [seropositive(cohorts), two_doses, np.array(source.MATERNAL_SHARE), first / 2, one_dose],
         two_doses + (1 - second) * one_dose,
     )
 

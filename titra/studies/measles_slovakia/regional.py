@@ -143,7 +143,7 @@ def run_chains(rng: int | np.random.Generator) -> Findings:
             # A few rare, huge outbreaks can dominate a mean, which then has no usable standard error.
             settled = epidemics.size >= 100 and epidemics.std() < 2 * epidemics.mean()
             error = epidemics.std() / np.sqrt(epidemics.size) if settled else np.inf
-        name = f"{_name(record)}, at least {record['min_cases']} cases"
+        name = f"{_name(record)}, runs with {record['min_cases']} or more"
         why_not = _WHY_NOT.get(record["source_table"], "")
         # The reference is a sample of the same size: allow five standard errors of the difference.
         rows += source.compare(record, name, computed, why_not=why_not, sampling_error=5 * np.sqrt(2) * error)

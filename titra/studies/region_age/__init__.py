@@ -137,7 +137,7 @@ def _input_rows() -> list[Row]:
 
 def _daily_cases(course: Outbreak) -> Array:
     """By region; the first row is day 1."""
-    return np.diff(course["infections"].sum(axis=2), axis=0)
+    return np.asarray(np.diff(course["infections"], axis=0).sum(axis=2))
 
 
 def _base_rows(cases: Cases, base: Outbreak) -> list[Row]:
@@ -216,7 +216,7 @@ def _contact_rows(weights: dict[str, Array]) -> list[Row]:
 
 
 def _repair_rows(cases: Cases) -> list[Row]:
-    variants = {
+    variants: dict[str, tuple[Callable[..., Experiment], tuple[int, ...]]] = {
         "as published": (Experiment, (102_262, 861_222, 120_523)),
         "with true ageing": (partial(Experiment, true_ageing=True), (96_690, 857_351, 113_376)),
         "with the infector's denominator": (
@@ -251,7 +251,7 @@ def _draw_regions(course: Outbreak, axes: "Axes") -> None:
 def _draw_timing(totals: Array, axes: "Axes") -> None:
     ages = [f"{EDGES_YEARS[group - 1]:g}" for group in DOSE_GROUPS]
     axes.plot(ages, totals.T / 1000, "o-", label=[f"scenario {scenario}" for scenario in SCENARIOS])
-    axes.set(xlabel="Age at dose 2 (years)", ylabel="Cases (thousands)")
+    axes.set(xlabel="Age at dose 2 (years)", ylabel="Cases (thousands)", ylim=(0, 1700))
 
 
 def _draw_weights(weights: dict[str, Array], axes: "Axes") -> None:
