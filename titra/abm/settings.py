@@ -71,6 +71,7 @@ def offer_settings(offers: list[tuple[Offer, NDArray[np.bool_]]], n_regions: int
         "offer_born_from": column("born_from"),
         "offer_born_below": column("born_below"),
         "offer_dose": column("dose", "i4"),
+        "offer_failure": column("failure"),
         "offer_past": column("past", "u1"),
         "offer_edges": edges,
         "offer_limit": ndtri(np.clip(coverage, 0, 1)),

@@ -72,6 +72,7 @@ cdef void set_up_home(World w, int32_t p, int32_t partner, double t) noexcept no
     """Leave home, with one's own children, to live alone or with a partner who has just done so."""
     cdef int32_t rest = move_out(w, p), member = rest, following
     cdef int64_t _turn
+    w.flags[p] |= LEFT_HOME
     if partner < 0:
         live_alone(w, p)
     else:
@@ -91,42 +92,46 @@ cdef inline double partner_position(World w, int32_t p) noexcept nogil:
     return w.birth_day[p] / YEAR - 2 * is_female(w, p) + noise
 
 
+cdef inline double days_past_leaving_age(World w, int32_t p, double t) noexcept nogil:
+    cdef double wait = w.leave_home_span_days * uniform(stream(w, p, FOR_HOME), LEAVING_AGE)
+    return t - w.birth_day[p] - ADULT_DAYS - wait
+
+
 cdef int leave_home(World w, int64_t region, double t) except -1 nogil:
-    """Everyone past their age of leaving sets up a household, most of them in couples."""
-    cdef int64_t adults = born_before(w, region, t - ADULT_DAYS, 0), n = 0, i, head = 0, tail = 0
+    """Those past their age of leaving set up households, most of them in couples."""
+    cdef int64_t adults = born_before(w, region, t - ADULT_DAYS, 0), n = 0, i, head = 0, tail = 0, age_years
     cdef int32_t p
-    cdef uint64_t key
-    cdef double age
     reserve_scratch(w, adults)
     for i in range(adults):
         p = listed(w, region, i)
-        if w.flags[p] & LEFT_HOME:
+        if w.flags[p] & LEFT_HOME or days_past_leaving_age(w, p, t) < 0:
             continue
-        key = stream(w, p, FOR_HOME)
-        age = t - w.birth_day[p]
-        if age >= ADULT_DAYS + w.leave_home_span_days * uniform(key, LEAVING_AGE):
-            w.flags[p] |= LEFT_HOME
-            # On day 0 the old have had time to be widowed.
-            age = min(age / YEAR, w.partner_survival.shape[0] - 1)
-            if uniform(key, SEEKS_PARTNER) < w.couple_share * w.partner_survival[<int64_t> age]:
-                w.picked[n] = p
-                w.positions[n] = partner_position(w, p)
-                n += 1
-            else:
-                set_up_home(w, p, -1, t)
+        # On day 0 the old have had time to be widowed.
+        age_years = min(<int64_t> ((t - w.birth_day[p]) / YEAR), w.partner_survival.shape[0] - 1)
+        if uniform(stream(w, p, FOR_HOME), SEEKS_PARTNER) < w.couple_share * w.partner_survival[age_years]:
+            w.picked[n] = p
+            w.positions[n] = partner_position(w, p)
+            n += 1
+        else:
+            set_up_home(w, p, -1, t)
     rank_picked(w, n)
     # `picked` now queues those still looking, who are all of one sex.
     for i in range(n):
         p = w.ranked[i]
-        while head < tail and partner_position(w, p) - partner_position(w, w.picked[head]) > 8:
+        while head < tail and partner_position(w, p) - partner_position(w, w.picked[head]) > 10:
             head += 1
         if head < tail and is_female(w, p) != is_female(w, w.picked[head]):
+            set_up_home(w, w.picked[head], -1, t)
             set_up_home(w, p, w.picked[head], t)
             head += 1
         else:
-            set_up_home(w, p, -1, t)
             w.picked[tail] = p
             tail += 1
+    # Whoever found no one stays and tries again, or small regions would fill with single people.
+    for i in range(n):
+        p = w.ranked[i]
+        if not w.flags[p] & LEFT_HOME and days_past_leaving_age(w, p, t) > 5 * YEAR:
+            set_up_home(w, p, -1, t)
     return 0
 
 

@@ -78,5 +78,5 @@ cdef int replay_offers(World w, int64_t p, bint missed) except -1 nogil:
             if due >= 0:
                 make_offer(w, p, offer)
             elif w.offer_past[offer] and not missed and accepts(w, p, offer):
-                take_dose(w, p, due)
+                take_dose(w, p, w.offer_failure[offer], due)
     return 0

@@ -109,7 +109,7 @@ cdef int assign_titre(World w, int64_t p, double titre, double t) except -1 nogi
     return settle(w, p, t) if w.state[p] <= PROTECTED else 0
 
 
-cdef bint take_dose(World w, int64_t p, double t) noexcept nogil:
+cdef bint take_dose(World w, int64_t p, double failure, double t) noexcept nogil:
     """Apply a dose to the titre alone. Returns whether it worked."""
     cdef int32_t earlier_doses = w.doses[p]
     cdef uint64_t key = subkey(stream(w, p, FOR_DOSE), earlier_doses)
@@ -118,7 +118,7 @@ cdef bint take_dose(World w, int64_t p, double t) noexcept nogil:
     if w.state[p] == EXPOSED or w.state[p] == INFECTIOUS or (w.state[p] == RECOVERED and w.lifelong):
         return False
     cdef double current = titre_at(w, p, t), response = response_titre(w, p, earlier_doses)
-    if uniform(key, 0) < w.failure or (current > w.blocking_titre and not w.flags[p] & IMMUNISED):
+    if uniform(key, 0) < failure or (current > w.blocking_titre and not w.flags[p] & IMMUNISED):
         return False
     if w.state[p] == RECOVERED and response <= current:
         return False
@@ -132,7 +132,7 @@ cdef int vaccinate(World w, int64_t p, int reason, double t) except -1 nogil:
     cdef int64_t row = w.n_doses
     if row == w.dose_person.shape[0]:
         grow(w, "doses")
-    cdef bint worked = take_dose(w, p, t)
+    cdef bint worked = take_dose(w, p, w.failure, t)
     w.n_doses += 1
     w.dose_person[row] = p
     w.dose_day[row] = t

@@ -130,7 +130,8 @@ cdef class World:
     cdef public const double[::1] titre_gmt, waning_per_day
 
     # Routine offers, youngest first. A person accepts when their reluctance is below the limit.
-    cdef public const double[::1] offer_age, offer_spread, offer_born_from, offer_born_below, offer_edges
+    cdef public const double[::1] offer_age, offer_spread, offer_born_from, offer_born_below
+    cdef public const double[::1] offer_edges, offer_failure
     cdef public const int32_t[::1] offer_dose
     cdef public const uint8_t[::1] offer_past
     cdef public const double[:, :, ::1] offer_limit

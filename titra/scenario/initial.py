@@ -32,6 +32,8 @@ class PastDose(Cohorts, Dose):
 
     dose: Annotated[Count, Field(ge=1, le=16)]
     """Its number. Whoever was offered it before the start is not offered that entry of `calendar`."""
+    failure: Share | None = None
+    """Chance that it changed nothing. By default `vaccine.failure`."""
 
 
 class CohortImmunity(Cohorts):

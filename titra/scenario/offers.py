@@ -31,6 +31,7 @@ class Offer:
     Attributes:
         dose: Its number in the calendar, from 1. Extra doses of interventions have numbers above 16.
         coverage: Shape (regions, len(birth_edges) + 1): a step function of the day of birth.
+        failure: The chance that it changes nothing; only past doses can differ from `vaccine.failure`.
     """
 
     dose: int
@@ -40,6 +41,7 @@ class Offer:
     born_below: float
     birth_edges: NDArray[np.float64]
     coverage: NDArray[np.float64]
+    failure: float
     past: bool = False
 
     def coverage_at(self, birth_days: ArrayLike) -> NDArray[np.float64]:
@@ -65,6 +67,8 @@ def routine_offers(inputs: Inputs) -> tuple[Offer, ...]:
     for entry in history.doses:
         past = replace(_offer(inputs, entry.dose, entry), past=True)
         past = past.within(*inputs.born_between(entry.first_cohort, entry.last_cohort))
+        if entry.failure is not None:
+            past = replace(past, failure=entry.failure)
         offers.append(past.within(-math.inf, -past.age_days))
         if (today := present.get(entry.dose)) is not None:
             # Too young for the old age on day 0 and too old for the new one: they keep the old age.
@@ -138,7 +142,7 @@ def _offer(
         edges, shares = _read_coverage(inputs, source, number, age_days)
     else:
         edges, shares = np.empty(0), np.full((len(inputs.regions), 1), float(source))
-    offer = Offer(number, age_days, spread_days, -math.inf, math.inf, edges, shares)
+    offer = Offer(number, age_days, spread_days, -math.inf, math.inf, edges, shares, inputs.scenario.vaccine.failure)
     return _with_trend(inputs, offer) if trend else offer
 
 
