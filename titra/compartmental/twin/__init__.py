@@ -4,7 +4,8 @@ Slow changes (ageing, doses, waning) are followed exactly along birth cohorts. F
 stages) are differential equations between two slow steps.
 """
 
+from titra.compartmental.twin.omissions import UnrepresentedWarning
 from titra.compartmental.twin.results import Thresholds, TwinResults
 from titra.compartmental.twin.solver import solve_twin, thresholds
 
-__all__ = ["Thresholds", "TwinResults", "solve_twin", "thresholds"]
+__all__ = ["Thresholds", "TwinResults", "UnrepresentedWarning", "solve_twin", "thresholds"]

@@ -13,7 +13,7 @@ from titra.kernels.twin import tally
 from titra.scenario.inputs import Floats
 from titra.scenario.measures import Campaign
 
-_MOST_BATCHES = 120
+_WORK_PER_CAMPAIGN = 2e7
 _BITS = {1 << bit for bit in range(62)}
 
 
@@ -77,7 +77,8 @@ class Campaigns:
         supply = queue.campaign.doses_per_day or max(waiting.sum(), 1)
         if not queue.batch_days:
             duration = min(waiting.sum() / supply, queue.end_day - day)
-            queue.batch_days = int(np.clip(np.ceil(duration / _MOST_BATCHES), 1, self.longest_batch_days))
+            batches = np.clip(_WORK_PER_CAMPAIGN / (parcels.at_risk.size + 2e4), 60, 500)
+            queue.batch_days = int(np.clip(np.ceil(duration / batches), 1, self.longest_batch_days))
         days = min(queue.batch_days, queue.end_day - day)
         rank = self._rank(queue.campaign, rows, day)
         by_rank = np.bincount(rank, waiting)

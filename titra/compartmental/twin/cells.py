@@ -162,7 +162,7 @@ class Cells:
 
     def apply(self, exposure: Exposure) -> Floats:
         """Move the infected and the boosted out of their parcels. Returns infections by life and region."""
-        people, after = self._people, self.after
+        people = self._people
         parcels, lives = people.parcels, people.lives
         force = exposure.force[self.group % self._n_dosed, self.band]
         hazard = (self.susceptibility + self.boosting) * force + np.outer(~self.protected, exposure.imported)
@@ -193,14 +193,17 @@ class Cells:
         parcels.infected += lost
         infections = tally(parcels.life, lives.size, lost, parcels.life, lives.alive)
         if people.scenario.recovery.lasts_days:
-            held = tally(
-                after.life_band[parcels.life], len(self.people), parcels.infected, parcels.life, lives.alive
-            )
-            back = np.clip(ratio(exposure.left[self.returned_cell], held), 0, 1)
-            added.append(people.release(back[after.life_band[parcels.life]]))
+            back = self.share_of_infected(exposure.left[self.returned_cell])
+            added.append(people.release(back[parcels.life]))
         if added:
             people.parcels = Parcels.joined([parcels, *added])
         return infections
+
+    def share_of_infected(self, people_by_band: Floats) -> Floats:
+        """So many people as a share of the infected of their stratum, by life and region."""
+        parcels, lives, band = self._people.parcels, self._people.lives, self.after.life_band
+        held = tally(band[parcels.life], len(self.people), parcels.infected, parcels.life, lives.alive)
+        return np.clip(ratio(people_by_band, held), 0, 1)[band]
 
     def _boost(self, lost: Floats, force: Floats, day: float) -> Parcels:
         """The parcels that exposure has boosted. Those of them counted in `lost` are taken out of it."""

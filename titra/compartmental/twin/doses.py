@@ -147,13 +147,14 @@ class Doses:
             finished = ~((due >= day) & np.isfinite(due)).any(axis=1)
             parcels.answers[finished[parcels.life]] = NO_ANSWERS
 
-    def review(
-        self, lives: Lives, parcels: Parcels, start: float, end: float
-    ) -> tuple[Parcels, Floats, float]:
-        """Boost by the policy. Returns the parcels, the boosters by life and region, and the tests."""
-        boosters, tests, policy = np.zeros_like(lives.alive), 0.0, self.policy
+    def review(self, lives: Lives, parcels: Parcels, start: float, end: float) -> tuple[Parcels, Floats]:
+        """Boost by the policy. Returns the parcels, and counts of shape (2, 2, lives, regions).
+
+        The counts are boosters and tests: all of them, and those weighted by the person's susceptibility.
+        """
+        counts, policy = np.zeros((2, 2, *lives.alive.shape)), self.policy
         if policy is None:
-            return parcels, boosters, tests
+            return parcels, counts
         first, last = (np.searchsorted(policy.ages_years, lives.ages_years(day)) for day in (start, end))
         for turn in range(int((last - first).max(initial=0))):
             called = np.flatnonzero((first + turn < last) & lives.takes_boosters)
@@ -169,15 +170,17 @@ class Doses:
             noise = policy.assay_log_sd if policy.information == "test" else 0
             chance = ndtr(margin / noise) if noise else 1.0 * (margin > 0)
             present = lives.alive / np.maximum(self._surviving(lives, called, days, end), 1e-300)
-            if policy.information == "test":
-                tests += float((seen.at_risk * present[seen.life] * (boundary > 0)).sum())
-            boosters += tally(seen.life, lives.size, seen.at_risk * chance, seen.life, present)
+            exposable = self.inputs.scenario.protection.susceptibility(np.exp(seen.log_titre(day)))
+            for kind, share in enumerate([chance, boundary > 0][: 1 + (policy.information == "test")]):
+                for part, weights in enumerate((None, exposable)):
+                    shares = seen.at_risk * share
+                    counts[kind, part] += tally(seen.life, lives.size, shares, seen.life, present, weights)
             if noise:
                 chance = coarsened(chance, seen.weight, day - seen.life)
             taken = chance.any(axis=1)
             taking = parcels.split(rows[taken], chance[taken], infected=False)
             parcels = Parcels.joined([parcels, *self.give(lives, taking, day[taken], end, rounded=True)])
-        return parcels, boosters, tests
+        return parcels, counts
 
     def _surviving(self, lives: Lives, called: Indices, days: Floats, end: float) -> Floats:
         chance = np.ones_like(lives.alive)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from titra.compartmental.twin.cells import Cells, ratio, sum_rows
+from titra.compartmental.twin.cells import Cells, Exposure, ratio, sum_rows
 from titra.compartmental.twin.epidemic import COUNTED, OBSERVED, Epidemic
 from titra.compartmental.twin.lives import Indices, survival
 from titra.compartmental.twin.people import People
@@ -77,6 +77,15 @@ class Ledger:
         middle = (start + cells.end) / 2
         self.add("exposures", people, middle, shared(exposures, at_risk), start)
         self.add("person_years", people, middle, shared(person_days / DAYS_PER_YEAR, at_risk), start)
+
+    def enter_reviews(self, people: People, cells: Cells, reviews: Floats, exposure: Exposure) -> None:
+        """Count boosters and tests, less those of people infected before their review in the step."""
+        start, end = int(cells.start), int(cells.end)
+        infected = -np.expm1(-exposure.force[-1] - exposure.imported)[cells.after.life_band]
+        boosters, tests = reviews[:, 0] - reviews[:, 1] * infected * (end - exposure.mean_day) / (end - start)
+        self.add("doses", people, (start + end) / 2, boosters, start)
+        for name, counts in (("doses", boosters), ("boosters", boosters), ("tests", tests)):
+            self.spread(name, start, end, counts.sum())
 
     def take_census(self, people: People, epidemic: Epidemic, day: int) -> None:
         parcels, lives = people.parcels, people.lives

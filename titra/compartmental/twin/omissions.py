@@ -12,11 +12,11 @@ class UnrepresentedWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Omission:
-    """A feature's short name, a sentence on what the twin does instead, and whether it is a measure."""
+    """A feature's short name, a sentence on what the twin does instead, and its place in `interventions`."""
 
     name: str
     note: str
-    is_measure: bool = False
+    measure: int | None = None
 
 
 def omissions(inputs: Inputs) -> list[Omission]:

@@ -128,23 +128,24 @@ class People:
             self.parcels = Parcels.joined([self.parcels, new])
         return np.asarray(births)
 
-    def vaccinate(self, start: float, end: float) -> tuple[Floats, float]:
-        """Routine doses, boosters and sudden losses of titre. Returns boosters by life, and tests."""
+    def vaccinate(self, start: float, end: float) -> Floats:
+        """Routine doses, boosters and sudden losses of titre. Returns the counts of `Doses.review`."""
         self.parcels = self.doses.offer(self.lives, self.doses.lapse(self.parcels, end - start), start, end)
-        self.parcels, boosters, tests = self.doses.review(self.lives, self.parcels, start, end)
+        self.parcels, counts = self.doses.review(self.lives, self.parcels, start, end)
         self.parcels.recovered &= self.parcels.log_titre(end) > self.log_midpoint
-        return boosters, tests
+        return counts
 
-    def start_waning(self, day: float) -> None:
-        """Where natural immunity wanes, give the infected a line that starts on their day of recovery."""
+    def start_waning(self, day: float, still_ill: Floats | None = None) -> None:
+        """Where natural immunity wanes, give the recovered their line. `still_ill` is a share by life."""
         if rate := self.scenario.recovery.waning_per_year:
-            new = self.release(np.ones_like(self.parcels.infected))
+            ill = np.zeros_like(self.lives.alive) if still_ill is None else still_ill
+            new = self.release(1 - ill[self.parcels.life])
             new.recovered[:] = True
             new.set_titre(slice(None), self.log_recovery, day, rate / DAYS_PER_YEAR)
             self.parcels = Parcels.joined([self.parcels, new])
 
     def release(self, share: Floats) -> Parcels:
-        """Take a share of each parcel's infected out, as parcels that were once immunised and have no titre."""
+        """Take a share of each parcel's infected out, as people once immunised who have no titre."""
         new = self.parcels.pick(np.arange(self.parcels.size))
         new.at_risk, new.infected = new.infected * share, np.zeros_like(share)
         self.parcels.infected -= new.at_risk

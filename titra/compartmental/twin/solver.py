@@ -190,7 +190,7 @@ class _Run:
         # First without infection, since the equations need to know who is about to change cell.
         before = self._snapshot(start)
         births = people.age(start, end)
-        boosters, tests = people.vaccinate(start, end)
+        reviews = people.vaccinate(start, end)
         epidemic.start(Cells(people, self.transmission, before, start, end))
         counted = np.zeros(len(COUNTED))
         for days, states in epidemic.run():
@@ -205,9 +205,10 @@ class _Run:
         ledger.enter_step(people, epidemic, infected, exposure.mean_day)
         ledger.note_cases(infected, np.exp(-(end - start) / ill_days))
         ledger.births_by_region[start:end] = births / (end - start)
-        ledger.add("doses", people, (start + end) / 2, boosters, start)
-        totals = {"births": births.sum(), "doses": boosters.sum(), "boosters": boosters.sum(), "tests": tests}
-        for name, total in totals.items():
-            ledger.spread(name, start, end, total)
-        people.start_waning(exposure.mean_day + ill_days)
+        ledger.spread("births", start, end, births.sum())
+        if people.doses.policy is not None:
+            ledger.enter_reviews(people, epidemic.cells, reviews, exposure)
+        if self.inputs.scenario.recovery.waning_per_year:
+            still_ill = epidemic.cells.share_of_infected(epidemic.cases.sum(axis=(0, 1)))
+            people.start_waning((start + end) / 2, still_ill)
         people.tidy(end)
