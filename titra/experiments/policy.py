@@ -68,6 +68,7 @@ def solve_policy(
     setup = Setup.of(scenario, graph, None, interventions, person_class)
     inputs, graph = setup.inputs, setup.network
     programme = _Programme(scenario, graph, inputs.regions)
+    cohort = next(iter(cohorts_for(scenario, 0, extra_case_loss=0, graph=graph).values()))
     stated, societal = scenario.boosters.hazard_per_year, scenario.boosters.perspective == "society"
     hazard = _stated_hazard(stated or 0.0)
     iterations, converged, gap, notes = iteration_table([]), True, None, []
@@ -79,7 +80,6 @@ def solve_policy(
         elif societal:
             notes.append("The scenario has no [disease], so a case harms nobody else.")
     else:
-        cohort = next(iter(cohorts_for(scenario, 0, extra_case_loss=0, graph=graph).values()))
         bench = Bench(setup, cohort).reduced_to(max_people)
         size = bench.setup.inputs.size
         person_years = size * max(scenario.days / DAYS_PER_YEAR, 1)
@@ -105,11 +105,10 @@ def solve_policy(
         if size < inputs.size:
             notes.append(wording.size_note(size, inputs.size))
 
-    cohorts = cohorts_for(scenario, hazard, extra_case_loss=gap.extra_case_loss if gap else 0, graph=graph)
-    schedule = nominal_schedule(policy, cohorts)
+    schedule = nominal_schedule(policy, cohort.problem, inputs.regions)
     return SolvedPolicy(
         **{field.name: getattr(policy, field.name) for field in dataclasses.fields(Policy)},
-        cohorts=cohorts,
+        regions=inputs.regions,
         hazard=hazard,
         schedule=schedule,
         iterations=iterations,

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from titra.optimizer.booster_cohort import BoosterCohort
 from titra.optimizer.booster_problem import BoosterProblem
 from titra.scenario.inputs import ONE_REGION
 from titra.scenario.policy import Policy
@@ -39,7 +38,7 @@ class SolvedPolicy(Policy):
     """What `solve_policy` returns: a `Policy`, and how it was found.
 
     Attributes:
-        cohorts: By region, the problem that the policy solves, to `evaluate` it or `compare` others.
+        regions: The names of the scenario's regions, in the order of `boundary_titres`.
         hazard: `region`, `age_from` and the `hazard_per_year` that the policy was solved for.
         schedule: `region`, `age_years` and `titre` at each booster of the median person, if no dose fails,
             no test errs and no exposure comes. Region "all" serves where the regions have one policy.
@@ -53,17 +52,13 @@ class SolvedPolicy(Policy):
         notes: Plain sentences on the result and on what was assumed.
     """
 
-    cohorts: dict[str, BoosterCohort]
+    regions: tuple[str, ...]
     hazard: pd.DataFrame
     schedule: pd.DataFrame
     iterations: pd.DataFrame
     converged: bool
     society: SocietalGap | None = None
     notes: tuple[str, ...] = ()
-
-    @property
-    def regions(self) -> tuple[str, ...]:
-        return tuple(self.cohorts)
 
     def __repr__(self) -> str:
         first = self.schedule[self.schedule["region"].isin([ONE_REGION, self.regions[0]])]
@@ -85,13 +80,13 @@ def nominal_boosters(
     return boosters
 
 
-def nominal_schedule(policy: Policy, cohorts: dict[str, BoosterCohort]) -> pd.DataFrame:
+def nominal_schedule(policy: Policy, median: BoosterProblem, regions: tuple[str, ...]) -> pd.DataFrame:
     """The median person's boosters in each region, or in "all" if the regions have one policy."""
-    names = list(cohorts) if len(policy.boundary_titres) > 1 else [ONE_REGION]
+    names = regions if len(policy.boundary_titres) > 1 else (ONE_REGION,)
     rows = [
         (name, *booster)
-        for region, (name, cohort) in enumerate(zip(names, cohorts.values(), strict=False))
-        for booster in nominal_boosters(policy, cohort.problem, region)
+        for region, name in enumerate(names)
+        for booster in nominal_boosters(policy, median, region)
     ]
     table = pd.DataFrame(rows, columns=["region", "age_years", "titre"])
     return table.astype({"region": str, "age_years": float, "titre": float})

@@ -38,7 +38,7 @@ def plot_boost_region(ax: Axes, policy: Policy, scenario: Scenario, *, region: s
     if region is not None and region not in names:
         raise InputError(f"There is no region '{region}'. Choose from: {', '.join(names)}.")
     place = names.index(region) if region is not None and len(policy.boundary_titres) > 1 else 0
-    median = policy.cohorts[names[place]].problem if isinstance(policy, SolvedPolicy) else _median(scenario)
+    median = _median(scenario)
     people = [("Median person", 1.0, _BLUE)]
     if spread := scenario.vaccine.titre_log_sd:
         people.append(("Weak responder (16th percentile)", float(np.exp(-spread)), _GREEN))
@@ -143,7 +143,9 @@ def policy_figure(policy: SolvedPolicy, scenario: Scenario, *, region: str | Non
 
 
 def _median(scenario: Scenario) -> BoosterProblem:
-    return next(iter(cohorts_for(with_boosters(scenario), 0, extra_case_loss=0).values())).problem
+    # Mortality leaves the path alone, and may name regions that only a graph supplies.
+    immortal = with_boosters(scenario).replace({"population.deaths_per_1000_per_year": 0})
+    return next(iter(cohorts_for(immortal, 0, extra_case_loss=0).values())).problem
 
 
 def _path(
