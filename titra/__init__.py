@@ -10,8 +10,13 @@ from titra.errors import InputError
 
 if TYPE_CHECKING:
     from titra.abm import Column, Intervention, Model, Person
+    from titra.experiments.main_job import run
+    from titra.experiments.outbreak_sizes import outbreaks
     from titra.experiments.policy import solve_policy
     from titra.experiments.replicates import replicate
+    from titra.experiments.saving import load_results
+    from titra.experiments.solving import solve
+    from titra.experiments.sweeps import sensitivity, sweep
     from titra.results import Results
     from titra.scenario import Policy, Scenario
 
@@ -25,7 +30,14 @@ __all__ = [
     "Policy",
     "Results",
     "Scenario",
+    "load_results",
+    "outbreaks",
+    "replicate",
+    "run",
+    "sensitivity",
+    "solve",
     "solve_policy",
+    "sweep",
 ]
 
 _HOMES = {
@@ -36,7 +48,14 @@ _HOMES = {
     "Policy": "scenario",
     "Results": "results",
     "Scenario": "scenario",
+    "load_results": "experiments",
+    "outbreaks": "experiments",
+    "replicate": "experiments",
+    "run": "experiments",
+    "sensitivity": "experiments",
+    "solve": "experiments",
     "solve_policy": "experiments.policy",
+    "sweep": "experiments",
 }
 _PACKAGES = (
     "abm",

@@ -1,6 +1,9 @@
 """The `titra` command. Its modules import the heavy libraries only once a command runs."""
 
+import os
 import sys
+import threading
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
@@ -37,8 +40,26 @@ def _titra(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0, with 2 for bad input, or with 130 after Ctrl-C."""
+    status = 0
     try:
-        app(arguments, prog_name="titra")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="titra")
     except InputError as error:
         say(f"Error: {error}", stderr=True)
-        sys.exit(2)
+        status = 2
+    except MemoryError:
+        say("Error: out of memory. Use fewer --workers or --replicates, or fewer people.", stderr=True)
+        status = 2
+    except SystemExit as stop:
+        status = stop.code if isinstance(stop.code, int) else 1
+    if status and arguments is None and any(each.name.startswith("titra_") for each in threading.enumerate()):
+        # Python would wait for these runs, whose results nobody wants. They write nothing.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    say(f"Warning: {message}", stderr=True)

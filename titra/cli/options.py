@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from titra.cli.output import say
 from titra.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,7 +68,7 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Worker
     if workers is not None:
         raise InputError("--workers cannot apply with --scheduler, which has its own. Leave one of them out.")
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'titra[cluster]'") from None
     try:
@@ -77,4 +79,12 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Worker
             "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
     with client:
-        yield client
+        if not client.nthreads():  # type: ignore[no-untyped-call]
+            say(f"Waiting for workers to join {scheduler}. Start them with `dask worker`.", stderr=True)
+        try:
+            yield client
+        except (KilledWorker, CancelledError, ConnectionError) as error:
+            raise InputError(
+                f"--scheduler {scheduler}: the cluster failed ({error or type(error).__name__}). Check that "
+                "it is up and that its workers have Titra and enough memory, then run the same command again."
+            ) from None

@@ -26,9 +26,10 @@ def plain(text: object) -> Text:
     return Text(_CONTROL_CHARACTERS.sub("\ufffd", str(text)))
 
 
-def say(text: object = "", *, stderr: bool = False) -> None:
-    """Print a line or a paragraph. The terminal wraps it, so that a pipe gets it whole."""
-    console(stderr=stderr).print(plain(text), soft_wrap=True)
+def say(text: object = "", *, stderr: bool = False, wrap: bool = False) -> None:
+    """Print a line. `wrap` breaks a paragraph between words on a terminal; a pipe always gets it whole."""
+    screen = console(stderr=stderr)
+    screen.print(plain(text), soft_wrap=not (wrap and screen.is_terminal))
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1) -> None:

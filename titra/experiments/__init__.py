@@ -8,28 +8,49 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from titra.experiments.evaluation import Evaluation, StrategyResults
+    from titra.experiments.main_job import run
+    from titra.experiments.outbreak_sizes import Outbreaks, outbreaks
     from titra.experiments.policy import solve_policy
     from titra.experiments.policy_solved import SocietalGap, SolvedPolicy
     from titra.experiments.replicates import Replicates, replicate
+    from titra.experiments.saving import load_results
+    from titra.experiments.solving import solve
+    from titra.experiments.sweeps import Sensitivity, sensitivity, sweep
 
 __all__ = [
     "Evaluation",
+    "Outbreaks",
     "Replicates",
+    "Sensitivity",
     "SocietalGap",
     "SolvedPolicy",
     "StrategyResults",
+    "load_results",
+    "outbreaks",
     "replicate",
+    "run",
+    "sensitivity",
+    "solve",
     "solve_policy",
+    "sweep",
 ]
 
 _HOMES = {
     "Evaluation": "evaluation",
+    "Outbreaks": "outbreak_sizes",
     "Replicates": "replicates",
-    "StrategyResults": "evaluation",
-    "replicate": "replicates",
+    "Sensitivity": "sweeps",
     "SocietalGap": "policy_solved",
     "SolvedPolicy": "policy_solved",
+    "StrategyResults": "evaluation",
+    "load_results": "saving",
+    "outbreaks": "outbreak_sizes",
+    "replicate": "replicates",
+    "run": "main_job",
+    "sensitivity": "sweeps",
+    "solve": "solving",
     "solve_policy": "policy",
+    "sweep": "sweeps",
 }
 
 

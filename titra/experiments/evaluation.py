@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -59,6 +60,9 @@ class Evaluation:
             (`cases`, `cost`, `net_benefit`, each with `_low` and `_high`; `rank`; ...). Each key starts
             with the scenario's own value, marked `is_base`, on the same replicates as the others.
         notes: Plain sentences on what was assumed, adjusted or left out.
+        passed: What `run` was given beside the scenario: the SHA-256 of a `graph` or `policy`, and the
+            names of `interventions` and a `person_class`.
+        versions: Of Titra, its libraries, Python and the system, where it was run.
     """
 
     scenario: Scenario
@@ -68,6 +72,8 @@ class Evaluation:
     check: Comparison | None
     sensitivity: pd.DataFrame
     notes: tuple[str, ...]
+    passed: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
 
     @property
     def n_replicates(self) -> int:
@@ -82,21 +88,25 @@ class Evaluation:
     @cached_property
     def daily(self) -> pd.DataFrame:
         """Every daily table, by `strategy`, `engine` ("agents" or "ode") and `replicate` (0 for "ode")."""
-        parts = []
-        for name, strategy in self.strategies.items():
-            parts.append(strategy.replicates.daily.assign(strategy=name, engine="agents"))
-            if strategy.twin is not None:
-                parts.append(strategy.twin.daily.assign(strategy=name, engine="ode", replicate=0))
-        return pd.concat(parts, ignore_index=True)[["strategy", "engine", "replicate", *DAILY_COLUMNS]]
+        return pd.concat(self._daily_by_run(), ignore_index=True)
 
-    def save(self, folder: str | Path, /, *, overwrite: bool = False) -> None:
+    def _daily_by_run(self) -> Iterator[pd.DataFrame]:
+        for name, strategy in self.strategies.items():
+            runs = [("agents", number, run) for number, run in enumerate(strategy.replicates.runs)]
+            for engine, number, run in runs + ([] if strategy.twin is None else [("ode", 0, strategy.twin)]):
+                table = run.daily.assign(strategy=name, engine=engine, replicate=number)
+                yield table[["strategy", "engine", "replicate", *DAILY_COLUMNS]]
+
+    def save(self, folder: str | Path, /, *, report: str | None = None, overwrite: bool = False) -> None:
         """Write daily.csv, summary.csv, manifest.json and results.titra, which `load_results` reads.
 
-        Results of another scenario in that folder are replaced only with `overwrite`.
+        Args:
+            report: A page for report.html, as `titra.viz.render_report` makes it.
+            overwrite: Whether the results of another scenario in that folder may be replaced.
         """
         from titra.experiments.saving import save_results
 
-        save_results(self, Path(folder), overwrite=overwrite)
+        save_results(self, Path(folder), report=report, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<Evaluation of {self.scenario.name}: {', '.join(self.strategies)}. {self.ranking}>"

@@ -1,8 +1,9 @@
 """Many runs of one scenario."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -13,8 +14,9 @@ from titra.abm.outputs import AgentResults
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
 from titra.errors import InputError
-from titra.experiments.runner import Progress, Workers, as_count, run_tasks
-from titra.experiments.trials import Setup, replicate_seed, simulate
+from titra.experiments.jobs import Job, open_shelf, require_room, run_jobs, with_policy
+from titra.experiments.runner import Progress, Workers, as_count
+from titra.experiments.trials import Setup, replicate_seed
 from titra.results import Results
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
@@ -82,24 +84,6 @@ class Replicates(Generic[Run]):
         return stacked
 
 
-def with_policy(setup: Setup, seed: int, executor: Workers, progress: Progress | None) -> Setup:
-    """The same setup, with the policy that [boosters] asks for unless it has one."""
-    if setup.policy is not None or setup.scenario.boosters is None:
-        return setup
-    from titra.experiments.policy import solve_policy  # which itself needs replicates
-
-    policy = solve_policy(
-        setup.scenario,
-        rng=seed,
-        graph=setup.network,
-        interventions=setup.interventions,
-        person_class=setup.person_class,
-        executor=executor,
-        progress=progress,
-    )
-    return replace(setup, policy=policy)
-
-
 def replicate(
     scenario: Scenario,
     n: int,
@@ -112,6 +96,7 @@ def replicate(
     person_class: type[Person] | None = None,
     executor: Workers = None,
     progress: Progress | None = None,
+    store: str | Path | None = None,
 ) -> Replicates[AgentResults]:
     """Run a scenario's base tables `n` times.
 
@@ -123,16 +108,11 @@ def replicate(
         executor: A `concurrent.futures.Executor`, a Dask `Client`, or a number of threads. By default a
             thread for each core. It never changes the results.
         progress: Called with the name of a stage, the runs done and the runs in all.
+        store: A folder in which each run is kept as it finishes. The same call then continues from there.
     """
     setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
-    seeds = [replicate_seed(seed, number) for number in range(as_count(n, "The number of replicates"))]
-    setup = with_policy(setup, seed, executor, progress)
-    runs = run_tasks(
-        partial(simulate, setup),
-        seeds,
-        executor=executor,
-        progress=progress,
-        stage="Replicates",
-        bytes_per_task=setup.peak_bytes,
-    )
-    return Replicates(runs, seed, setup.policy)
+    n, shelf = as_count(n, "The number of replicates"), open_shelf(store, setup, rng)
+    require_room(setup, n)
+    setup = with_policy(setup, seed, executor, progress, shelf)
+    jobs = [Job(setup, "full", replicate_seed(seed, number)) for number in range(n)]
+    return Replicates(run_jobs(jobs, executor, progress, shelf, "Replicates"), seed, setup.policy)

@@ -1,0 +1,173 @@
+"""Batches of runs of either engine. A run that is asked for twice, or is on the shelf, is not made again."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from titra.abm.people import lowest
+from titra.abm.simulation import Rng, Simulation
+from titra.abm.tables import people_table
+from titra.errors import InputError
+from titra.experiments.identity import WORDS, arrays_digest, digest, scenario_digest
+from titra.experiments.runner import Progress, Workers, run_tasks
+from titra.experiments.trials import Setup, Trial, simulate
+from titra.io.limits import require_memory
+from titra.io.store import Shelf
+from titra.kernels.engine import Purpose
+from titra.results import DAILY_COLUMNS, Results
+from titra.scenario.base import DAYS_PER_YEAR
+
+T = TypeVar("T")
+Product = Literal["full", "tables", "surveyed", "twin"]
+
+SURVEYED_PEOPLE = 5000
+_SURVEY_DRAW = 0x737572766579
+_YEARLY_BYTES_PER_REGION = 14_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run, and what to bring back.
+
+    "full" gives `AgentResults`, and "tables" only their `Results`. "surveyed" gives the former and a sample
+    of people. "twin" gives `Results`, or the reason why the twin refuses.
+    """
+
+    setup: Setup
+    product: Product
+    seed: int = 0
+
+
+def run_jobs(
+    jobs: Sequence[Job], executor: Workers, progress: Progress | None, shelf: Shelf | None, stage: str
+) -> list[Any]:
+    """The product of each job. All must share their users' code, which no key can describe."""
+    # Prices reach a run only through its policy.
+    keys = {setup: setup_key(setup, ignoring=("economics",)) for setup in {job.setup for job in jobs}}
+    wanted = [(keys[job.setup], job.product, job.seed) for job in jobs]
+    distinct = list(dict.fromkeys(wanted))
+    products = run_tasks(
+        partial(_make, {key: setup for setup, key in keys.items()}),
+        distinct,
+        executor=executor,
+        progress=progress,
+        stage=stage,
+        store=None if shelf is None else _ByDigest(shelf),
+        bytes_per_task=max(setup.peak_bytes for setup in keys),
+    )
+    made = dict(zip(distinct, products, strict=True))
+    return [made[task] for task in wanted]
+
+
+def setup_key(setup: Setup, *, ignoring: Sequence[str] = ()) -> str:
+    scenario = scenario_digest(setup.scenario, ignoring=(*WORDS, "strategies", "sensitivity", *ignoring))
+    return digest(version("titra"), scenario, arrays_digest(setup.network), arrays_digest(setup.policy))
+
+
+def open_shelf(store: str | Path | Shelf | None, setup: Setup, rng: Rng) -> Shelf | None:
+    """The shelf that `store=` names."""
+    if store is None or isinstance(store, Shelf):
+        return store
+    if not isinstance(store, str | Path):
+        raise InputError(f"store is {store!r}. Give the path of a folder.")
+    if rng is None:
+        raise InputError("store needs a seed, or a second call could not continue the first. Pass rng=.")
+    if setup.has_user_code:
+        raise InputError(
+            "store cannot be used with your own interventions or person class, since a change in their code "
+            "would go unnoticed. Leave it out, or use the scenario's [[interventions]]."
+        )
+    from titra.experiments.saving import CODEC  # it knows the classes that are built on this module
+
+    return Shelf(Path(store), CODEC)
+
+
+def shelved(shelf: Shelf | None, key: Callable[[], str], make: Callable[[], T]) -> T:
+    """What `make` gives, from the shelf if it is there."""
+    if shelf is None:
+        return make()
+    value: T | None = shelf.load(key())
+    if value is None:
+        value = make()
+        shelf.save(key(), value)
+    return value
+
+
+def with_policy(
+    setup: Setup, seed: int, executor: Workers, progress: Progress | None, shelf: Shelf | None = None
+) -> Setup:
+    """The same setup, with the policy that [boosters] asks for unless it has one."""
+    if setup.policy is not None or setup.scenario.boosters is None:
+        return setup
+    from titra.experiments.policy import solve_policy
+
+    solve = partial(
+        solve_policy,
+        setup.scenario,
+        rng=seed,
+        graph=setup.network,
+        interventions=setup.interventions,
+        person_class=setup.person_class,
+        executor=executor,
+        progress=progress,
+    )
+    return replace(setup, policy=shelved(shelf, lambda: digest("policy", setup_key(setup), seed), solve))
+
+
+def require_room(setup: Setup, n_runs: int) -> None:
+    """Refuse at once if one run, or the tables of them all, would not fit in this machine's memory."""
+    scenario, regions = setup.scenario, len(setup.inputs.regions)
+    daily = (scenario.days / scenario.record.every_days + 2) * len(DAILY_COLUMNS) * 8
+    by_year = (scenario.days / DAYS_PER_YEAR + 1) * regions * _YEARLY_BYTES_PER_REGION
+    require_memory(setup.peak_bytes, f"A population of {setup.inputs.size:,} over {scenario.days:,} days")
+    require_memory(n_runs * (daily + by_year), f"Keeping the tables of {n_runs:,} runs")
+
+
+def tables_of(results: Results) -> Results:
+    return Results(**{field.name: getattr(results, field.name) for field in fields(Results)})
+
+
+@dataclass(frozen=True)
+class _ByDigest:
+    shelf: Shelf
+
+    def load(self, task: tuple[str, Product, int]) -> Any:
+        return self.shelf.load(digest(*task))
+
+    def save(self, task: tuple[str, Product, int], result: Any) -> None:
+        self.shelf.save(digest(*task), result)
+
+
+def _make(setups: dict[str, Setup], task: tuple[str, Product, int]) -> Any:
+    key, product, seed = task
+    setup = setups[key]
+    if product == "twin":
+        from titra.compartmental.twin import solve_twin  # a second that replicates alone need not wait
+
+        try:
+            return tables_of(solve_twin(setup.scenario, graph=setup.network, policy=setup.policy))
+        except InputError as refusal:
+            return str(refusal)
+    if product != "surveyed":
+        results = simulate(setup, seed)
+        return results if product == "full" else tables_of(results)
+    trial = Trial(setup, seed)
+    samples = [_survey(trial.simulation)]
+    if setup.scenario.days:
+        trial.advance(setup.scenario.days)
+        samples.append(_survey(trial.simulation))
+    return trial.simulation.results(), pd.concat(samples, ignore_index=True)
+
+
+def _survey(simulation: Simulation) -> pd.DataFrame:
+    world = simulation.world
+    living = world.alive()
+    chosen = lowest(living, world.draws(living, Purpose.FOR_USER, _SURVEY_DRAW), SURVEYED_PEOPLE)
+    table = people_table(simulation, chosen).assign(day=np.int64(world.day))
+    return table[["day", "age_years", "titre", "region", "state", "doses"]]

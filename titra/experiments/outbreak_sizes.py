@@ -1,0 +1,161 @@
+"""What one imported case leads to."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from titra.abm.intervention import Intervention
+from titra.abm.person import Person
+from titra.abm.simulation import Rng, to_seed
+from titra.economics.wording import CONFIDENCE
+from titra.errors import InputError
+from titra.experiments.jobs import with_policy
+from titra.experiments.runner import Progress, Workers, as_count, run_tasks
+from titra.experiments.trials import Setup, Trial, replicate_seed
+from titra.kernels.engine import State
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario
+
+_DAYS_BETWEEN_LOOKS = 14
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outbreaks:
+    """The result of `outbreaks`.
+
+    Attributes:
+        table: A row per `replicate`: the `region` of the import, the `cases` with it counted, the `days`
+            from it to the last recovery, and whether infection had `ended` when the scenario did. Where it
+            had not, `cases` and `days` are lower bounds. With nobody to infect, `cases` is 0.
+        seed: The `rng` that repeats them all.
+    """
+
+    table: pd.DataFrame
+    seed: int
+
+    def probability(self, at_least: int = 2) -> float:
+        """The share of imports that led to at least so many cases, the import included."""
+        return float((self.table["cases"] >= _as_size(at_least)).mean())
+
+    def interval(self, at_least: int = 2) -> tuple[float, float]:
+        """The exact 95% interval of `probability` (Clopper and Pearson 1934)."""
+        low, high = _exact_interval((self.table["cases"] >= _as_size(at_least)).sum(), len(self.table))
+        return float(low), float(high)
+
+    @cached_property
+    def distribution(self) -> pd.DataFrame:
+        """By each number of `cases` seen: `runs`, their `share`, and the share with `at_least` so many."""
+        sizes, runs = np.unique(self.table["cases"], return_counts=True)
+        n, reached = len(self.table), runs[::-1].cumsum()[::-1]
+        low, high = _exact_interval(reached, n)
+        shares = {"share": runs / n, "at_least": reached / n, "at_least_low": low, "at_least_high": high}
+        return pd.DataFrame({"cases": sizes, "runs": runs, **shares})
+
+    def __repr__(self) -> str:
+        cases, unended = self.table["cases"], int((~self.table["ended"]).sum())
+        return (
+            f"<Outbreaks: {self.probability():.0%} of {len(cases):,} imports spread; median "
+            f"{cases.median():,.0f} cases, largest {cases.max():,}"
+            + (f"; {unended:,} had not ended>" if unended else ">")
+        )
+
+
+def outbreaks(
+    scenario: Scenario,
+    n: int,
+    /,
+    *,
+    day: int = 0,
+    region: str | None = None,
+    rng: Rng = None,
+    graph: Any = None,
+    policy: Policy | None = None,
+    interventions: Iterable[Intervention] = (),
+    person_class: type[Person] | None = None,
+    executor: Workers = None,
+    progress: Progress | None = None,
+) -> Outbreaks:
+    """Bring one case into each of `n` populations, and follow it until infection is gone.
+
+    The scenario's own first cases and imports are left out, so until `day` there is no infection. All else
+    applies, responses to detected cases included. The other keywords are those of `replicate`.
+
+    Args:
+        day: When a susceptible person, chosen at random, is infected abroad.
+        region: Where. By default as `importation.regions` says, or else anywhere.
+    """
+    setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
+    seeds = [replicate_seed(seed, number) for number in range(as_count(n, "The number of outbreaks"))]
+    if scenario.disease is None:
+        raise InputError("There can be no outbreak, because the scenario has no [disease] table. Add one.")
+    if isinstance(day, bool) or not isinstance(day, Integral) or not 0 <= day < scenario.days:
+        raise InputError(f"day is {day!r}. Give a whole number before the last day, {scenario.days:,}.")
+    weights = _region_weights(setup, region)
+    names, shares = list(weights), np.array(list(weights.values())) / sum(weights.values())
+    tasks = [(np.random.default_rng(each).choice(len(names), p=shares), each) for each in seeds]
+    setup = with_policy(setup, seed, executor, progress)
+    setups = [replace(setup, scenario=_with_one_import(scenario, int(day), name)) for name in names]
+    rows = run_tasks(
+        partial(_follow, setups, int(day)),
+        tasks,
+        executor=executor,
+        progress=progress,
+        stage="Outbreaks",
+        bytes_per_task=setup.peak_bytes,
+    )
+    table = pd.DataFrame(rows, columns=["region", "cases", "days", "ended"])
+    return Outbreaks(table.rename_axis("replicate").reset_index(), seed)
+
+
+def _region_weights(setup: Setup, region: str | None) -> dict[Any, float]:
+    if region is not None:
+        setup.inputs.region_indices([region], "region")
+        return {region: 1.0}
+    stated = setup.scenario.importation and setup.scenario.importation.regions
+    return {name: weight for name, weight in stated.items() if weight} if stated else {None: 1.0}
+
+
+def _with_one_import(scenario: Scenario, day: int, region: str | None) -> Scenario:
+    tables = scenario.to_dict()
+    for key in ("importation", "strategies", "sensitivity"):
+        tables.pop(key, None)
+    if tables.get("initial"):
+        tables["initial"] = {k: v for k, v in tables["initial"].items() if not k.startswith("infectious")}
+    arrival = {"kind": "import", "from_day": day} | ({} if region is None else {"regions": [region]})
+    measures = [measure for measure in tables.get("interventions") or () if measure["kind"] != "import"]
+    files = {path: file.content for path, file in scenario.files.items()}
+    return Scenario.from_dict(tables | {"interventions": [*measures, arrival]}, files=files)
+
+
+def _follow(setups: list[Setup], day: int, task: tuple[int, int]) -> tuple[str | None, int, float, bool]:
+    setup = setups[task[0]]
+    trial, last_day = Trial(setup, task[1]), setup.scenario.days
+    world = trial.simulation.world
+    trial.advance(day + 1)
+    while (infected := world["counts"][[State.EXPOSED, State.INFECTIOUS]].any()) and world.day < last_day:
+        trial.advance(min(_DAYS_BETWEEN_LOOKS, last_day - world.day))
+    cases = world.used("cases")
+    if not cases["case_person"].size:
+        return None, 0, 0.0, True
+    end_day = min(float(cases["case_recovery_day"].max()), last_day)
+    region = setup.inputs.regions[world["region"][cases["case_person"][0]]]
+    return region, cases["case_person"].size, end_day - day, not infected
+
+
+def _as_size(at_least: int) -> float:
+    if not isinstance(at_least, int | float | np.number) or not at_least >= 0:
+        raise InputError(f"at_least is {at_least!r}. Give a number of cases, 0 or more.")
+    return at_least
+
+
+def _exact_interval(hits: Any, n: int) -> tuple[Any, Any]:
+    tail = (1 - CONFIDENCE) / 2
+    low = np.where(hits > 0, betaincinv(np.maximum(hits, 1), n - hits + 1, tail), 0.0)
+    high = np.where(hits < n, betaincinv(hits + 1, np.maximum(n - hits, 1), 1 - tail), 1.0)
+    return low, high

@@ -1,0 +1,260 @@
+"""One scenario at many values: a sweep, and a global sensitivity analysis."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from numbers import Integral, Real
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from titra.abm.intervention import Intervention
+from titra.abm.person import Person
+from titra.abm.simulation import Rng, to_seed
+from titra.compartmental.twin import solve_twin
+from titra.economics.appraisal import appraise
+from titra.economics.wording import CONFIDENCE
+from titra.errors import InputError, suggest
+from titra.experiments.jobs import with_policy
+from titra.experiments.runner import Progress, Workers, as_count, run_tasks
+from titra.experiments.trials import Setup, replicate_seed, simulate
+from titra.results import Results
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario
+
+Engine = Literal["agents", "ode"]
+Measure: TypeAlias = Callable[[Any], Mapping[str, float]]
+Points: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]] | pd.DataFrame
+
+
+def sweep(
+    scenario: Scenario,
+    values: Points,
+    /,
+    *,
+    engine: Engine = "agents",
+    replicates: int = 1,
+    measure: Measure | None = None,
+    rng: Rng = None,
+    graph: Any = None,
+    policy: Policy | None = None,
+    interventions: Iterable[Intervention] = (),
+    person_class: type[Person] | None = None,
+    executor: Workers = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Run a scenario's base tables at many values: a row per `point` and `replicate`, with its outcomes.
+
+    Replicate i has the same seed at every point, that of `replicate`, whose keywords these are. Without a
+    `policy`, the one that [boosters] asks for is solved at each point. `.attrs["seed"]` repeats the sweep.
+
+    Args:
+        values: Lists by dotted key, for every combination; or the points, as dicts or rows of a table.
+        measure: From one run's results to a dict of numbers. The default gives `infections`, `doses`,
+            `peak_infectious`, `peak_day`, `cost` and `qalys_lost`.
+    """
+    given, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
+    points, n = _points(values), as_count(replicates, "replicates")
+    as_count(len(points) * n, "The number of runs")
+    if engine not in ("agents", "ode"):
+        raise InputError(f"There is no engine '{engine}'. {suggest(str(engine), ('agents', 'ode'))}")
+    if engine == "ode" and (n > 1 or given.has_user_code):
+        raise InputError(
+            'replicates, interventions and person_class cannot apply to the twin. Use engine="agents".'
+        )
+    if measure is not None and not callable(measure):
+        raise InputError("measure must be a function from a run's results to a dict of numbers.")
+    setups = [replace(given, scenario=_at(scenario, point)) for point in points]
+    setups = [with_policy(setup, seed, executor, progress) for setup in setups]
+    seeds = [replicate_seed(seed, number) for number in range(n)]
+    outcomes = pd.DataFrame(
+        run_tasks(
+            partial(_outcomes, setups, engine, measure),
+            product(range(len(points)), seeds),
+            executor=executor,
+            progress=progress,
+            stage="Sweeping",
+            bytes_per_task=max(setup.peak_bytes for setup in setups) if engine == "agents" else 0,
+        )
+    )
+    table = pd.DataFrame(
+        {"point": index, **point, "replicate": number}
+        for (index, point), number in product(enumerate(points), range(n))
+    )
+    for name in outcomes.columns.intersection(table.columns):
+        raise InputError(f"measure gives '{name}', which is a column of the sweep already. Rename it.")
+    table = table.join(outcomes)
+    table.attrs["seed"] = seed
+    return table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity:
+    """The result of `sensitivity`.
+
+    Attributes:
+        table: A row per `outcome` and `key`: the partial rank correlation `prcc`, from -1 to 1, and its 95%
+            interval in `prcc_low` and `prcc_high`. They are NaN where there is nothing left to explain.
+        runs: The sweep behind it.
+    """
+
+    table: pd.DataFrame
+    runs: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return self.table.pivot(index="key", columns="outcome", values="prcc").round(2).to_string()
+
+
+def sensitivity(
+    scenario: Scenario,
+    ranges: Mapping[str, Any],
+    /,
+    *,
+    samples: int = 100,
+    engine: Engine = "agents",
+    replicates: int = 1,
+    measure: Measure | None = None,
+    rng: Rng = None,
+    graph: Any = None,
+    policy: Policy | None = None,
+    interventions: Iterable[Intervention] = (),
+    person_class: type[Person] | None = None,
+    executor: Workers = None,
+    progress: Progress | None = None,
+) -> Sensitivity:
+    """Vary several keys at once on a Latin hypercube, and say which of them drive each outcome.
+
+    The measure is the partial rank correlation (Marino et al. 2008), which sees only effects that keep one
+    direction. Outcomes are averaged over replicates first. The other keywords are those of `sweep`.
+
+    Args:
+        ranges: By dotted key, `(low, high)` for a uniform value, or a frozen `scipy.stats` distribution.
+    """
+    if not isinstance(ranges, Mapping) or not ranges:
+        raise InputError('sensitivity takes ranges by key, such as {"disease.r0": (12, 18)}.')
+    if as_count(samples, "samples") < len(ranges) + 4:
+        raise InputError(
+            f"{samples} samples cannot tell {len(ranges)} keys apart. Use {len(ranges) + 4} or more."
+        )
+    seed = to_seed(rng)
+    quantiles = stats.qmc.LatinHypercube(len(ranges), seed=np.random.default_rng(seed)).random(samples)
+    points = pd.DataFrame(
+        {
+            key: _drawn(scenario, key, ranges[key], shares)
+            for key, shares in zip(ranges, quantiles.T, strict=True)
+        }
+    )
+    runs = sweep(
+        scenario,
+        points,
+        engine=engine,
+        replicates=replicates,
+        measure=measure,
+        rng=seed,
+        graph=graph,
+        policy=policy,
+        interventions=interventions,
+        person_class=person_class,
+        executor=executor,
+        progress=progress,
+    )
+    means = runs.drop(columns=[*ranges, "replicate"]).groupby("point").mean()
+    return Sensitivity(partial_rank_correlations(points, means), runs)
+
+
+def partial_rank_correlations(inputs: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """The correlation of ranks that is left between an input and an outcome, once the others are fitted."""
+    ranks, rows = inputs.rank(), []
+    margin = stats.norm.ppf((1 + CONFIDENCE) / 2) / math.sqrt(len(inputs) - inputs.shape[1] - 2)
+    for (outcome, values), key in product(outcomes.rank().items(), inputs):
+        others = np.column_stack([np.ones(len(ranks)), ranks.drop(columns=key)])
+        pair, correlation = np.column_stack([ranks[key], values]), math.nan
+        if np.isfinite(pair).all():
+            left = pair - others @ np.linalg.lstsq(others, pair)[0]
+            if left.std(axis=0).min() > 1e-6:
+                correlation = float(np.corrcoef(left.T)[0, 1])
+        with np.errstate(divide="ignore"):
+            low, high = np.tanh(np.arctanh(correlation) + np.array([-margin, margin]))
+        rows.append((outcome, key, correlation, low, high))
+    return pd.DataFrame(rows, columns=["outcome", "key", "prcc", "prcc_low", "prcc_high"])
+
+
+def _points(values: Points) -> list[dict[str, Any]]:
+    points: list[Any] = []
+    if isinstance(values, pd.DataFrame):
+        points = values.to_dict("records")
+    elif isinstance(values, Mapping):
+        for key, axis in values.items():
+            if isinstance(axis, str | Mapping) or not isinstance(axis, Iterable):
+                raise InputError(f"{key}: a sweep needs a list of values, not {axis!r}. Put it in brackets.")
+        axes = [list(axis) for axis in values.values()]
+        as_count(math.prod(map(len, axes)), "The number of points")
+        points = [dict(zip(values, combination, strict=True)) for combination in product(*axes)]
+    elif isinstance(values, Iterable):
+        points = list(values)
+    if not all(isinstance(point, Mapping) for point in points) or not any(points):
+        raise InputError('There is nothing to sweep. Give values by key, such as {"disease.r0": [12, 18]}.')
+    return [dict(point) for point in points]
+
+
+def _at(scenario: Scenario, point: dict[str, Any]) -> Scenario:
+    try:
+        return scenario.replace(point)
+    except InputError as error:
+        raise InputError(
+            f"At {', '.join(f'{key} = {value}' for key, value in point.items())}: {error}"
+        ) from None
+
+
+def _drawn(scenario: Scenario, key: str, spread: Any, shares: Any) -> Any:
+    if hasattr(spread, "ppf"):
+        return spread.ppf(shares)
+    ends = list(spread) if isinstance(spread, Iterable) else []
+    if (
+        len(ends) != 2
+        or not all(isinstance(end, Real) for end in ends)
+        or not -math.inf < ends[0] < ends[1] < math.inf
+    ):
+        raise InputError(f"{key}: {spread!r} is not a range. Give (low, high) or a scipy.stats distribution.")
+    low, high = ends
+    if isinstance(low, Integral) and isinstance(high, Integral):
+        try:
+            _at(scenario, {key: float(low) + 0.5})
+        except InputError:  # the key counts something
+            return stats.randint(int(low), int(high) + 1).ppf(shares).astype(np.int64)
+    return low + (high - low) * shares
+
+
+def _outcomes(
+    setups: list[Setup], engine: Engine, measure: Measure | None, task: tuple[int, int]
+) -> dict[str, float]:
+    setup = setups[task[0]]
+    results: Results
+    if engine == "ode":
+        results = solve_twin(setup.scenario, graph=setup.network, policy=setup.policy)
+    else:
+        results = simulate(setup, task[1])
+    if measure is None:
+        return _totals(results, setup.scenario)
+    outcomes: Any = measure(results)
+    if not isinstance(outcomes, Mapping) or not all(
+        isinstance(v, Real | np.bool_) for v in outcomes.values()
+    ):
+        raise InputError('measure must return a dict of numbers, such as {"cases": 12}.')
+    return dict(outcomes)
+
+
+def _totals(results: Results, scenario: Scenario) -> dict[str, float]:
+    daily, appraisal = results.daily, appraise(results, scenario.economics)
+    return {
+        "infections": daily["infections"].sum(),
+        "doses": daily["doses"].sum(),
+        "peak_infectious": daily["infectious"].max(),
+        "peak_day": daily["day"].to_numpy()[daily["infectious"].argmax()],
+        "cost": appraisal.cost,
+        "qalys_lost": appraisal.qalys_lost,
+    }
