@@ -10,6 +10,7 @@ from titra.errors import InputError
 
 if TYPE_CHECKING:
     from titra.abm import Column, Intervention, Model, Person
+    from titra.experiments.compare_engines import compare
     from titra.experiments.main_job import run
     from titra.experiments.outbreak_sizes import outbreaks
     from titra.experiments.policy import solve_policy
@@ -30,6 +31,7 @@ __all__ = [
     "Policy",
     "Results",
     "Scenario",
+    "compare",
     "load_results",
     "outbreaks",
     "replicate",
@@ -48,6 +50,7 @@ _HOMES = {
     "Policy": "scenario",
     "Results": "results",
     "Scenario": "scenario",
+    "compare": "experiments",
     "load_results": "experiments",
     "outbreaks": "experiments",
     "replicate": "experiments",

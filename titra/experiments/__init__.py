@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from titra.experiments.compare_engines import Comparison, compare
+    from titra.experiments.compare_table import Tolerances
     from titra.experiments.evaluation import Evaluation, StrategyResults
     from titra.experiments.main_job import run
     from titra.experiments.outbreak_sizes import Outbreaks, outbreaks
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from titra.experiments.sweeps import Sensitivity, sensitivity, sweep
 
 __all__ = [
+    "Comparison",
     "Evaluation",
     "Outbreaks",
     "Replicates",
@@ -25,6 +28,8 @@ __all__ = [
     "SocietalGap",
     "SolvedPolicy",
     "StrategyResults",
+    "Tolerances",
+    "compare",
     "load_results",
     "outbreaks",
     "replicate",
@@ -36,6 +41,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Comparison": "compare_engines",
+    "Tolerances": "compare_table",
+    "compare": "compare_engines",
     "Evaluation": "evaluation",
     "Outbreaks": "outbreak_sizes",
     "Replicates": "replicates",

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from titra.viz.comparison import plot_comparison, plot_gaps
     from titra.viz.curves import plot_curves
     from titra.viz.economics import plot_acceptability, plot_plane, plot_tornado
     from titra.viz.immunity import plot_immunity_gaps, plot_titres
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
 __all__ = [
     "plot_acceptability",
     "plot_boost_region",
+    "plot_comparison",
     "plot_curves",
+    "plot_gaps",
     "plot_immunity_gaps",
     "plot_network",
     "plot_person",
@@ -35,6 +38,8 @@ __all__ = [
 _HOMES = {
     "plot_acceptability": "economics",
     "plot_boost_region": "policy",
+    "plot_comparison": "comparison",
+    "plot_gaps": "comparison",
     "plot_curves": "curves",
     "plot_immunity_gaps": "immunity",
     "plot_network": "network",

@@ -50,7 +50,7 @@ class People:
             new.infected = new.at_risk * np.maximum(recovered, min(immune_share, 1))[:, None]
             new.at_risk -= new.infected
             self.parcels = Parcels.joined([self.parcels, new])
-            self.start_waning(0)
+            self.start_waning(0, 0)
             self.tidy(0)
 
     def admit(self, birth_day: Floats, people: Floats, mothers: tuple[Floats, Floats] | None) -> Parcels:
@@ -135,12 +135,13 @@ class People:
         self.parcels.recovered &= self.parcels.log_titre(end) > self.log_midpoint
         return counts
 
-    def start_waning(self, day: float, still_ill: Floats | None = None) -> None:
-        """Where natural immunity wanes, give the recovered their line. `still_ill` is a share by life."""
+    def start_waning(self, start: float, end: float, still_ill: Floats | None = None) -> None:
+        """Give those who recovered in a step their waning line, if any. `still_ill` is a share by life."""
         if rate := self.scenario.recovery.waning_per_year:
             ill = np.zeros_like(self.lives.alive) if still_ill is None else still_ill
             new = self.release(1 - ill[self.parcels.life])
             new.recovered[:] = True
+            day = start + (end - start) * self.lives.phase[new.life]
             new.set_titre(slice(None), self.log_recovery, day, rate / DAYS_PER_YEAR)
             self.parcels = Parcels.joined([self.parcels, new])
 

@@ -210,5 +210,5 @@ class _Run:
             ledger.enter_reviews(people, epidemic.cells, reviews, exposure)
         if self.inputs.scenario.recovery.waning_per_year:
             still_ill = epidemic.cells.share_of_infected(epidemic.cases.sum(axis=(0, 1)))
-            people.start_waning((start + end) / 2, still_ill)
+            people.start_waning(start, end, still_ill)
         people.tidy(end)

@@ -1,0 +1,134 @@
+"""Small scenarios that each turn on one feature, for holding the engines against each other."""
+
+import math
+
+import numpy as np
+
+from titra import Policy, Scenario
+
+OUTBREAK = {
+    "duration_days": 200,
+    "population": {"size": 30_000},
+    "disease": {"r0": 3, "latent_days": 4, "infectious_days": 6},
+    "initial": {"infectious": 300},
+}
+FILES = {
+    "people.csv": b"region,age_from,age_below,count\n"
+    b"north,0,20,40\nnorth,20,80,60\nsouth,0,20,10\nsouth,20,80,70\n",
+    "deaths.csv": b"age_from,age_below,deaths_per_year\n0,1,0.05\n1,60,0.004\n60,120,0.1\n",
+    "fertility.csv": b"age_from,age_below,births_per_woman_per_year\n20,35,0.2\n",
+}
+PLACES = {
+    "population.table": "people.csv",
+    "contacts": {
+        "mixed": True,
+        "household": {},
+        "school": {},
+        "work": {},
+        "community": {"own_region_share": 0.9},
+    },
+}
+YEARS = {
+    "duration_years": 5,
+    "population.births_per_1000_per_year": 40,
+    "population.deaths_per_1000_per_year": 20,
+    "importation.per_year": 200,
+}
+VACCINATED = {"calendar": [{"age_months": 12, "coverage": 0.9}], "initial.history": {}}
+LONG = YEARS | VACCINATED | {"disease.r0": 2}
+WANING = LONG | {"vaccine": {"titre_gmt": 2000, "titre_log_sd": 0.9, "waning_per_year": 0.06}}
+ISOLATION = {"interventions": [{"kind": "isolation", "adherence": 0.8, "from_day": 10}]}
+BOOSTED = WANING | {"boosters.uptake": 0.7, "vaccine.failure": 0.1}
+
+
+def campaign(**keys):
+    return {"interventions": [{"kind": "campaign", "from_day": 5, "coverage": 0.6, **keys}]}
+
+
+# Each feature is the scenario without it, and what turns it on.
+FEATURES = {
+    "erlang stages": ({}, {"disease.latent_shape": 4, "disease.infectious_shape": 3}),
+    "fractional shapes": ({}, {"disease.latent_shape": 0.6, "disease.infectious_shape": 2.5}),
+    "fixed periods": ({}, {"disease.latent_shape": math.inf, "disease.infectious_shape": math.inf}),
+    "rash": ({}, {"disease.rash_after_days": 3, "disease.rash_infectiousness": 0.2}),
+    "season": ({}, {"season": {"amplitude": 0.5, "peak_day_of_year": 120}}),
+    "immune share": ({}, {"initial.immune_share": 0.4}),
+    "layers and regions": ({}, PLACES),
+    "holidays": (PLACES, {"contacts.school.holidays": [["01-10", "03-01"]]}),
+    "school closure": (PLACES, {"interventions": [{"kind": "school_closure", "regions": ["north"]}]}),
+    "contact reduction": (
+        PLACES,
+        {"interventions": [{"kind": "contact_reduction", "reduction": 0.6, "from_day": 10, "days": 30}]},
+    ),
+    "masks": ({}, {"interventions": [{"kind": "masks", "worn_share": 0.4, "efficacy": 0.6}]}),
+    "exclusion": (
+        PLACES | VACCINATED | {"calendar": [{"age_months": 12, "coverage": 0.5}], "vaccine.failure": 0.6},
+        {"interventions": [{"kind": "exclusion", "layers": ["school", "work"], "regions": ["north"]}]},
+    ),
+    "isolation": ({"detection": {"share": 0.7, "delay_days": 3}}, ISOLATION),
+    "isolation at once": ({"detection": {"share": 0.5}, "disease.latent_days": 0}, ISOLATION),
+    "isolation after a fixed delay": (
+        {"detection": {"delay_days": 3, "delay_shape": math.inf}, "disease.infectious_shape": 3},
+        ISOLATION,
+    ),
+    "campaign": ({}, campaign(age_below=50)),
+    "campaign by priority": (PLACES, campaign(doses_per_day=400, priority="youngest")),
+    "leaky protection": (campaign(), {"protection.efficacy": 0.6}),
+    "all-or-nothing protection": (
+        campaign() | {"protection.efficacy": 0.6},
+        {"protection.mode": "all-or-nothing"},
+    ),
+    "graded protection": (campaign(), {"vaccine.titre_gmt": 260, "vaccine.titre_log_sd": 0.2}),
+    "natural boosting": (
+        campaign() | {"vaccine.titre_gmt": 255},
+        {"protection.boost_chance": 0.8, "protection.boost_titre": 900},
+    ),
+    "dated imports": (
+        PLACES | {"initial.infectious": 0},
+        {"interventions": [{"kind": "import", "cases": 300, "from_day": 20, "regions": ["south"]}]},
+    ),
+    "imports by region and month": (
+        PLACES | {"disease.r0": 0.8, "importation.per_day": 10},
+        {"importation.regions": {"south": 1}, "importation.by_month": [3, 3, 1, 0, 0, 1, 1, 1, 1, 1, 1, 1]},
+    ),
+    "immunity that ends": ({}, {"recovery.lasts_days": 60}),
+    "immunity that wanes": ({}, {"recovery.waning_per_year": 12}),
+    "vaccine that ends": (campaign(), {"vaccine.lasts_days": 100}),
+    "births and deaths": ({"duration_years": 5, "importation.per_year": 200}, YEARS),
+    "life and fertility tables": (
+        YEARS,
+        {"population.life_table": "deaths.csv", "population.fertility_table": "fertility.csv"},
+    ),
+    "calendar and history": (YEARS | {"disease.r0": 2}, VACCINATED),
+    "waning titres": (LONG, WANING),
+    "personal waning": (WANING, {"vaccine.waning_log_sd": 0.8}),
+    "waned infectiousness": (WANING, {"disease.waned_infectiousness": 0.3}),
+    "maternal antibodies": (LONG, {"maternal": {"half_life_days": 150, "blocking_titre": 200}}),
+    "correlated doses": (
+        LONG | {"calendar": [{"age_months": 9, "coverage": 0.6}, {"age_months": 24, "coverage": 0.7}]},
+        {"uptake.dose_correlation": 0.8},
+    ),
+    "falling coverage": (LONG, {"uptake.trend_to": 0.3, "uptake.trend_per_year": 0.2}),
+    "extra dose": (WANING, {"interventions": [{"kind": "dose", "age_months": 360, "from_day": 200}]}),
+    "moved dose": (
+        LONG,
+        {"interventions": [{"kind": "move_dose", "dose": 1, "age_months": 36, "from_day": 200}]},
+    ),
+    "boosters": (WANING, BOOSTED),
+    "tested boosters": (WANING, BOOSTED | {"boosters.information": "test"}),
+}
+
+
+def build(*overrides):
+    tables = Scenario.from_dict(OUTBREAK)
+    changes = {key: value for part in overrides for key, value in part.items()}
+    return tables.replace(changes)
+
+
+def policy_of(scenario):
+    """A boundary that rises with the response, for scenarios with boosters."""
+    if scenario.boosters is None:
+        return None
+    ages = np.arange(5.0, 70)
+    boundary = np.array([250.0, 600.0])[None, :, None, None] * np.ones(ages.size)
+    return Policy(ages, [500, 5000], [0.06], boundary, scenario.boosters.information, 0.4)

@@ -1,0 +1,115 @@
+"""`titra compare`: the agents against the twin."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from titra.cli import options
+from titra.cli.options import (
+    OutOption,
+    ReplicatesOption,
+    ScenarioArgument,
+    SchedulerOption,
+    SeedOption,
+    SetOption,
+    WorkersOption,
+)
+from titra.cli.output import say, show_progress, show_table
+from titra.errors import InputError
+
+if TYPE_CHECKING:
+    from titra.experiments.compare_engines import Comparison
+
+
+def compare(
+    scenario: ScenarioArgument,
+    settings: SetOption = None,
+    seed: SeedOption = options.DEFAULT_SEED,
+    replicates: ReplicatesOption = 20,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    out: OutOption = options.DEFAULT_OUT,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless every row agrees.")] = False,
+) -> None:
+    """Hold the agents against the ODE twin, and write comparison.csv and comparison.png."""
+    from titra.experiments.compare_engines import compare as run_comparison
+    from titra.io.archive import atomic_file
+    from titra.io.store_text import write_csv
+
+    loaded = options.load_scenario(scenario, settings)
+    if any(folder.exists() and not folder.is_dir() for folder in (out, *out.parents)):
+        raise InputError(f"--out {out}: a file is in the way. Give a folder.")
+    with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
+        result = run_comparison(loaded, replicates=replicates, rng=seed, executor=executor, progress=progress)
+    with atomic_file(out / "comparison.csv") as table, atomic_file(out / "comparison.png") as picture:
+        write_csv(result.table, table)
+        result.plot().savefig(picture, format="png", dpi=130)
+    _show(result)
+    if loaded.strategies:
+        say("Note: The base tables were compared, not the strategies.")
+    say(f"Wrote {out / 'comparison.csv'} and {out / 'comparison.png'}")
+    if strict and not result.agrees:
+        raise typer.Exit(1)
+
+
+def _show(result: Comparison) -> None:
+    rows: list[dict[Any, Any]] = result.table.to_dict("records")
+    say("The agents mixed as the twin assumes. This gap should vanish.")
+    show_table(
+        ("quantity", "twin", "agents", "gap (95%)", "allowed", "verdict"),
+        (
+            (
+                _name(row),
+                *_numbers(row, "twin", "mixed"),
+                _gap(row, "gap", "gap_high"),
+                *_numbers(row, "tolerance"),
+                row["verdict"],
+            )
+            for row in rows
+        ),
+    )
+    if result.real is not None:
+        say("\nThe agents on their real contacts. This gap is what structure does.")
+        show_table(
+            ("quantity", "mixed", "real", "gap (95%)", "structure"),
+            (
+                (
+                    _name(row),
+                    *_numbers(row, "mixed", "real"),
+                    _gap(row, "structure_gap", "structure_high"),
+                    row["structure"],
+                )
+                for row in rows
+            ),
+        )
+    counts = result.table["verdict"].value_counts()
+    if result.agrees:
+        say(f"\nThe engines agree on all {len(rows)} rows.")
+    else:
+        say(f"\nOf {len(rows)} rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()) + ".")
+    for note in result.notes:
+        say(f"Note: {note}")
+
+
+def _name(row: dict[str, Any]) -> str:
+    name = str(row["quantity"]).removesuffix(" share").split(" by ")[0]
+    return name if row["group"] == "all" else f"{name}, {row['group']}"
+
+
+def _numbers(row: dict[str, Any], *columns: str) -> list[str]:
+    return [_number(row, row[column]) for column in columns]
+
+
+def _gap(row: dict[str, Any], middle: str, high: str) -> str:
+    return f"{_number(row, row[middle], '+')} ± {_number(row, row[high] - row[middle])}"
+
+
+def _number(row: dict[str, Any], value: float, sign: str = "") -> str:
+    if not math.isfinite(value):
+        return "-"
+    if row["quantity"] == "protected share":
+        return f"{value:{sign}.1%}"
+    return f"{value:{sign},.{1 if row['tolerance'] < 10 else 0}f}"

@@ -1,0 +1,194 @@
+"""The agents against the twin."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from titra.abm.intervention import Intervention
+from titra.abm.person import Person
+from titra.abm.simulation import Rng, to_seed
+from titra.compartmental.twin.omissions import omissions
+from titra.compartmental.twin.results import TwinResults
+from titra.compartmental.twin.solver import solve_twin
+from titra.errors import InputError
+from titra.experiments.compare_runs import Runs, TakeOff
+from titra.experiments.compare_table import Tolerances, peak_width_days, tabulate
+from titra.experiments.jobs import Job, require_room, run_jobs, with_policy
+from titra.experiments.replicates import Replicates
+from titra.experiments.runner import Progress, Workers, as_count
+from titra.experiments.trials import Setup, replicate_seed
+from titra.results import Results
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.measures import Campaign
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario, require_scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MISSED_SHARE = 0.1
+_FEW_CASES = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The twin, the agents mixed as it assumes, and the agents on their real contacts.
+
+    Attributes:
+        table: A row per quantity. `gap` is `mixed` less `twin`, with a 95% interval, and is numerical error.
+            Its `verdict` is agree (the interval lies inside the tolerance), disagree (outside) or
+            inconclusive. `structure_gap` is `real` less `mixed`: what lasting contacts do.
+        real: None where the scenario's contacts are already as the twin assumes.
+        notes: What was left out or aligned, and the causes of gaps where they are known.
+    """
+
+    table: pd.DataFrame
+    twin: TwinResults
+    mixed: Replicates[Results]
+    real: Replicates[Results] | None
+    notes: tuple[str, ...]
+    _arms: dict[str, Runs] = field(default_factory=dict)
+
+    @property
+    def agrees(self) -> bool:
+        """Whether every row agrees."""
+        return bool((self.table["verdict"] == "agree").all())
+
+    def plot(self) -> "Figure":
+        """The curves of all three and the gaps against their tolerances."""
+        figure: Figure = import_module("titra.viz.comparison").comparison_figure(self)
+        return figure
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{n} {verdict}" for verdict, n in self.table["verdict"].value_counts().items())
+        return f"<Comparison: {counts}>"
+
+
+def compare(
+    scenario: Scenario,
+    /,
+    *,
+    replicates: int = 20,
+    rng: Rng = None,
+    graph: Any = None,
+    policy: Policy | None = None,
+    interventions: Iterable[Intervention] = (),
+    person_class: type[Person] | None = None,
+    executor: Workers = None,
+    progress: Progress | None = None,
+    tolerances: Tolerances | None = None,
+) -> Comparison:
+    """Run the twin and the agents on a scenario's base tables, and judge the gaps between them.
+
+    Measures that the twin cannot represent act only on the agents with real contacts, so that they show
+    in the second gap. Your own `interventions` and `person_class` act on all the agents, and so in the first.
+
+    Args:
+        replicates: Runs of each kind of agents. The other options are as for `replicate`.
+        tolerances: The gaps that count as agreement.
+    """
+    if as_count(replicates, "replicates") < 2:
+        raise InputError("replicates is 1, but an interval needs at least 2 runs. Raise it.")
+    if not isinstance(tolerances, Tolerances | None):
+        raise InputError("tolerances must be a Tolerances, such as Tolerances(final_size=0.01).")
+    daily = require_scenario(scenario).replace({"record.every_days": 1})
+    real, seed = Setup.of(daily, graph, policy, interventions, person_class), to_seed(rng)
+    require_room(real, 2 * replicates)
+    real = with_policy(real, seed, executor, progress)
+    left_out = [omission for omission in omissions(real.inputs) if omission.name != "named people"]
+    dropped = {omission.measure for omission in left_out}
+    mixed = replace(real, scenario=_as_the_twin(daily, dropped)) if left_out else real
+    if progress is not None:
+        progress("Solving the twin", 0, 1)
+    twin = solve_twin(mixed.scenario, graph=mixed.network, policy=mixed.policy)
+
+    setups = [mixed, real] if left_out else [mixed]
+    jobs = [Job(setup, "tables", replicate_seed(seed, n)) for setup in setups for n in range(replicates)]
+    runs = run_jobs(jobs, executor, progress, None, "Running the agents")
+    groups = [
+        Replicates(runs[n : n + replicates], seed, real.policy) for n in range(0, len(runs), replicates)
+    ]
+
+    notes = [*twin.notes, *(omission.note for omission in left_out)]
+    if dropped - {None}:
+        notes.append("The mixed agents do as the twin does, so those measures show in the second gap.")
+    if real.has_user_code:
+        notes.append(
+            "The twin cannot run your interventions or person class. Their effect is in the first gap."
+        )
+    return _judge(twin, groups, real.inputs.regions, tolerances or Tolerances(), notes)
+
+
+def _as_the_twin(scenario: Scenario, dropped: set[int | None]) -> Scenario:
+    """The scenario with mixed contacts, and without the measures that the twin leaves out."""
+    kept = []
+    for index, tables in enumerate(scenario.to_dict().get("interventions", ())):
+        measure = scenario.interventions[index]
+        if index not in dropped:
+            kept.append(tables)
+        elif isinstance(measure, Campaign) and not measure.after_detected:
+            kept.append(tables | {"priority": "random"})
+    changes = {"strategies": None, "sensitivity": None, "interventions": kept, "contacts.mixed": True}
+    return scenario.replace(changes)
+
+
+def _judge(
+    twin: TwinResults,
+    groups: list[Replicates[Results]],
+    regions: tuple[str, ...],
+    tolerances: Tolerances,
+    notes: list[str],
+) -> Comparison:
+    census_days = np.unique(twin.census["day"])
+    arms = {"twin": Runs.of([twin], regions, census_days)}
+    take_off = TakeOff.of(twin, arms["twin"])
+    for key, name, group in zip(
+        ("mixed", "real"), ("mixed agents", "agents on real contacts"), groups, strict=False
+    ):
+        runs = Runs.of(group.runs, regions, census_days)
+        arms[key], said = take_off.settle(runs, name, as_the_twin=key == "mixed")
+        notes += said
+    table = tabulate(arms["twin"], arms["mixed"], arms.get("real"), regions, census_days, tolerances)
+    if arms["twin"].total[0] > 0 and not peak_width_days(arms["twin"]):
+        notes.append("The twin has no single peak within the run, so peaks are not compared.")
+    if found := _extinction(twin, arms["twin"], arms["mixed"], table):
+        table.loc[(table["verdict"] != "agree") & (table["quantity"] != "doses"), "cause"] = found[0]
+        notes.append(found[1])
+    elif (table["verdict"] == "inconclusive").any():
+        notes.append(
+            "An inconclusive row has an interval across its tolerance. More runs or people narrow it."
+        )
+    real = groups[1] if len(groups) > 1 else None
+    return Comparison(table, twin, groups[0], real, tuple(dict.fromkeys(notes)), arms)
+
+
+def _extinction(twin: TwinResults, curves: Runs, mixed: Runs, table: pd.DataFrame) -> tuple[str, str] | None:
+    """The cause and a note, if the agents fall short because infection was absent when it could have spread."""
+    size = table.iloc[0]
+    if size["verdict"] == "agree" or not size["gap"] < 0:
+        return None
+    missed = (mixed.infected == 0).mean(axis=0) @ twin.daily["infections"].to_numpy() / size["twin"]
+    if missed < _MISSED_SHARE or twin.effective_r["effective_r"].max() <= 1:
+        return None
+    evidence = (
+        f"{missed:.0%} of the twin's cases fall on days when the agents have none. A fraction of a case never "
+        "dies out in the twin, so it "
+    )
+    evidence += f"has {size['twin']:,.0f} cases against the agents' {size['mixed']:,.0f}."
+    imports = twin.daily["imports"]
+    if np.count_nonzero(imports) > 1:
+        rate = imports.mean() * DAYS_PER_YEAR
+        return (
+            "rare imports",
+            f"Imports are rare ({rate:.2g} a year), and infection dies out by chance between them: {evidence}",
+        )
+    # Without imports, chance can end an infection only where the twin itself runs low.
+    infected = curves.infected[0]
+    trough = (infected < _FEW_CASES) & (np.maximum.accumulate(infected) > _FEW_CASES)
+    if trough.any() and curves.infections[0, trough.argmax()] < (1 - _MISSED_SHARE) * size["twin"]:
+        return "fade-out", f"Infection dies out by chance in a trough, and nothing brings it back: {evidence}"
+    return None

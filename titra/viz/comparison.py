@@ -1,0 +1,141 @@
+"""Figures of the agents against the twin."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, PercentFormatter
+
+from titra.errors import InputError, suggest
+from titra.viz.curves import BAND, time_axis
+from titra.viz.style import (
+    MUTED,
+    PALETTE,
+    given_or_new,
+    legend_above,
+    plain_label,
+    say_instead,
+    short_number,
+    style_axes,
+)
+
+if TYPE_CHECKING:
+    from titra.experiments.compare_engines import Comparison
+
+View = Literal["infectious", "infections", "protected", "age", "region"]
+_ARMS = {
+    "twin": ("ODE twin", "black"),
+    "mixed": ("Agents, mixed", PALETTE[0]),
+    "real": ("Agents, real contacts", PALETTE[1]),
+}
+_CURVES = {"infectious": "Infectious people", "infections": "Cases so far", "protected": "Share protected"}
+_GROUPS = {"age": "cases by age", "region": "cases by region"}
+_VERDICTS = {"agree": (PALETTE[2], "o"), "inconclusive": (PALETTE[3], "s"), "disagree": (PALETTE[1], "X")}
+_MOST_POINTS = 1500
+_MOST_ROWS = 50
+_WIDEST_GAP = 4
+
+
+def plot_comparison(comparison: Comparison, ax: Axes | None = None, *, view: View = "infectious") -> Axes:
+    """The twin and both kinds of agents: a curve over time, or cases by age or region.
+
+    Curves show the mean and the middle 90% of the runs that the table counts, aligned as they are there.
+    """
+    if view not in (*_CURVES, *_GROUPS):
+        raise InputError(f"There is no view '{view}'. {suggest(str(view), (*_CURVES, *_GROUPS))}")
+    axes = given_or_new(ax)
+    if view in _GROUPS:
+        return _bars(comparison, axes, _GROUPS[view])
+    curve = getattr(comparison._arms["twin"], view)[0]
+    last_day = curve.size - 1
+    if view != "protected":
+        # The long, empty tail of an outbreak is left off.
+        highs = np.max([runs.infected.max(axis=0, initial=0) for runs in comparison._arms.values()], axis=0)
+        last_day = min(last_day, int(1.1 * np.flatnonzero(highs >= 1e-3 * highs.max())[-1]) + 1)
+    unit, days = time_axis(axes, last_day), np.unique(np.linspace(0, last_day, _MOST_POINTS).astype(int))
+    for key, runs in comparison._arms.items():
+        (label, colour), values = _ARMS[key], getattr(runs, view)[:, days]
+        if key == "twin":
+            axes.plot(
+                days / unit, values[0], color=colour, label=label, linestyle="--", linewidth=1.2, zorder=3
+            )
+        elif len(values):
+            axes.plot(days / unit, values.mean(axis=0), color=colour, label=label, linewidth=1.6)
+            axes.fill_between(
+                days / unit, *np.quantile(values, BAND, axis=0), color=colour, alpha=0.18, linewidth=0
+            )
+    axes.set_ylabel(_CURVES[view])
+    axes.yaxis.set_major_formatter(
+        PercentFormatter(1) if view == "protected" else FuncFormatter(short_number)
+    )
+    if view != "protected":
+        axes.set_ylim(bottom=0)
+    legend_above(axes)
+    return axes
+
+
+def _bars(comparison: Comparison, axes: Axes, quantity: str) -> Axes:
+    rows = comparison.table[comparison.table["quantity"] == quantity].head(_MOST_ROWS)
+    if rows.empty:
+        return say_instead(axes, f"There are no {quantity}.")
+    places, width = np.arange(len(rows)), 0.8 / len(comparison._arms)
+    for index, key in enumerate(comparison._arms):
+        label, colour = _ARMS[key]
+        reach = rows["gap_high"] - rows["gap"] if key == "mixed" else None
+        colour = MUTED if key == "twin" else colour
+        axes.bar(
+            places - 0.4 + width * (index + 0.5), rows[key], width, yerr=reach, color=colour, label=label
+        )
+    axes.set_xticks(places, [plain_label(name) for name in rows["group"]], rotation=40, ha="right")
+    axes.set_ylabel(quantity.capitalize())
+    axes.yaxis.set_major_formatter(FuncFormatter(short_number))
+    axes.grid(axis="x", visible=False)
+    return axes
+
+
+def plot_gaps(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Each row's gap between the mixed agents and the twin, with its interval, in units of its tolerance."""
+    axes, table = given_or_new(ax), comparison.table
+    scaled = table[["gap", "gap_low", "gap_high"]].div(table["tolerance"].clip(lower=1e-300), axis=0)
+    shown = table.loc[scaled.abs().max(axis=1).fillna(np.inf).nlargest(_MOST_ROWS).index.sort_values()]
+    scaled = scaled.loc[shown.index].clip(-_WIDEST_GAP, _WIDEST_GAP)
+    axes.axvspan(-1, 1, color=MUTED, alpha=0.12, linewidth=0)
+    axes.axvline(0, color=MUTED, linewidth=0.8)
+    for place, (verdict, (gap, low, high)) in enumerate(
+        zip(shown["verdict"], scaled.to_numpy(), strict=True)
+    ):
+        colour, marker = _VERDICTS[verdict]
+        axes.plot([low, high], [place, place], color=colour, linewidth=1.5)
+        off_scale = ("<" if gap < 0 else ">") if abs(gap) == _WIDEST_GAP else None
+        axes.plot(gap, place, color=colour, marker=off_scale or marker, markersize=5)
+    names = shown["quantity"].where(shown["group"] == "all", shown["quantity"] + ": " + shown["group"])
+    axes.set_yticks(range(len(shown)), [plain_label(name, limit=40) for name in names], fontsize="small")
+    reach = max(1.5, 1.08 * np.nan_to_num(scaled.abs().to_numpy()).max())
+    axes.set(
+        xlim=(-reach, reach), ylim=(len(shown) - 0.4, -0.6), xlabel="Mixed agents less twin, in tolerances"
+    )
+    marks = [Line2D([], [], color=c, marker=m, label=name.capitalize()) for name, (c, m) in _VERDICTS.items()]
+    legend_above(axes, [*marks, Patch(color=MUTED, alpha=0.12, linewidth=0, label="Tolerance")], columns=2)
+    return axes
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    """The views that have something to show, beside the gaps."""
+    quantities = set(comparison.table["quantity"])
+    needs: dict[View, str] = {
+        "protected": "protected share",
+        "age": "cases by age",
+        "region": "cases by region",
+    }
+    views: list[View] = ["infectious", *(view for view, quantity in needs.items() if quantity in quantities)]
+    figure = Figure(figsize=(12, 1.5 + 2.4 * len(views)), layout="constrained")
+    left, right = figure.subfigures(1, 2, width_ratios=(1.25, 1))
+    for view, axes in zip(views, left.subplots(len(views), squeeze=False).flat, strict=True):
+        plot_comparison(comparison, style_axes(axes), view=view)
+    plot_gaps(comparison, style_axes(right.subplots()))
+    return figure
