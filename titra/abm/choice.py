@@ -3,7 +3,7 @@
 A person's payoff is -relative_risk if vaccinated, -1 if infected unvaccinated, and otherwise 0.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -13,11 +13,20 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
+from titra.abm.intervention import Intervention
+from titra.abm.model import Model
+from titra.abm.settings import lasting_layers
 from titra.economics import checks
 from titra.economics.checks import Floats
 from titra.errors import InputError
-from titra.io.limits import MAX_PEOPLE, require_memory
+from titra.io.limits import MAX_AGE_YEARS, MAX_PEOPLE, require_memory
+from titra.kernels.engine import State
+from titra.results import LAYERS
+from titra.scenario.base import DAYS_PER_MONTH, DAYS_PER_YEAR
+from titra.scenario.footprint import expected_births
 from titra.scenario.network import Network, to_network
+
+__all__ = ["ParentalChoice", "play_rounds"]
 
 Rule = Literal["proportional", "fermi", "best_response"]
 Flags = NDArray[np.bool_]
@@ -26,6 +35,8 @@ People = NDArray[np.intp]
 _BEST_RESPONSE_SHARE = 0.01
 _MOST_ROUNDS = 1_000_000
 _BYTES_PER_PLAYER = 80
+# The list of people to look at is drawn up again after this share of it has been born, not on every day.
+_STALE_SHARE = 0.005
 
 
 @dataclass(frozen=True)
@@ -134,6 +145,136 @@ def play_rounds(
             models = (vaccinated[other], infected[other])
             vaccinated = habit.imitate((vaccinated, infected), models, generator.random(size))
     return pd.DataFrame(history)
+
+
+class ParentalChoice(Intervention):
+    """In place of a calendar, parents decide once whether to give their child a dose, at `age_months`.
+
+    A parent starts from the history of one person past that age: vaccinated, or unvaccinated and infected or
+    not. They compare it with that of another, under a `rule` of `play_rounds`, or best-respond to the share
+    of the unvaccinated who have been infected. With `sight="population"` these people are anyone; with
+    `"ties"` the first is tied to the child and the others to the first, and only where there is no such tie,
+    anyone.
+
+    Imitation needs both choices to exist. `initial_coverage` gives a dose to that share of the people past
+    the age at the start; these doses count in the results.
+    """
+
+    def __init__(
+        self,
+        *,
+        relative_risk: float,
+        rule: Rule = "proportional",
+        selection: float | None = None,
+        revise_share: float = 1,
+        sight: Literal["population", "ties"] = "population",
+        age_months: float = 0,
+        initial_coverage: float = 0,
+    ) -> None:
+        checks.choice("sight", sight, ("population", "ties"))
+        # Plain values only, so that a checkpoint can hold them.
+        self._habit = astuple(_habit(rule, relative_risk, selection, revise_share, 1))
+        self._sight = sight
+        self._age_days = DAYS_PER_MONTH * checks.number(
+            "age_months", age_months, low=0, high=12 * MAX_AGE_YEARS
+        )
+        self._initial_coverage = checks.number("initial_coverage", initial_coverage, low=0, high=1)
+        self._by_year: dict[int, tuple[int, int]] = {}
+
+    @property
+    def decisions(self) -> pd.DataFrame:
+        """A row per `year` from 0: the `children` decided for, and the `coverage` among them."""
+        rows = [(year, children, doses / children) for year, (children, doses) in self._by_year.items()]
+        return pd.DataFrame(rows, columns=["year", "children", "coverage"])
+
+    def start(self, model: Model) -> None:
+        inputs, world = model._simulation.inputs, model._world
+        if model.config.calendar:
+            raise InputError("ParentalChoice replaces the calendar. Remove [[calendar]] from the scenario.")
+        if self._sight == "ties" and not lasting_layers(inputs):
+            raise InputError('sight="ties" cannot apply, since nobody has any. Give a graph or households.')
+        people = world.alive().astype(np.intp)
+        past = self._has_decided(model, people)
+        self._waiting, self._rows_seen, self._by_year = people[~past], world.n_people, {}
+        if not self._waiting.size and not expected_births(inputs):
+            raise InputError("ParentalChoice has no child to decide for. Give the population births.")
+        if not past.any():
+            raise InputError("ParentalChoice has nobody past age_months to look at. Lower it.")
+        model.vaccinate(people[past & (model.draws(people, "first coverage") < self._initial_coverage)])
+        if _Habit(*self._habit).rule != "best_response" and not world["doses"][people].any():
+            raise InputError("Nobody is vaccinated, so no parent can copy that choice. Set initial_coverage.")
+        self._elders = people[past]
+        self._look_around(model)
+
+    def step(self, model: Model) -> None:
+        world = model._world
+        self._waiting = np.concatenate([self._waiting, np.arange(self._rows_seen, world.n_people)])
+        self._rows_seen = world.n_people
+        due = self._has_decided(model, self._waiting)
+        children, self._waiting = self._waiting[due], self._waiting[~due]
+        children = children[world["state"][children] != State.DEAD]
+        if not children.size:
+            return
+        chosen = children[self._decide(model, children)]
+        model.vaccinate(chosen)
+        year = int(model.day / DAYS_PER_YEAR)
+        before = self._by_year.get(year, (0, 0))
+        self._by_year[year] = (before[0] + children.size, before[1] + chosen.size)
+        self._decided_since_look += children.size
+        if self._decided_since_look > _STALE_SHARE * self._elders.size:
+            self._look_around(model)
+
+    def _has_decided(self, model: Model, people: People) -> Flags:
+        return np.asarray(model._world["birth_day"][people] + self._age_days <= model.day)
+
+    def _look_around(self, model: Model) -> None:
+        living = model._world.alive().astype(np.intp)
+        if (past := self._has_decided(model, living)).any():
+            self._elders = living[past]
+        self._risk = float(_Everyone(self._elders.size).seen_risk(*_history(model, self._elders)))
+        self._decided_since_look = 0
+
+    def _decide(self, model: Model, children: People) -> Flags:
+        habit = _Habit(*self._habit)
+        parents, _ = self._pick(model, children, children, "parent")
+        others, risk = self._pick(model, children, parents, "role model")
+        own, draws = _history(model, parents), model.draws(children, "revision")
+        if habit.rule == "best_response":
+            return habit.respond(own[0], risk, draws)
+        return habit.imitate(own, _history(model, others), draws)
+
+    def _pick(self, model: Model, children: People, viewers: People, purpose: str) -> tuple[People, Floats]:
+        """For each child, one person in its viewer's sight, and the risk among the viewer and all those."""
+        draws = model.draws(children, purpose)
+        picked = self._elders[(draws * self._elders.size).astype(np.intp)]
+        risk = np.full(children.size, self._risk)
+        if self._sight == "population":
+            return picked, risk
+        distinct, place = np.unique(viewers.astype(np.int32), return_inverse=True)
+        layers = lasting_layers(model._simulation.inputs)
+        found = [model._world.ties(distinct, LAYERS.index(name))[:2] for name in layers]
+        viewer, seen = np.concatenate(found, axis=1).astype(np.intp)
+        keep = self._has_decided(model, seen) & ~np.isin(seen, children)
+        owner, seen = np.searchsorted(distinct, viewer[keep]), seen[keep]
+        vaccinated, infected = _history(model, seen)
+        count, exposed, ill = (
+            np.bincount(owner[flags], minlength=distinct.size)
+            for flags in (slice(None), ~vaccinated, infected & ~vaccinated)
+        )
+        tied = count[place] > 0
+        chosen = (count.cumsum() - count)[place] + (draws * count[place]).astype(np.intp)
+        picked[tied] = seen[owner.argsort(kind="stable")][chosen[tied]]
+        own_dose, own_infection = _history(model, viewers)
+        local = (ill[place] + (own_infection & ~own_dose)) / np.maximum(exposed[place] + ~own_dose, 1)
+        return picked, np.where(tied, local, risk)
+
+
+def _history(model: Model, people: People) -> tuple[Flags, Flags]:
+    """Whether each has had a dose, and whether each has ever been infected."""
+    world = model._world
+    return world["doses"][people] > 0, (world["latest_case"][people] > 0) | (
+        world["state"][people] == State.RECOVERED
+    )
 
 
 class _Everyone:

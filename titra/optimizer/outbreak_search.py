@@ -18,6 +18,8 @@ _OBJECTIVES = ("cost_total", "cost_government", "cost_public")
 _STRETCH = np.log(1e4)
 _SCAN_POINTS = 7
 _MOST_PERIODS = 20
+# The step of the differences stays well above the error of the equation solver.
+_OPTIONS: Any = {"eps": 1e-5, "ftol": 1e-7, "maxiter": 100}
 
 
 def optimise_controls(
@@ -64,13 +66,8 @@ def optimise_controls(
 
     def descend(start: Array) -> Array:
         scale = abs(cost(start)) or 1.0
-        found = minimize(
-            lambda point: cost(point) / scale,
-            start,
-            method="L-BFGS-B",
-            bounds=[(0, 1)] * start.size,
-            options={"eps": 1e-5, "ftol": 1e-7, "maxiter": 100},
-        )
+        bounds = [(0.0, 1.0)] * start.size
+        found = minimize(lambda x: cost(x) / scale, start, method="L-BFGS-B", bounds=bounds, options=_OPTIONS)
         return np.asarray(found.x)
 
     scan = (np.array(point) for point in product(np.linspace(0, 1, _SCAN_POINTS), repeat=len(ranges)))
