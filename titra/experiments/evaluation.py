@@ -1,24 +1,20 @@
 """What `titra.run` returns."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from titra.abm.outputs import AgentResults
 from titra.economics.ranking import Ranking
+from titra.experiments.compare_engines import Comparison
 from titra.experiments.replicates import Replicates
 from titra.results import DAILY_COLUMNS, Results
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
-
-if TYPE_CHECKING:
-    from titra.experiments.compare import Comparison
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +49,8 @@ class Evaluation:
         seed: The `rng` that repeats everything here.
         strategies: By name, the baseline first. A scenario without [strategies] has one, "baseline".
         ranking: Costs, health and the choice, from the agents. `str(ranking)` is the verdict in words.
-        check: The baseline's agents against its twin, as from `titra.compare`; None if it was left out.
+        check: The baseline's agents against its twin, as from `titra.compare`; None with one
+            replicate, or without a twin.
         sensitivity: How the conclusion moves with each value of [sensitivity]; no rows without that table.
             A row per `key`, `value` (as text) and `strategy`, with the `engine`, the number of
             `replicates`, the strategy that is `best` at that value, and the columns of `ranking.table`

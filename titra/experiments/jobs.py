@@ -24,9 +24,10 @@ from titra.results import DAILY_COLUMNS, Results
 from titra.scenario.base import DAYS_PER_YEAR
 
 T = TypeVar("T")
-Product = Literal["full", "tables", "surveyed", "twin"]
+Product = Literal["full", "tables", "surveyed", "twin", "whole twin"]
 
 SURVEYED_PEOPLE = 5000
+_RICHER: dict[Product, Product] = {"tables": "surveyed", "twin": "whole twin"}
 _SURVEY_DRAW = 0x737572766579
 _YEARLY_BYTES_PER_REGION = 14_000
 
@@ -36,7 +37,8 @@ class Job:
     """One run, and what to bring back.
 
     "full" gives `AgentResults`, and "tables" only their `Results`. "surveyed" gives the former and a sample
-    of people. "twin" gives `Results`, or the reason why the twin refuses.
+    of people. "whole twin" gives `TwinResults`, which no shelf can hold, and "twin" only their `Results`;
+    or both give the reason why the twin refuses.
     """
 
     setup: Setup
@@ -51,7 +53,14 @@ def run_jobs(
     # Prices reach a run only through its policy.
     keys = {setup: setup_key(setup, ignoring=("economics",)) for setup in {job.setup for job in jobs}}
     wanted = [(keys[job.setup], job.product, job.seed) for job in jobs]
-    distinct = list(dict.fromkeys(wanted))
+    asked = set(wanted)
+    served_by = {
+        (key, product, seed): richer
+        if (richer := (key, _RICHER.get(product, product), seed)) in asked
+        else (key, product, seed)
+        for key, product, seed in wanted
+    }
+    distinct = list(dict.fromkeys(served_by.values()))
     products = run_tasks(
         partial(_make, {key: setup for setup, key in keys.items()}),
         distinct,
@@ -62,7 +71,7 @@ def run_jobs(
         bytes_per_task=max(setup.peak_bytes for setup in keys),
     )
     made = dict(zip(distinct, products, strict=True))
-    return [made[task] for task in wanted]
+    return [made[task] if task in made else _tables_within(made[served_by[task]]) for task in wanted]
 
 
 def setup_key(setup: Setup, *, ignoring: Sequence[str] = ()) -> str:
@@ -133,27 +142,35 @@ def tables_of(results: Results) -> Results:
     return Results(**{field.name: getattr(results, field.name) for field in fields(Results)})
 
 
+def _tables_within(product: Any) -> Results | str:
+    if isinstance(product, str):
+        return product
+    return tables_of(product[0] if isinstance(product, tuple) else product)
+
+
 @dataclass(frozen=True)
 class _ByDigest:
     shelf: Shelf
 
     def load(self, task: tuple[str, Product, int]) -> Any:
-        return self.shelf.load(digest(*task))
+        return None if task[1] == "whole twin" else self.shelf.load(digest(*task))
 
     def save(self, task: tuple[str, Product, int], result: Any) -> None:
-        self.shelf.save(digest(*task), result)
+        if task[1] != "whole twin":
+            self.shelf.save(digest(*task), result)
 
 
 def _make(setups: dict[str, Setup], task: tuple[str, Product, int]) -> Any:
     key, product, seed = task
     setup = setups[key]
-    if product == "twin":
+    if product in ("twin", "whole twin"):
         from titra.compartmental.twin import solve_twin  # a second that replicates alone need not wait
 
         try:
-            return tables_of(solve_twin(setup.scenario, graph=setup.network, policy=setup.policy))
+            twin = solve_twin(setup.scenario, graph=setup.network, policy=setup.policy)
         except InputError as refusal:
             return str(refusal)
+        return tables_of(twin) if product == "twin" else twin
     if product != "surveyed":
         results = simulate(setup, seed)
         return results if product == "full" else tables_of(results)

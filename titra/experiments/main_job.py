@@ -13,17 +13,18 @@ from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
 from titra.economics.appraisal import Appraisal, appraise
-from titra.economics.ranking import rank
+from titra.economics.ranking import _paired, rank
 from titra.errors import InputError
 from titra.experiments.evaluation import Evaluation, StrategyResults
 from titra.experiments.identity import arrays_digest, scenario_digest
-from titra.experiments.jobs import Job, open_shelf, require_room, run_jobs, tables_of, with_policy
+from titra.experiments.jobs import Job, Product, open_shelf, require_room, run_jobs, tables_of, with_policy
 from titra.experiments.replicates import Replicates
 from titra.experiments.runner import Progress, Workers, as_count
 from titra.experiments.saving import installed_versions
 from titra.experiments.trials import Setup, replicate_seed
+from titra.experiments.twin_check import check_jobs, judge_check
 from titra.io.store import Shelf
-from titra.results import Results
+from titra.results import DAILY_COLUMNS, Results
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
@@ -70,6 +71,7 @@ def run(
             require_room(setup, len(setups) * (n + len(variants) * n_varied))
         except InputError as error:
             raise InputError(f"strategy '{name}': {error}") if scenario.strategies else error from None
+    _require_prices(setups)
     setups = {name: with_policy(setup, seed, executor, progress, shelf) for name, setup in setups.items()}
     for variant in variants:
         for name, setup in variant.setups.items():
@@ -77,13 +79,14 @@ def run(
             variant.setups[name] = with_policy(held, seed, executor, progress, shelf)
 
     # The twins take longest, so they start first.
-    seeds = [replicate_seed(seed, number) for number in range(n)]
-    twin_jobs = [Job(setup, "twin") for setup in setups.values()]
-    agent_jobs = _agent_jobs(setups, seeds)
-    varied_jobs = [
-        job for variant in variants for job in _agent_jobs(variant.setups, seeds[:n_varied], False)
+    seeds, baseline = [replicate_seed(seed, number) for number in range(n)], next(iter(setups.values()))
+    jobs = [
+        *(Job(setup, "twin") for setup in setups.values()),
+        *_agent_jobs(setups, seeds, first="surveyed"),
+        *(job for variant in variants for job in _agent_jobs(variant.setups, seeds[:n_varied])),
+        *check_jobs(baseline, seed, n),
     ]
-    products = iter(run_jobs(twin_jobs + agent_jobs + varied_jobs, executor, progress, shelf, "Simulating"))
+    products = iter(run_jobs(jobs, executor, progress, shelf, "Simulating"))
 
     twins = dict(zip(setups, islice(products, len(setups)), strict=True))
     strategies = {
@@ -101,7 +104,7 @@ def run(
         seed=seed,
         strategies=strategies,
         ranking=rank(appraisals),
-        check=None,
+        check=judge_check(baseline, seed, n, list(products)),
         sensitivity=_sensitivity_table(scenario, base, variants, varied),
         notes=_notes(given, strategies, twins) + _sensitivity_notes(setups, variants, n_varied),
         passed=_passed(given),
@@ -146,12 +149,23 @@ def _holding_policy(varied: Setup, base: Setup) -> Setup:
     return replace(varied, policy=base.policy) if same_terms else varied
 
 
-def _agent_jobs(setups: dict[str, Setup], seeds: list[int], survey_first: bool = True) -> list[Job]:
+def _agent_jobs(setups: dict[str, Setup], seeds: list[int], *, first: Product = "tables") -> list[Job]:
     return [
-        Job(setup, "surveyed" if survey_first and number == 0 else "tables", seed)
+        Job(setup, "tables" if number else first, seed)
         for setup in setups.values()
         for number, seed in enumerate(seeds)
     ]
+
+
+def _require_prices(setups: dict[str, Setup]) -> None:
+    """Price a made-up day first, so that a missing or clashing price is not found only after the runs."""
+    appraisals = {}
+    for name, setup in setups.items():
+        scenario = setup.scenario
+        used = {"infections": int(scenario.disease is not None), "doses": int(bool(scenario.calendar))}
+        day = pd.DataFrame([dict.fromkeys(DAILY_COLUMNS, 0) | used | {"day": 1, "year": 0, "age_years": 0}])
+        appraisals[name] = appraise(Results(day, day, day, day), scenario.economics)
+    _paired(appraisals)
 
 
 def _strategy_results(setup: Setup, seed: int, products: list[Any], twin: Results | str) -> StrategyResults:

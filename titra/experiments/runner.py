@@ -139,7 +139,7 @@ def _submitter(
         finally:
             stop.set()
             pool.shutdown(wait=False, cancel_futures=True)
-    elif hasattr(executor, "get_executor"):
+    elif hasattr(executor, "get_executor") and not isinstance(executor, type):
         client: Any = executor
         # A task's result, unlike scattered data, is made again if its worker dies.
         shared = client.submit(_same, _Sealed(function), pure=False)

@@ -15,6 +15,8 @@ from typing import IO, Any
 from titra.abm.outputs import AgentResults
 from titra.economics.ranking import Ranking
 from titra.errors import InputError
+from titra.experiments.compare_engines import Comparison
+from titra.experiments.compare_runs import Runs
 from titra.experiments.evaluation import Evaluation, StrategyResults
 from titra.experiments.identity import digest, scenario_digest
 from titra.experiments.policy_solved import SocietalGap, SolvedPolicy
@@ -54,6 +56,8 @@ CODEC = Codec(
         Kind.of("results", Results),
         Kind.of("agent_results", AgentResults),
         Kind.of("ranking", Ranking),
+        Kind.of("comparison", Comparison),
+        Kind.of("compared_runs", Runs),
         Kind.of("policy", Policy),
         Kind.of("solved_policy", SolvedPolicy),
         Kind.of("societal_gap", SocietalGap),

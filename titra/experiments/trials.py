@@ -14,6 +14,7 @@ from titra.abm.model import Model
 from titra.abm.outputs import AgentResults
 from titra.abm.person import Person
 from titra.abm.simulation import Simulation
+from titra.errors import InputError
 from titra.experiments.runner import check_stop
 from titra.scenario.footprint import memory_bytes
 from titra.scenario.inputs import Inputs
@@ -52,6 +53,8 @@ class Setup:
     ) -> "Setup":
         """From what a user passed. The graph is converted once, here."""
         scenario, network = require_scenario(scenario), None if graph is None else to_network(graph)
+        if not isinstance(policy, Policy | None):
+            raise InputError(f"policy is a {type(policy).__name__}. Give what titra.solve_policy returns.")
         return cls(scenario, network, policy, tuple(as_interventions(interventions)), person_class)
 
     @cached_property

@@ -18,6 +18,13 @@ FORMAT = 1
 Arrays = dict[str, NDArray[Any]]
 
 
+class _Packing(Arrays):
+    """The arrays so far. A table that appears twice is written once."""
+
+    def __init__(self) -> None:
+        self.tables: dict[int, tuple[pd.DataFrame, Any]] = {}
+
+
 @dataclasses.dataclass(frozen=True)
 class Kind:
     """A class that may be stored: its name in files, and how it is taken apart and put together."""
@@ -41,7 +48,7 @@ class Codec:
         self._by_class = {kind.cls: kind for kind in self._by_name.values()}
 
     def write(self, path: Path, what: str, value: Any) -> None:
-        arrays: Arrays = {}
+        arrays = _Packing()
         write_archive(path, what, FORMAT, {"content": self._pack(value, arrays)}, arrays)
 
     def read(self, path: Path, what: str) -> Any:
@@ -53,7 +60,7 @@ class Codec:
                 f"{path}: its content is damaged ({error}). Use an earlier copy, or save it again."
             ) from None
 
-    def _pack(self, value: Any, arrays: Arrays) -> Any:
+    def _pack(self, value: Any, arrays: _Packing) -> Any:
         if isinstance(value, np.generic):
             return value.item()
         if value is None or isinstance(value, bool | int | float | str):
@@ -63,7 +70,9 @@ class Codec:
         if isinstance(value, np.ndarray):
             return {"array": _add(value, arrays)}
         if isinstance(value, pd.DataFrame):
-            return {"table": self._pack_table(value, arrays)}
+            if id(value) not in arrays.tables:
+                arrays.tables[id(value)] = value, self._pack_table(value, arrays)
+            return {"table": arrays.tables[id(value)][1]}
         if isinstance(value, Mapping):
             return {"dict": {key: self._pack(item, arrays) for key, item in value.items()}}
         if isinstance(value, list | tuple):
@@ -87,7 +96,7 @@ class Codec:
         parts = {key: self._unpack(item, arrays) for key, item in content.items()}
         return parts if name == "dict" else self._by_name[name].build(**parts)
 
-    def _pack_table(self, table: pd.DataFrame, arrays: Arrays) -> dict[str, Any]:
+    def _pack_table(self, table: pd.DataFrame, arrays: _Packing) -> dict[str, Any]:
         plain = table.index.names == [None] and table.index.equals(pd.RangeIndex(len(table)))
         levels = [] if plain else [table.index.get_level_values(n) for n in range(table.index.nlevels)]
         return {
@@ -100,7 +109,7 @@ class Codec:
         levels = [self._unpack_column(each, arrays).rename(each["name"]) for each in packed["index"]]
         return table.set_index(levels) if levels else table
 
-    def _pack_column(self, column: "pd.Series[Any]", arrays: Arrays) -> dict[str, Any]:
+    def _pack_column(self, column: "pd.Series[Any]", arrays: _Packing) -> dict[str, Any]:
         named = {"name": column.name, "dtype": str(column.dtype)}
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
             return named | {"values": _add(_narrowed(column.to_numpy()), arrays)}
