@@ -98,7 +98,7 @@ def policy(
     assert study.boosters is not None
     say(f"{title}: objective {study.boosters.objective}, perspective {study.boosters.perspective}")
     _show_schedule(solved)
-    _show_levels(levels, study, f" in {region}" if len(regions) > 1 else "", solved.society is not None)
+    _show_levels(levels, study, f" in {region}" if len(regions) > 1 else "", cohort)
     _show_simulations(solved, study.economics.currency)
     for note in solved.notes:
         say(f"\n{note}", wrap=True)
@@ -190,9 +190,9 @@ def _show_schedule(solved: SolvedPolicy) -> None:
     for region, boosters in solved.schedule.groupby("region", sort=False):
         row = _brief(boosters["age_years"].tolist()), _brief(boosters["titre"].round().tolist())
         rows.setdefault(row, []).append(str(region))
-    if without := [name for name in solved.regions if name not in set(solved.schedule["region"])]:
-        if len(solved.boundary_titres) > 1:
-            rows["none", ""] = without
+    boosted = set(solved.schedule["region"])
+    if len(solved.boundary_titres) > 1 and len(boosted) < len(solved.regions):
+        rows["none", ""] = [name for name in solved.regions if name not in boosted]
     show_table(
         ["region", "at ages", "titre then, mIU/ml"],
         [(", ".join(regions), *row) for row, regions in rows.items()],
@@ -200,8 +200,11 @@ def _show_schedule(solved: SolvedPolicy) -> None:
     )
 
 
-def _show_levels(levels: pd.DataFrame, study: Scenario, where: str, societal: bool) -> None:
-    harm = ", with the harm to others" if societal else ""
+def _show_levels(levels: pd.DataFrame, study: Scenario, where: str, cohort: BoosterCohort) -> None:
+    import numpy as np
+
+    extra = np.asarray(cohort.problem.extra_case_loss)
+    harm = ", with the harm to others" if extra.ndim and extra[:, 1].any() else ""
     say(f"\nWhat information is worth, per vaccinated person{where}{harm}")
     rows = [
         (

@@ -101,7 +101,7 @@ def solve_policy(
                 Trials(bench, seeds[1::2], executor, progress, "Checking booster policy"),
                 waned_infectiousness=scenario.disease.waned_infectiousness,
             )
-            notes.append(wording.society_note(gap, scenario))
+            notes += wording.society_notes(gap, scenario)
         if size < inputs.size:
             notes.append(wording.size_note(size, inputs.size))
 

@@ -76,17 +76,29 @@ def size_note(simulated: int, size: int) -> str:
     )
 
 
-def society_note(gap: SocietalGap, scenario: Scenario) -> str:
-    if not gap.extra_case_loss["loss"].any():
-        return (
-            "Counting the infections that boosters prevent in others gave no policy with a lower total loss "
-            "in the simulation, so society's policy is the individual one."
+def society_notes(gap: SocietalGap, scenario: Scenario) -> list[str]:
+    opening = "Counting the infections that boosters prevent in others"
+    own, shared, none = gap.table.to_dict("records")
+    if gap.extra_case_loss["loss"].any():
+        sure = "" if gap.saving > 2 * gap.saving_error else " That is within sampling error of no saving."
+        notes = [
+            f"{opening} takes boosters from {own['boosters']:.3g} to {shared['boosters']:.3g} per 1,000 "
+            f"people a year, and cases from {own['cases']:.3g} to {shared['cases']:.3g}. Over the run it "
+            f"saves {gap.saving:,.2f} {scenario.economics.currency} a head (standard error "
+            f"{gap.saving_error:,.2f}) of a total loss of {own['loss']:,.2f}.{sure}"
+        ]
+    else:
+        found = (
+            "gave a policy with a lower total loss in the search, but not in fresh runs (more replicates "
+            "might confirm it)"
+            if gap.search["loss"].idxmin() > 0
+            else "gave no policy with a lower total loss"
         )
-    own, shared = gap.table.to_dict("records")
-    sure = "" if gap.saving > 2 * gap.saving_error else " That is within sampling error of no saving."
-    return (
-        f"Counting the infections that boosters prevent in others takes boosters from {own['boosters']:.3g} "
-        f"to {shared['boosters']:.3g} per 1,000 people a year, and cases from {own['cases']:.3g} to "
-        f"{shared['cases']:.3g}. Over the run it saves {gap.saving:.3g} {scenario.economics.currency} a head "
-        f"(standard error {gap.saving_error:.2g}) of a total loss of {own['loss']:.4g}.{sure}"
-    )
+        notes = [f"{opening} {found}. So society's policy is the individual one."]
+    if none["loss"] < shared["loss"]:
+        notes.append(
+            f"Within the run, giving no boosters loses less still: {none['loss']:,.2f} a head against "
+            f"{shared['loss']:,.2f}. A booster is paid for at once but protects beyond the end of the run, "
+            "and it cannot prevent an imported case, since the scenario fixes their number."
+        )
+    return notes

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from titra.economics.checks import Floats
-from titra.experiments.policy_hazard import AGE_FROM_YEARS, pooled_rates
+from titra.experiments.policy_hazard import AGE_FROM_YEARS, mean_rate, pooled_rates
 from titra.experiments.policy_solved import SocietalGap
-from titra.experiments.policy_trials import Observed
+from titra.experiments.policy_trials import NO_BOOSTERS, Observed
 from titra.scenario.policy import Policy
 
 _LADDER = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)
@@ -61,7 +61,9 @@ def best_for_society(
         found, shared = 0.0, own
     savings = own.loss - shared.loss
     return policies[found], SocietalGap(
-        table=_summary("perspective", {"individual": own, "society": shared}),
+        table=_summary(
+            "perspective", {"individual": own, "society": shared, "no boosters": verify(NO_BOOSTERS)}
+        ),
         saving=float(savings.mean()),
         saving_error=float(savings.std(ddof=1) / np.sqrt(savings.size)),
         extra_case_loss=charge(found),
@@ -81,5 +83,8 @@ def _direct_loss(trial: Observed, waned_infectiousness: float) -> Floats:
 
 
 def _summary(key: str, trials: dict[str, Observed] | dict[float, Observed]) -> pd.DataFrame:
-    rows = [(name, one.loss.mean(), one.cases.mean(), one.boosters.mean()) for name, one in trials.items()]
-    return pd.DataFrame(rows, columns=[key, "loss", "cases", "boosters"])
+    rows = []
+    for name, one in trials.items():
+        hazard = mean_rate(one.exposures, one.person_years)[0]
+        rows.append((name, one.loss.mean(), one.cases.mean(), one.boosters.mean(), hazard))
+    return pd.DataFrame(rows, columns=[key, "loss", "cases", "boosters", "hazard_per_year"])

@@ -16,7 +16,8 @@ class SocietalGap:
     """Society's policy against the individual one. Losses are discounted, per head at the start.
 
     Attributes:
-        table: A row per `perspective`: `loss`, and `cases` and `boosters` per 1,000 people and year.
+        table: By `perspective` (individual, society, no boosters): `loss`, `cases` and `boosters` per 1,000
+            people and year, and the mean `hazard_per_year` that the agents meet.
         saving: The individual policy's loss less society's, on paired runs that the search did not use.
         saving_error: Its standard error.
         extra_case_loss: `age_from` and the `loss` to others that society's policy charges to a case.
@@ -48,6 +49,7 @@ class SolvedPolicy(Policy):
             that solving again for the measured hazard would save. `cases` and `boosters` are per 1,000
             people and year. `chosen` marks the round whose policy was kept.
         converged: Whether the policy gives rise to the hazard that it assumes. True for a stated hazard.
+            For "society" this, `iterations` and `hazard` are those of the individual policy, its start.
         society: The comparison with the individual policy, for the perspective "society".
         notes: Plain sentences on the result and on what was assumed.
     """

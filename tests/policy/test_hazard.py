@@ -1,0 +1,73 @@
+"""Measuring the hazard: pooling thin cells, and standing in for a larger population."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import titra
+from tests.policy.cohorts import HAZARD, cohort_scenario, town
+from titra.experiments.policy_hazard import mean_rate, pooled_rates
+
+SHAPE = (4, 8, 9)  # replicates, regions, age bands
+
+
+def test_plentiful_cells_keep_their_own_rates(seed):
+    rng = np.random.default_rng(seed)
+    truth, at_risk = rng.uniform(0.01, 0.1, SHAPE[1:]), np.full(SHAPE, 1e6)
+    np.testing.assert_allclose(pooled_rates(rng.poisson(truth * at_risk) * 1.0, at_risk), truth, rtol=0.03)
+
+
+def test_outbreaks_are_not_taken_for_differences_between_regions(seed):
+    rng, at_risk = np.random.default_rng(seed), np.full(SHAPE, 1e4)
+    errors = np.zeros(2)
+    for _ in range(20):
+        events = rng.poisson(0.05 * at_risk * rng.gamma(2, 0.5, (*SHAPE[:2], 1))) * 1.0
+        pooled, raw = pooled_rates(events, at_risk), events.sum(axis=0) / at_risk.sum(axis=0)
+        assert pooled.mean() == pytest.approx(raw.mean())
+        errors += pooled.var(), raw.var()
+    assert errors[0] < 0.4 * errors[1]
+
+
+def test_an_empty_cell_borrows_from_its_age_and_region(seed):
+    truth, at_risk = np.outer(np.linspace(1, 3, 8), np.linspace(0.08, 0.02, 9)), np.full(SHAPE, 1e6)
+    at_risk[:, 3, 4] = 0
+    pooled = pooled_rates(np.random.default_rng(seed).poisson(truth * at_risk) * 1.0, at_risk)
+    assert pooled[3, 4] == pytest.approx(truth[3, 4], rel=0.05)
+
+
+def test_the_standard_error_is_the_scatter_of_the_estimate(seed):
+    rng, at_risk = np.random.default_rng(seed), np.full((6, 1, 1), 100.0)
+    rates, errors = np.array([mean_rate(rng.gamma(2, 5, at_risk.shape), at_risk) for _ in range(2000)]).T
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(rates.std(), rel=0.08)
+
+
+def test_the_loop_recovers_a_hazard_that_is_known_by_age_and_region(seed):
+    graph, strength = nx.Graph(), {("east", 21): 4, ("east", 52): 1, ("west", 21): 0.4, ("west", 52): 0.1}
+    graph.add_node(0, age_years=21, region="east")
+    for (region, age), weight in strength.items():
+        people = range(len(graph), len(graph) + 2500)
+        graph.add_nodes_from(people, age_years=age, region=region)
+        graph.add_weighted_edges_from((0, person, weight) for person in people)
+    scenario = cohort_scenario({"boosters.hazard_per_year": None, "duration_years": 8, "initial.history": {}})
+    policy = titra.solve_policy(scenario, rng=seed, graph=graph, replicates=4)
+    measured = policy.hazard.set_index(["region", "age_from"])["hazard_per_year"]
+    assert policy.converged
+    for (region, age), weight in strength.items():
+        assert measured[region, age // 10 * 10] == pytest.approx(HAZARD * weight, rel=0.25)
+    first = policy.schedule.groupby("region")["age_years"].nth(1).to_numpy()
+    assert first[0] < first[1]  # the east, at ten times the hazard, boosts sooner
+
+
+@pytest.mark.parametrize("r0", [0.5, 4], ids=["small outbreaks", "large outbreaks"])
+def test_a_smaller_population_gives_the_hazard_of_the_whole(r0, seed):
+    changes = {"disease.r0": r0, "population.size": 10_000, "importation.per_year": 8, "duration_years": 5}
+    scenario = town(changes | {"economics.dose_price": 1e6})
+    whole, part = (
+        titra.solve_policy(scenario, rng=seed, replicates=8, max_people=size) for size in (10_000, 2000)
+    )
+    rounds = [policy.iterations.iloc[0] for policy in (whole, part)]
+    error = np.hypot(*(one["standard_error"] for one in rounds))
+    assert error < 0.15 * rounds[0]["measured_per_year"]
+    assert rounds[1]["measured_per_year"] == pytest.approx(rounds[0]["measured_per_year"], abs=4 * error)
+    assert any("2,000 people, not 10,000" in note for note in part.notes)
+    assert not any("people, not" in note for note in whole.notes)
