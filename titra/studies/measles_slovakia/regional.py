@@ -142,7 +142,9 @@ def run_chains(rng: int | np.random.Generator) -> Findings:
             computed = epidemics.mean() if epidemics.size else np.nan
             # A few rare, huge outbreaks can dominate a mean, which then has no usable standard error.
             settled = epidemics.size >= 100 and epidemics.std() < 2 * epidemics.mean()
-            error = epidemics.std() / np.sqrt(epidemics.size) if settled else np.inf
+            # Outbreaks that only just count are rare enough for a sample to hold none, so one is added.
+            spread = np.append(epidemics, record["min_cases"]).std()
+            error = spread / np.sqrt(epidemics.size) if settled else np.inf
         name = f"{_name(record)}, runs with {record['min_cases']} or more"
         why_not = _WHY_NOT.get(record["source_table"], "")
         # The reference is a sample of the same size: allow five standard errors of the difference.
