@@ -101,7 +101,8 @@ def plot_curves(
     if any(twins.get(name) is not None for name in runs):
         handles.append(Line2D([], [], color="black", linestyle=_TWIN_DASHES, linewidth=1.2, label="ODE twin"))
     curve.finish()
-    legend_above(curve.axes, handles, columns=2 if len(handles) > 3 else 3)
+    if len(handles) > 1 or isinstance(results, Mapping):
+        legend_above(curve.axes, handles, columns=2 if len(handles) > 3 else 3)
     return curve.axes
 
 
@@ -158,5 +159,5 @@ class _Curve:
         top = self.axes.dataLim.y1
         top = 1.06 * top if top > 1e-6 else 1
         self.axes.set_ylim(-0.015 * top, top)
-        self.axes.yaxis.set_major_locator(MaxNLocator(5))
+        self.axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         self.axes.yaxis.set_major_formatter(FuncFormatter(short_number))

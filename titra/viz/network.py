@@ -119,7 +119,9 @@ class Neighbourhood:
                 *start.T, *(end - start).T, angles="xy", scale_units="xy", scale=1, width=0.003, headwidth=5
             )
             arrows.set_zorder(3)
-            handles.append(Line2D([], [], color="black", marker=">", markersize=4, lw=1, label="Infected"))
+            handles.append(
+                Line2D([], [], color="black", marker=">", markersize=4, lw=1, label="Transmission")
+            )
         handles += self._draw_people(axes, colour)
         legend_above(axes, handles, columns=4)
         axes.set(xticks=[], yticks=[], xlim=(-1.06, 1.06), ylim=(-1.06, 1.06))
@@ -177,7 +179,7 @@ def _lay_out(graph: nx.Graph[int], before: dict[int, Floats]) -> dict[int, Float
     if len(groups) > 1:
         joined.add_edges_from(((-1, min(group)) for group in groups), weight=0.3)
     kept = {person: tuple(place) for person, place in before.items() if person in graph}
-    places = nx.spring_layout(joined, pos=kept or None, k=0.7 / np.sqrt(len(graph)), iterations=50, seed=0)
+    places = nx.spring_layout(joined, pos=kept or None, k=1.0 / np.sqrt(len(graph)), iterations=50, seed=0)
     points = np.array([places[person] for person in graph])
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
     points /= np.maximum(np.abs(points).max(axis=0), 1e-9)

@@ -83,14 +83,16 @@ def _draw_bars(axes: Axes, values: pd.Series, label: str) -> None:
 def _draw_map(axes: Axes, table: pd.DataFrame, measure: str, places: np.ndarray) -> None:
     values = table[measure].to_numpy()
     top = float(values.max()) or 1.0
+    # The scale starts near the lowest value, unless that would magnify a small difference.
+    bottom = min(float(values.min()), 0.8 * top)
     areas = min(850, 7000 / len(table)) * table["people"].to_numpy() / table["people"].max()
     colours = colormaps[COLOUR_MAP].reversed()
-    dots = axes.scatter(*places.T, s=areas, c=values, cmap=colours, vmin=0, vmax=top, edgecolors="white")
+    dots = axes.scatter(*places.T, s=areas, c=values, cmap=colours, vmin=bottom, vmax=top, edgecolors="white")
     if len(table) <= _MOST_NAMED:
         for name, place, value, area in zip(table.index, places, values, areas, strict=True):
             label = f"{plain_label(name, limit=14)}\n{_rounded(value)}"
             if len(str(name)) <= 4 and area > 400:
-                ink = "white" if value > 0.45 * top else "black"
+                ink = "white" if value - bottom > 0.45 * (top - bottom) else "black"
                 axes.annotate(label, place, ha="center", va="center", size=7.5, color=ink)
             else:
                 above = (0, np.sqrt(area) / 2 + 2)
@@ -100,7 +102,10 @@ def _draw_map(axes: Axes, table: pd.DataFrame, measure: str, places: np.ndarray)
     axes.set_aspect(1 / max(np.cos(np.radians(places[:, 1].mean())), 0.1), adjustable="datalim")
     axes.set(xlabel="Longitude (degrees east)", ylabel="Latitude (degrees north)")
     axes.locator_params(nbins=5)
-    axes.figure.colorbar(dots, ax=axes, label=_LABELS[measure], pad=0.02, format=FuncFormatter(short_number))
+    if len(table) <= _MOST_NAMED:
+        axes.set_title(f"{_LABELS[measure]}; darker is more", loc="left", fontsize="medium", y=1)
+    else:
+        axes.figure.colorbar(dots, ax=axes, label=_LABELS[measure], format=FuncFormatter(short_number))
 
 
 def _rounded(value: float) -> str:

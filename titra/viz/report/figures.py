@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from titra.experiments.evaluation import Evaluation
+from titra.viz.comparison import plot_comparison, plot_gaps
 from titra.viz.curves import plot_curves
 from titra.viz.economics import plot_acceptability, plot_plane, plot_tornado
 from titra.viz.immunity import immunity_gaps, plot_immunity_gaps, plot_titres
@@ -37,6 +38,11 @@ def picture(
         width_inches=_WIDE_INCHES if wide else _HALF_INCHES, height_inches=height_inches
     )
     draw(ax=axes)
+    # A very long name would leave the axes no room. The tables have it in full.
+    legend = axes.get_legend()
+    for text in (axes.xaxis.label, *(legend.get_texts() if legend else ())):
+        lines, limit = text.get_text().split("\n")[:2], 70 if text is axes.xaxis.label else 40
+        text.set_text("\n".join(line if len(line) <= limit else f"{line[: limit - 1]}…" for line in lines))
     return Picture(figure_html(figure, alt=title, dpi=150), title, caption, wide)
 
 
@@ -161,6 +167,27 @@ def gap_pictures(evaluation: Evaluation) -> list[Picture]:
         draw = partial(plot_regions, baseline.replicates, "incidence", coordinates=places)
         pictures.append(picture(draw, "Cases by region", "The mean of the runs."))
     return pictures
+
+
+def check_pictures(evaluation: Evaluation) -> list[Picture]:
+    if (check := evaluation.check) is None:
+        return []
+    height = float(np.clip(1.2 + 0.16 * len(check.table), 3.6, 9))
+    view = "infections" if evaluation.ranking.table["cases"].iloc[0] else "protected"
+    return [
+        picture(
+            partial(plot_gaps, check),
+            "Every quantity checked",
+            "An arrowhead is a gap beyond the scale.",
+            height_inches=height,
+        ),
+        picture(
+            partial(plot_comparison, check, view=view),
+            "The twin and the agents",
+            "Means, in bands that hold the middle 90% of runs.",
+            height_inches=height,
+        ),
+    ]
 
 
 def policy_pictures(evaluation: Evaluation) -> dict[str, Picture]:

@@ -1,14 +1,22 @@
 """The report's own sentences. Those on the ranking come with it."""
 
+import networkx as nx
 import pandas as pd
 
+from titra.compartmental.twin.omissions import omissions
 from titra.economics.wording import figure
 from titra.experiments.evaluation import Evaluation
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.inputs import Inputs
 from titra.viz.immunity import immunity_gaps
 from titra.viz.sensitivity import challenger, sensitivity_rows
 
 _MOST_NAMED = 3
+_CHECKED = {
+    "final size": "Cases",
+    "peak height": "Infectious at the peak",
+    "protected share": "Per cent protected, on the day of the widest gap",
+}
 
 
 def length(days: int) -> str:
@@ -55,6 +63,33 @@ def gap_finding(evaluation: Evaluation) -> str:
     return sentence
 
 
+def check_finding(evaluation: Evaluation) -> str:
+    if evaluation.check is None:
+        return ""
+    table = evaluation.check.table
+    if evaluation.check.agrees:
+        return (
+            f"A second calculation, by differential equations, agrees on all {len(table)} quantities checked."
+        )
+    agree, disagree = ((table["verdict"] == verdict).sum() for verdict in ("agree", "disagree"))
+    parts = [f"agrees on {agree} of {len(table)} quantities checked"]
+    if disagree:
+        causes = [cause for cause in table.loc[table["verdict"] == "disagree", "cause"].unique() if cause]
+        parts.append(f"and disagrees on {disagree}" + f" (likely cause: {', '.join(causes)})" * bool(causes))
+    rest = "; the runs are too few to judge the rest" * bool(agree + disagree < len(table))
+    return f"A second calculation, by differential equations, {' '.join(parts)}{rest}."
+
+
+def check_rows(evaluation: Evaluation) -> pd.DataFrame:
+    """The check's rows on the whole population, with shares in per cent."""
+    if evaluation.check is None:
+        return pd.DataFrame()
+    rows = evaluation.check.table.query("group == 'all'").copy()
+    shares = rows["quantity"] == "protected share"
+    rows.loc[shares, ["twin", "mixed", "real", "gap", "gap_low", "gap_high", "tolerance"]] *= 100
+    return rows.assign(quantity=[_CHECKED.get(name, name.capitalize()) for name in rows["quantity"]])
+
+
 def twin_totals(evaluation: Evaluation) -> pd.DataFrame:
     """The ranking's rows of the strategies that have a twin, with its `twin_cases` and `twin_doses`."""
     totals = {
@@ -69,7 +104,11 @@ def twin_totals(evaluation: Evaluation) -> pd.DataFrame:
 def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
     """Why this scenario's agents and twin may rightly differ: a heading and a sentence or two for each."""
     strategies = evaluation.strategies.values()
-    left_out = dict.fromkeys(name for s in strategies for name in getattr(s.twin, "unrepresented", ()))
+    # An evaluation does not keep a graph that was passed in, and any graph has the same omissions.
+    graph = nx.path_graph(2) if "graph" in evaluation.passed else None
+    left_out = dict.fromkeys(
+        omission.name for strategy in strategies for omission in omissions(Inputs.of(strategy.scenario, graph))
+    )
     reasons = []
     if any(strategy.scenario.disease is not None for strategy in strategies):
         imports = any(strategy.scenario.importation is not None for strategy in strategies)

@@ -2,7 +2,6 @@
 
 import math
 from datetime import timedelta
-from importlib.metadata import version
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -65,7 +64,7 @@ def render(evaluation: Evaluation) -> str:
         evaluation=evaluation,
         scenario=scenario,
         ranking=ranking,
-        version=version("titra"),
+        version=evaluation.versions.get("titra", ""),
         people=int(next(iter(evaluation.strategies.values())).first_run.daily["population"].iloc[0]),
         length=findings.length(scenario.days),
         end=scenario.start + timedelta(scenario.days),
@@ -80,6 +79,14 @@ def render(evaluation: Evaluation) -> str:
         course_pictures=figures.course_pictures(evaluation),
         gap_pictures=figures.gap_pictures(evaluation),
         policies=policies,
+        check_finding=findings.check_finding(evaluation),
+        check_rows=findings.check_rows(evaluation).to_dict("records"),
+        check_pictures=figures.check_pictures(evaluation),
+        check_notes=[
+            note
+            for note in (evaluation.check.notes if evaluation.check else ())
+            if not any(known.endswith(note) for known in evaluation.notes)
+        ],
         twin_totals=findings.twin_totals(evaluation).to_dict("records"),
         reasons=findings.reasons_to_differ(evaluation),
         assumptions=assumptions(scenario),

@@ -21,7 +21,7 @@ from titra.viz.server.watch import watch
 
 _SIZES = (200, 1_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)
 _CSS = files("titra.viz.server").joinpath("page.css").read_text(encoding="utf-8")
-_BUTTON = {"small": True, "style": "text-transform: none"}
+_BUTTON = {"small": True, "style": "text-transform: none; letter-spacing: 0"}
 _ROW = "display: flex; flex-wrap: wrap; align-items: center; gap: 6px 12px"
 _LONG_RUN_DAYS = 1100
 

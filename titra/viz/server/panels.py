@@ -33,8 +33,10 @@ from titra.viz.style import PALETTE, plain_label, short_number, style_axes
 _CURVES = {"Cases": "infections", "Infectious": "infectious", "Susceptible": "susceptible"}
 _ITEMS = {"case": "Cases", "dose": "Doses", "test": "Tests", "isolation_day": "Isolation"}
 _HORIZONS_DAYS = (30, 60, 120, 200, 365, 730, 1095, 1826, 3652, 5479, 7305, 10958, 18262)
-_FIGURE_INCHES = (5.6, 3.35)
-_DPI = 125
+_FIGURE_INCHES = (5.5, 3.55)
+_MARGINS = {"left": 0.15, "right": 0.97, "bottom": 0.13, "top": 0.92}
+_DPI = 120
+_SMALL_BUTTON = "text-transform: none; letter-spacing: 0; padding: 0 8px"
 
 # Solara keeps a value of this for each visitor.
 _chosen_person = solara.reactive(None)
@@ -49,15 +51,34 @@ def _looking_at(model: Model) -> Iterator[Snapshot]:
         yield watched.snapshot(model, update)
 
 
-def _png(draw: Callable[[Axes], object], **margins: float) -> bytes:
-    """Fixed margins halve the time that a layout engine would take, and keep the axes still."""
-    with _drawing:
-        canvas = Figure(figsize=_FIGURE_INCHES)
-        canvas.subplots_adjust(**{"left": 0.145, "right": 0.97, "bottom": 0.14, "top": 0.91} | margins)
-        draw(style_axes(canvas.subplots()))
-        buffer = io.BytesIO()
-        canvas.savefig(buffer, format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
-    return buffer.getvalue()
+class _Canvas:
+    """A figure that is drawn again and again. Making its axes and ticks is much of the work, so they stay."""
+
+    def __init__(self) -> None:
+        self.figure = Figure(figsize=_FIGURE_INCHES)
+
+    def png(self, draw: Callable[[Axes], object], **margins: float) -> bytes:
+        with _drawing:
+            if len(self.figure.axes) == 1 and self.figure.axes[0].axison:
+                (axes,) = self.figure.axes
+                for artist in (*axes.lines, *axes.collections, *axes.patches, *axes.texts):
+                    artist.remove()
+                axes.containers.clear()
+                axes.relim()
+            else:
+                self.figure.clear()
+                self.figure.subplots_adjust(**_MARGINS | margins)
+                axes = style_axes(self.figure.subplots())
+            draw(axes)
+            buffer = io.BytesIO()
+            self.figure.savefig(buffer, format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
+        return buffer.getvalue()
+
+
+def _use_canvas(*subject: object) -> Callable[..., bytes]:
+    """A function from a drawing to a PNG. The axes start afresh whenever the subject changes."""
+    canvas: _Canvas = solara.use_memo(_Canvas, list(subject))
+    return canvas.png
 
 
 def _frame(name: str, title: str, controls: Sequence[Any], image: bytes | None, caption: str) -> Any:
@@ -66,15 +87,14 @@ def _frame(name: str, title: str, controls: Sequence[Any], image: bytes | None, 
     parts = [solara.Div([heading, *controls], style=bar)]
     if image is not None:
         parts.append(solara.Image(image, width="100%"))
-    parts.append(solara.Text(caption, style="font-size: 12.5px; line-height: 1.3; display: block"))
+    parts.append(solara.Text(caption, classes=["titra-caption"], style="line-height: 1.25; display: block"))
     return solara.Div(parts, classes=["titra-panel", f"titra-{name}"], style="max-width: 760px")
 
 
 def choice_buttons(chosen: Any, values: Sequence[str]) -> Any:
     """A row of small buttons that sets a reactive value."""
     buttons = [
-        solara.Button(value, value=value, text=True, small=True, style="text-transform: none; padding: 0 8px")
-        for value in values
+        solara.Button(value, value=value, text=True, small=True, style=_SMALL_BUTTON) for value in values
     ]
     return solara.ToggleButtonsSingle(chosen, children=buttons, dense=True)
 
@@ -122,9 +142,10 @@ def CurvePanel(model: Model) -> Any:
     """The agents' epidemic curve, with the twin's laid over it."""
     shown = solara.use_reactive("Cases")
     twin, caption = _use_twin(model)
+    png = _use_canvas(model, shown.value)
     with _looking_at(model) as now:
         until_day, column = _horizon(model), _CURVES[shown.value]
-    image = _png(lambda axes: plot_curves(now.results, column, twin=twin, until_day=until_day, ax=axes))
+    image = png(lambda axes: plot_curves(now.results, column, twin=twin, until_day=until_day, ax=axes))
     return _frame("curve", "Epidemic curve", [choice_buttons(shown, list(_CURVES))], image, caption)
 
 
@@ -132,16 +153,17 @@ def CurvePanel(model: Model) -> Any:
 def NetworkPanel(model: Model) -> Any:
     """The contact graph, or a neighbourhood of it, with the chains of transmission."""
     colour, centre = solara.use_reactive("State"), solara.use_reactive("Cases")
+    png = _use_canvas(model, colour.value)
     with _looking_at(model) as now:
         view = watch(model).neighbourhood
         view.update(
             model, now.people, now.results.cases, _person(model, now) if centre.value == "Person" else None
         )
-        image = _png(
+        image = png(
             lambda axes: view.draw(axes, "state" if colour.value == "State" else "titre"),
             left=0.01,
             bottom=0.07,
-            top=0.87,
+            top=0.885,
         )
     controls = [choice_buttons(centre, ["Cases", "Person"]), choice_buttons(colour, ["State", "Titre"])]
     caption = "Contacts in the community are drawn afresh each time, so they have no tie."
@@ -151,9 +173,10 @@ def NetworkPanel(model: Model) -> Any:
 @solara.component
 def TitrePanel(model: Model) -> Any:
     """Titre against age, with the protective band and the booster boundary."""
+    png = _use_canvas(model)
     with _looking_at(model) as now:
         people = now.people
-    image = _png(lambda axes: plot_titres(people, model.config, policy=model.policy, ax=axes), top=0.87)
+    image = png(lambda axes: plot_titres(people, model.config, policy=model.policy, ax=axes), top=0.885)
     if model.policy is None:
         caption = "This strategy has no boosters, so there is no boundary."
     elif model.policy.boundary_titres.any():
@@ -167,9 +190,10 @@ def TitrePanel(model: Model) -> Any:
 def RegionPanel(model: Model) -> Any:
     """Regions by susceptibility or incidence, as on a map where they have coordinates."""
     shown, places = solara.use_reactive("Susceptible"), model.config.population.coordinates
+    png = _use_canvas(model, shown.value)
     with _looking_at(model) as now:
         results = now.results
-    image = _png(
+    image = png(
         lambda axes: plot_regions(
             results,
             "susceptible" if shown.value == "Susceptible" else "incidence",
@@ -178,7 +202,6 @@ def RegionPanel(model: Model) -> Any:
         ),
         left=0.13 if places else 0.22,
         right=0.95,
-        top=0.96,
     )
     caption = "A circle's area follows the region's population." if places and len(model.regions) > 1 else ""
     return _frame("regions", "Regions", [choice_buttons(shown, ["Susceptible", "Incidence"])], image, caption)
@@ -188,6 +211,7 @@ def RegionPanel(model: Model) -> Any:
 def TotalsPanel(model: Model) -> Any:
     """Cases, doses and cost so far."""
     shown = solara.use_reactive("Doses")
+    png = _use_canvas(model, shown.value)
     with _looking_at(model) as now:
         results, until_day = now.results, _horizon(model)
     economics, spent, priced = model.config.economics, None, ""
@@ -207,19 +231,20 @@ def TotalsPanel(model: Model) -> Any:
     cases, doses, boosters = results.daily[["infections", "doses", "boosters"]].sum()
     caption = f"Cases: {cases:,}. Doses: {doses:,}{f' ({boosters:,} boosters)' * bool(boosters)}. {priced}"
     controls = [choice_buttons(shown, ["Cases", "Doses", "Cost"])]
-    return _frame("totals", "Running totals", controls, _png(draw), caption)
+    return _frame("totals", "Running totals", controls, png(draw), caption)
 
 
 def _draw_costs(axes: Axes, spent: Appraisal) -> None:
     costs = spent.costs[spent.costs["counted"]].groupby("item")["cost"].sum().reindex(_ITEMS, fill_value=0)
-    bars = axes.barh(list(_ITEMS.values()), costs.to_numpy(), height=0.6, color=PALETTE[0])
+    bars = axes.barh(range(len(costs)), costs.to_numpy(), height=0.6, color=PALETTE[0])
+    axes.set_yticks(range(len(costs)), list(_ITEMS.values()))
     axes.bar_label(bars, [figure(cost) for cost in costs], padding=3, fontsize="small")
     axes.set(
         xlabel=f"Cost so far ({plain_label(spent.economics.currency)})", xlim=(0, 1.25 * costs.max() or 1)
     )
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.xaxis.set_major_formatter(FuncFormatter(short_number))
-    axes.invert_yaxis()
+    axes.set_ylim(len(costs) - 0.5, -0.5)
     axes.grid(visible=False, axis="y")
 
 
@@ -238,10 +263,11 @@ def _person(model: Model, now: Snapshot) -> int | None:
 def PersonPanel(model: Model) -> Any:
     """One chosen person: their titre over life, their doses and their next booster."""
     wanted, image, caption = _chosen_person.value, None, "Nobody is alive."
+    png = _use_canvas(model)
     with _looking_at(model) as now:
         if (person := _person(model, now)) is not None:
             life = Life(model, now.results, person, watch(model).readings(model, person))
-            image, caption = _png(life.draw, top=0.87), life.describe()
+            image, caption = png(life.draw, top=0.885), life.describe()
             if wanted not in (None, person):
                 caption = f"Person {wanted} is not alive; this is person {person}. {caption}"
 
@@ -249,8 +275,9 @@ def PersonPanel(model: Model) -> Any:
         def pick() -> None:
             _chosen_person.set(int(np.random.default_rng().choice(candidates)))
 
-        style = "text-transform: none; padding: 0 8px"
-        return solara.Button(label, pick, outlined=True, small=True, disabled=candidates.empty, style=style)
+        return solara.Button(
+            label, pick, outlined=True, small=True, disabled=candidates.empty, style=_SMALL_BUTTON
+        )
 
     number = solara.InputInt("", person, _chosen_person.set, optional=True, style="max-width: 90px")
     cases = pd.Index(now.results.cases["person"].tail(1))
