@@ -86,7 +86,7 @@ def check_events(world: World, day: int, events: NDArray[Any]) -> None:
     require(_within(events["day"], day - 1, np.inf) and _within(kind, 0, Kind.RECOVER), "the queue")
     require(_within(events["person"], 0, last) and _within(events["other"], -1, last), "the queue")
     require(_within(events["layer"], 0, Layer.ADDED_TIES), "the queue")
-    require(world.has_graph or (events["other"] < 0).all(), "the queue")
+    require((kind[events["other"] >= 0] == Kind.CONTACT).all(), "the queue")
     require(
         world["has_layer"][events["layer"][(kind == Kind.SWEEP) | (kind == Kind.CONTACT)]].all(), "the queue"
     )

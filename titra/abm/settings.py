@@ -173,6 +173,7 @@ def _pools(inputs: Inputs) -> Settings:
     return {
         "has_layer": has_layer,
         "is_pool": is_pool,
+        "any_pool": is_pool.any(),
         "contacts_per_day": contacts_per_day,
         "band_age": mixing.age_from * DAYS_PER_YEAR,
         "pool_by_age": by_age,

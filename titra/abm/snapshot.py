@@ -20,7 +20,8 @@ Arrays = dict[str, NDArray[Any]]
 
 _NUMBERS = (
     *(counter for counter, _ in TABLES.values()),
-    *("n_groups", "n_classes", "n_confined", "live_edges", "year", "year_start", "year_end", "any_titre"),
+    *("n_groups", "n_classes", "n_confined", "live_edges", "year", "year_start", "year_end"),
+    *("any_titre", "any_reinfection"),
 )
 _FIXED_SHAPE = ("counts", "flows", "living")
 _NETWORK = ("starts", "targets", "weights", "ages_years", "region_codes")

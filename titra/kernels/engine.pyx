@@ -68,36 +68,63 @@ cdef inline int handle(World w, const Event* event) except -1 nogil:
     return 0
 
 
-cdef void drop_futile_contacts(World w) noexcept nogil:
-    """Spare the sort those of today's contacts whose target has been infected since the sweep."""
+cdef int sift_today(World w) except -1 nogil:
+    """Spare the sort what needs no order: contacts with the immune for life, and recoveries into it.
+
+    The passes have no branch that waits on memory, so the processor overlaps their cache misses.
+    """
     cdef Chunk* chunk = todays_chunks(&w.calendar)
-    cdef int64_t i, kept
-    cdef int32_t target
+    cdef Event* event
+    cdef int64_t i, kept, n_recovering
+    cdef int32_t recovering[CHUNK_EVENTS]
+    cdef bint done
+    # Only a newborn's titre could tell whether someone recovered before or after another event today.
+    cdef bint early_recovery = not w.maternal_transfer
     while chunk != NULL:
-        kept = 0
+        if chunk.next != NULL:
+            for i in range(0, <int64_t> sizeof(Chunk), 64):
+                prefetch(<char*> chunk.next + i)
+        for i in range(chunk.count if w.any_pool else 0):
+            event = &chunk.events[i]
+            if event.kind == CONTACT and w.is_pool[event.layer]:
+                event.other = pick_from_pool(w, event.layer, event.person, contact_key(w, event))
+        kept = n_recovering = 0
         for i in range(chunk.count):
-            target = chunk.events[i].other
-            chunk.events[kept] = chunk.events[i]
-            kept += (target < 0) | (w.state[max(target, 0)] <= PROTECTED)
+            event = &chunk.events[i]
+            done = early_recovery & (event.kind == RECOVER)
+            recovering[n_recovering] = event.person
+            n_recovering += done
+            done |= (event.other >= 0) & (w.state[max(event.other, 0)] > PROTECTED)
+            chunk.events[kept] = event[0]
+            kept += not done
         chunk.count = kept
+        for i in range(n_recovering):
+            prefetch(&w.state[recovering[i]])
+            prefetch(&w.cell[recovering[i]])
+        for i in range(n_recovering):
+            if w.state[recovering[i]] != DEAD:
+                recover(w, recovering[i], w.calendar.day)
         chunk = chunk.next
+    return 0
 
 
 cdef inline void look_ahead(World w) noexcept nogil:
     """Memory latency is the limit, so ask early for what the next events will read."""
     cdef Calendar* c = &w.calendar
+    cdef const Event* event
     cdef int32_t p
-    if c.cursor + 12 < c.n_ordered:
-        p = c.ordered[c.cursor + 12].person
+    if c.cursor + 16 < c.n_ordered:
+        event = &c.ordered[c.cursor + 16]
+        p = event.other if event.other >= 0 else event.person
         prefetch(&w.state[p])
-        if c.ordered[c.cursor + 12].other >= 0:
-            p = c.ordered[c.cursor + 12].other
-            if p < w.n_initial:
-                prefetch(&w.edge_start[p])
-        prefetch(&w.latest_case[p])
-        prefetch(&w.cell[p])
-        p = c.ordered[c.cursor + 6].other
-        if 0 <= p < w.n_initial and w.edge_start[p] < w.edge_start[p + 1]:
+        prefetch_person(w, p)
+        if w.any_titre:
+            prefetch(&w.peak_titre[p])
+            prefetch(&w.peak_day[p])
+            prefetch(&w.loss_per_day[p])
+        event = &c.ordered[c.cursor + 8]
+        p = event.other if event.other >= 0 else event.person
+        if count_edges(w, p):
             prefetch(&w.edge_target[w.edge_start[p]])
             prefetch(&w.edge_target[w.edge_start[p + 1] - 1])
 
@@ -121,8 +148,8 @@ cdef int run_day(World w) except -1 nogil:
     count(w, ISOLATION_DAYS, w.n_confined)
     make_todays_offers(w)
     plan_imports(w)
-    if w.has_graph and w.lifelong:
-        drop_futile_contacts(w)
+    if w.lifelong:
+        sift_today(w)
     open_day(&w.calendar)
     while next_event(&w.calendar, &event):
         look_ahead(w)

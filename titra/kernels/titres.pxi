@@ -97,15 +97,12 @@ cdef inline int recover(World w, int64_t p, double t) except -1 nogil:
 
 cdef int assign_titre(World w, int64_t p, double titre, double t) except -1 nogil:
     """Overrule a titre. It wanes as a dose's would, and it ends a recovered person's immunity."""
-    cdef bint was_immune_for_life = w.lifelong and w.state[p] == RECOVERED
     if titre > 0 or w.state[p] == RECOVERED:
         w.flags[p] |= IMMUNISED
     if w.state[p] == RECOVERED:
         set_state(w, p, SUSCEPTIBLE, t)
     set_peak(w, p, titre, waning_rate(w, p, max(w.doses[p] - 1, 0)), t)
     set_expiry(w, p, w.vaccine_lasts_days, subkey(stream(w, p, FOR_EXPIRY), w.calendar.day), t)
-    if was_immune_for_life:
-        restore_contacts(w, p, t)
     return settle(w, p, t) if w.state[p] <= PROTECTED else 0
 
 

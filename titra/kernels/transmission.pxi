@@ -34,11 +34,19 @@ cdef int too_many_contacts() except -1 with gil:
 
 
 cdef inline uint64_t case_key(World w, int64_t p) noexcept nogil:
-    return subkey(stream(w, p, FOR_CASE), w.case_episode[w.latest_case[p] - 1])
+    return subkey(stream(w, p, FOR_CASE), w.case_episode[w.latest_case[p] - 1] if w.any_reinfection else 0)
 
 
 cdef inline bint immune_for_life(World w, int64_t p) noexcept nogil:
     return w.state[p] > PROTECTED and (w.lifelong or w.state[p] == DEAD)
+
+
+cdef inline void prefetch_person(World w, int32_t p) noexcept nogil:
+    """Ask early for what infecting someone reads."""
+    prefetch(&w.latest_case[p])
+    prefetch(&w.cell[p])
+    if w.has_graph and p < w.n_initial:
+        prefetch(&w.edge_start[p])
 
 
 cdef int infect(World w, int32_t p, int32_t infector, int layer, double t) except -1 nogil:
@@ -47,6 +55,7 @@ cdef int infect(World w, int32_t p, int32_t infector, int layer, double t) excep
         grow(w, "cases")
     w.n_cases += 1
     if w.latest_case[p]:
+        w.any_reinfection = True
         w.case_episode[row] = w.case_episode[w.latest_case[p] - 1] + 1
     w.latest_case[p] = row + 1
     cdef uint64_t key = case_key(w, p)
@@ -143,6 +152,8 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
     cdef double rate = w.ceiling_per_day * layer_contacts_per_day(w, layer, p)
     cdef uint64_t layer_key = subkey(own_key, FIRST_STREAM + layer), key
     cdef int32_t target = -1
+    cdef double tonight = w.calendar.day + 1
+    cdef bint steady = w.before_rash == w.after_rash and not (w.season_amplitude or w.case_waned[row])
     if first > MAX_CONTACTS:
         return too_many_contacts()
     if first and first % (8 * SWEEP_CONTACTS) < SWEEP_CONTACTS and t + 1000 / rate < recovery:
@@ -156,38 +167,14 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
             return schedule(&w.calendar, until, SWEEP, p, -1, number + 1, layer) if until < recovery else 0
         if on_edges:
             target = pick_edge(w, p, key)
-            if immune_for_life(w, target):
-                continue
-        if is_strong_enough(w, row, key, t):
+            # Later days are sifted at their dawn, in bulk, and after the user has had their say.
+            if t <= tonight:
+                if immune_for_life(w, target):
+                    continue
+                prefetch_person(w, target)
+        if steady or is_strong_enough(w, row, key, t):
             schedule(&w.calendar, t, CONTACT, p, target, number, layer)
     return schedule(&w.calendar, t, SWEEP, p, -1, first + SWEEP_CONTACTS, layer)
-
-
-cdef int restore_contacts(World w, int32_t target, double now) except -1 nogil:
-    """Queue the contacts that sweeps dropped while `target` was immune for life.
-
-    The draws are keyed, so they can be made again. One that is then queued twice does no more than once.
-    """
-    cdef int64_t i, row, number
-    cdef int32_t p
-    cdef uint64_t layer_key, key
-    cdef double t, rate
-    for i in range(count_edges(w, target)):
-        p = w.edge_target[w.edge_start[target] + i]
-        if w.state[p] != INFECTIOUS:
-            continue
-        row = w.latest_case[p] - 1
-        layer_key = subkey(case_key(w, p), FIRST_STREAM + GRAPH)
-        rate = w.ceiling_per_day * edge_weight_total(w, p)
-        t = w.case_onset_day[row]
-        for number in range(MAX_CONTACTS if t < now else 0):
-            key = subkey(layer_key, number)
-            t -= log(to_unit(key)) / rate
-            if not t < w.case_recovery_day[row]:
-                break
-            if t > now and pick_edge(w, p, key) == target and is_strong_enough(w, row, key, t):
-                schedule(&w.calendar, t, CONTACT, p, target, number, GRAPH)
-    return 0
 
 
 cdef int32_t pick_target(World w, int32_t p, int layer, uint64_t key) noexcept nogil:
@@ -236,7 +223,7 @@ cdef bint is_prevented(World w, const Event* event, int32_t target) noexcept nog
 
 cdef inline int on_contact(World w, const Event* event) except -1 nogil:
     cdef int32_t p = event.person, target = event.other
-    if w.state[p] != INFECTIOUS:
+    if w.counts[<int> DEAD] and w.state[p] == DEAD:
         return 0
     if event.layer == SCHOOL and not w.in_term[w.calendar.day - w.year_start]:
         return 0

@@ -122,7 +122,8 @@ cdef class World:
     cdef public const uint8_t[::1] in_term
 
     # Immunity.
-    cdef public bint lifelong, all_or_nothing, any_titre
+    cdef public bint lifelong, all_or_nothing
+    cdef public bint any_titre, any_reinfection  # until set, the arrays behind them need not be read
     cdef public double none_titre, full_titre, steepness, efficacy, boost_chance, boost_titre
     cdef public double recovery_titre, recovery_loss_per_day, recovery_lasts_days
     cdef public double failure, titre_log_sd, waning_log_sd, vaccine_lasts_days
@@ -157,7 +158,7 @@ cdef class World:
     cdef public const int64_t[::1] edge_start
     cdef public const int32_t[::1] edge_target
     cdef public const double[::1] edge_weight_sum
-    cdef public bint weighted, has_graph, has_homes, has_places
+    cdef public bint any_pool, weighted, has_graph, has_homes, has_places
     cdef public double mean_degree, mean_weight, leave_home_span_days, couple_share
     cdef public const double[::1] partner_survival, attendance
     cdef public const double[:, ::1] class_size, commuting_sum
