@@ -10,6 +10,7 @@ from titra.errors import InputError
 
 if TYPE_CHECKING:
     from titra.abm import Column, Intervention, Model, Person
+    from titra.experiments.calibration import Incidence, Prevalence, Serology, calibrate
     from titra.experiments.compare_engines import compare
     from titra.experiments.main_job import run
     from titra.experiments.outbreak_sizes import outbreaks
@@ -24,13 +25,17 @@ if TYPE_CHECKING:
 __version__ = "1.0.0"
 __all__ = [
     "Column",
+    "Incidence",
     "InputError",
     "Intervention",
     "Model",
     "Person",
     "Policy",
+    "Prevalence",
     "Results",
     "Scenario",
+    "Serology",
+    "calibrate",
     "compare",
     "load_results",
     "outbreaks",
@@ -44,12 +49,16 @@ __all__ = [
 
 _HOMES = {
     "Column": "abm",
+    "Incidence": "experiments.calibration",
     "Intervention": "abm",
     "Model": "abm",
     "Person": "abm",
     "Policy": "scenario",
+    "Prevalence": "experiments.calibration",
     "Results": "results",
     "Scenario": "scenario",
+    "Serology": "experiments.calibration",
+    "calibrate": "experiments.calibration",
     "compare": "experiments",
     "load_results": "experiments",
     "outbreaks": "experiments",

@@ -1,0 +1,151 @@
+"""Fitting a scenario to cases or serology."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+from titra.errors import InputError, suggest
+from titra.experiments.calibration_data import Incidence, Observations, Prevalence, Serology, to_series
+from titra.experiments.calibration_result import Calibration, doubts, fitted_table, parameter_table
+from titra.experiments.calibration_search import Problem
+from titra.experiments.calibration_space import Bounds, own_value, scenario_parameters
+from titra.experiments.runner import Progress, Workers, as_count
+from titra.scenario.inputs import Inputs
+from titra.scenario.policy import Policy
+from titra.scenario.schema import Scenario, require_scenario
+
+if TYPE_CHECKING:
+    from titra.abm.intervention import Intervention
+    from titra.abm.person import Person
+    from titra.abm.simulation import Rng
+
+__all__ = ["Calibration", "Incidence", "Prevalence", "Serology", "calibrate"]
+
+DEFAULT_REPLICATES = 8
+MAX_TRIALS = 5000
+_INTERVALS = {
+    "ode": "95% profile likelihood",
+    "agents": "95% parametric bootstrap, or profile likelihood where that is wider",
+}
+
+
+def calibrate(
+    scenario: Scenario,
+    fit: Mapping[str, Bounds],
+    data: Observations | Sequence[Observations],
+    /,
+    *,
+    engine: Literal["ode", "agents"] = "ode",
+    trials: int | None = None,
+    replicates: int | None = None,
+    rng: Rng = None,
+    graph: Any = None,
+    policy: Policy | None = None,
+    interventions: Iterable[Intervention] = (),
+    person_class: type[Person] | None = None,
+    executor: Workers = None,
+    progress: Progress | None = None,
+) -> Calibration:
+    """Fit keys of a scenario's base tables by maximum likelihood, with 95% intervals.
+
+    The remaining keywords are those of `replicate`. A fit of the twin draws no random numbers. A policy for
+    [boosters] is solved once, at the scenario's own values.
+
+    Args:
+        fit: By dotted key, `(low, high)` or `(low, high, scale)`, where the scale of the search is "linear",
+            "log" or "logit". By default it is log if `low` is above 0.
+        data: An `Incidence`, a `Prevalence` or a `Serology`, or a list whose likelihoods are multiplied.
+        trials: Points tried over the bounds. By default 8 and 8 for each key on the twin, and 16 and 24 for
+            each key on the agents.
+        replicates: Runs of the agents at each trial. By default 8.
+    """
+    if engine not in _INTERVALS:
+        raise InputError(f"There is no engine '{engine}'. {suggest(str(engine), _INTERVALS)}")
+    base = require_scenario(scenario).replace({"strategies": None, "sensitivity": None, "record": None})
+    keys = scenario_parameters(base, fit)
+    inputs = Inputs.of(base, graph)
+    network, series = None if graph is None else inputs.network, to_series(data, inputs)
+    parameters = Problem(keys, series, lambda _: None).parameters
+    n_observed = sum(each.begin.size for each in series)
+    if n_observed < (needed := len(parameters) + any(each.noise.has_dispersion for each in series)):
+        raise InputError(
+            f"{n_observed} observations cannot settle {needed} unknowns, dispersion included. Add data, or "
+            "fit fewer keys."
+        )
+    least, usual = (1, 8 + 8 * len(keys)) if engine == "ode" else (10 + 2 * len(keys), 16 + 24 * len(keys))
+    n_trials = usual if trials is None else as_count(trials, "trials")
+    if not least <= n_trials <= MAX_TRIALS:
+        raise InputError(f"trials is {n_trials:,}. This fit takes from {least} to {MAX_TRIALS:,}.")
+    shortened = base.replace({"duration_days": max(each.last_day for each in series)})
+
+    seed: int | None = None
+    if engine == "ode":
+        from titra.experiments.calibration_twin import Twin, fit_twin
+
+        if replicates is not None or list(interventions) or person_class is not None:
+            raise InputError(
+                "replicates, interventions and person_class cannot apply to the twin. Leave them out, or "
+                "fit the agents."
+            )
+        if base.boosters is not None and policy is None:
+            from titra.experiments.policy import solve_policy  # the only way from here to Mesa
+
+            policy = solve_policy(base, graph=network, executor=executor, progress=progress)
+        estimate = fit_twin(Twin(shortened, keys, series, network, policy), n_trials, executor, progress)
+    else:
+        from titra.abm.simulation import to_seed
+        from titra.experiments.calibration_agents import fit_agents, require_optuna
+        from titra.experiments.jobs import require_room, with_policy
+        from titra.experiments.trials import Setup
+
+        require_optuna()
+        n = DEFAULT_REPLICATES if replicates is None else as_count(replicates, "replicates")
+        as_count(n * n_trials, "The number of runs")
+        setup, seed = Setup.of(base, network, policy, interventions, person_class), to_seed(rng)
+        require_room(replace(setup, scenario=shortened), 1)
+        setup = replace(with_policy(setup, seed, executor, progress), scenario=shortened)
+        estimate = fit_agents(
+            setup,
+            keys,
+            series,
+            n_trials=n_trials,
+            replicates=n,
+            seed=seed,
+            executor=executor,
+            progress=progress,
+        )
+
+    table = parameter_table(parameters, estimate)
+    notes = [
+        *doubts(table, series, estimate, engine),
+        *(f"{each.source}: {note}" for each in series for note in each.notes),
+        *estimate.notes,
+    ]
+    values, sources = {}, {}
+    for key, row in zip(keys, table.to_dict("records"), strict=False):
+        values[key.name] = int(row["estimate"]) if key.whole else row["estimate"]
+        sources[key.name] = (
+            f"Fitted to {', '.join(each.source for each in series)}: {row['low']:.4g} to {row['high']:.4g} "
+            f"({_INTERVALS[engine]}{'' if row['status'] == 'ok' else '; ' + row['status']})."
+        )
+    calibrated = scenario.replace(values | {"sources": sources})
+    for name in calibrated.strategies:
+        strategy = calibrated.strategy(name)
+        if own := [key for key in values if own_value(strategy, key) != own_value(calibrated, key)]:
+            notes.append(f"Strategy '{name}' keeps its own {', '.join(own)}, not the fitted value.")
+    if graph is not None:
+        notes.append("The graph was passed beside the scenario, so it must be passed again to run it.")
+    spreads = zip(series, estimate.point.dispersions, strict=True)
+    return Calibration(
+        scenario=calibrated,
+        table=table,
+        fitted=fitted_table(series, estimate, scenario),
+        log_likelihood=estimate.point.log_likelihood,
+        dispersion={each.name: spread for each, spread in spreads if each.noise.has_dispersion},
+        engine=engine,
+        interval=_INTERVALS[engine],
+        seed=seed,
+        notes=tuple(dict.fromkeys(notes)),
+    )

@@ -1,0 +1,281 @@
+"""Calibration of the agents: Optuna's search, a smooth surface through its trials, and a bootstrap.
+
+Every trial uses the same seeds, and trials are asked for in batches of a fixed size, so that neither the
+number of workers nor the order in which they finish can change the result.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+
+from titra.abm.tables import people_table
+from titra.errors import InputError
+from titra.experiments import calibration_search as search
+from titra.experiments.calibration_data import Series
+from titra.experiments.calibration_space import Floats, Parameter, first_points
+from titra.experiments.runner import Progress, Workers, run_tasks
+from titra.experiments.trials import Setup, Trial, replicate_seed
+from titra.results import FLOWS, STATES
+
+_BATCH = 8
+_REFINEMENTS = 2
+_BOOTSTRAP_RUNS = 60
+_DRAWS_PER_RUN = 20
+# A run with less than this share of the reported cases died out, which the real outbreak did not.
+_TAKE_OFF_SHARE = 0.1
+_SMOOTHINGS = 10.0 ** np.arange(-3, 3)
+_FOLDS = 5
+
+Run = Floats | str
+"""The raw values of all series, or the reason why the scenario cannot run."""
+
+
+def require_optuna() -> Any:
+    try:
+        import optuna
+    except ImportError:
+        raise InputError(
+            "Fitting the agents needs Optuna. Install it with: pip install 'titra[calibrate]'. "
+            "The twin can be fitted without it."
+        ) from None
+    return optuna
+
+
+def _run(setup: Setup, series: Sequence[Series], task: tuple[dict[str, float], int]) -> Run:
+    try:
+        trial = Trial(replace(setup, scenario=setup.scenario.replace(task[0])), task[1])
+        world, parts = trial.simulation.world, {}
+        for each in sorted(series, key=lambda each: each.last_day):
+            trial.advance(each.last_day - world.day)
+            if each.kind == "serology":
+                parts[each.name] = _seroprevalence(each, trial)
+            else:
+                daily = dict(zip((*STATES, *FLOWS), world["daily"][: world.day + 1].T, strict=True))
+                parts[each.name] = each.from_daily(daily["infections"], daily["infectious"])
+    except InputError as refusal:
+        return str(refusal)
+    return np.concatenate([parts[each.name] for each in series])
+
+
+def _seroprevalence(series: Series, trial: Trial) -> Floats:
+    people = people_table(trial.simulation, trial.simulation.world.alive())
+    ages, positive = (
+        people["age_years"].to_numpy(),
+        people["state"].isin(["protected", "recovered"]).to_numpy(),
+    )
+    everyone, positives = (
+        np.diff(np.searchsorted(np.sort(group), [series.begin, series.end]), axis=0)[0].astype(np.float64)
+        for group in (ages, ages[positive])
+    )
+    series.require_people(everyone)
+    return np.asarray(positives / everyone)
+
+
+@dataclass(eq=False)
+class _Trials:
+    """The points tried so far, and the mean run at each."""
+
+    setup: Setup
+    problem: search.Problem
+    seeds: list[int]
+    executor: Workers
+    points: list[search.Point] = field(default_factory=list)
+    means: list[Floats] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)
+
+    def snapped(self, units: Floats) -> Floats:
+        pairs = zip(self.problem.keys, units, strict=False)
+        return np.array([key.unit(round(key.value(unit))) if key.whole else unit for key, unit in pairs])
+
+    def runs(
+        self, points: Sequence[Floats], seeds: Sequence[int], progress: Progress | None = None
+    ) -> list[Run]:
+        values = [
+            {
+                key.name: round(key.value(unit)) if key.whole else key.value(unit)
+                for key, unit in zip(self.problem.keys, units, strict=False)
+            }
+            for units in points
+        ]
+        return run_tasks(
+            partial(_run, self.setup, self.problem.series),
+            product(values, seeds),
+            executor=self.executor,
+            progress=progress,
+            stage="Bootstrap runs",
+            bytes_per_task=self.setup.peak_bytes,
+        )
+
+    def took_off(self, runs: Sequence[Run]) -> list[Floats]:
+        return [
+            run
+            for run in runs
+            if not isinstance(run, str)
+            and all(
+                each.kind == "serology" or raw.sum() >= _TAKE_OFF_SHARE * each.noise.observed.sum()
+                for each, raw in zip(self.problem.series, self.problem.split(run), strict=True)
+            )
+        ]
+
+    def add(self, batch: Sequence[Floats]) -> list[float | None]:
+        """Try these points. Returns their log likelihoods, with None where the scenario cannot run."""
+        batch, n = [self.snapped(units) for units in batch], len(self.seeds)
+        runs, scores = self.runs(batch, self.seeds), list[float | None]()
+        for index, units in enumerate(batch):
+            own = runs[index * n : (index + 1) * n]
+            if not (made := [run for run in own if not isinstance(run, str)]):
+                self.refusals.append(str(own[0]))
+                scores.append(None)
+                continue
+            self.means.append(np.mean(self.took_off(made) or made, axis=0))
+            self.points.append(search.screen(self.problem.given(self.means[-1]), units))
+            scores.append(self.points[-1].log_likelihood)
+        return scores
+
+    def surface(self) -> search.Problem:
+        """The problem on a thin-plate spline through the mean runs.
+
+        Square roots even out the noise of counts. The smoothing is the one that best predicts held-out
+        trials among the best third, where the surface is used.
+        """
+        order = np.argsort([-point.log_likelihood for point in self.points], kind="stable")
+        n_keys, n_best = len(self.problem.keys), max(order.size // 3, _FOLDS)
+        places = np.array([self.points[index].units[:n_keys] for index in order])
+        roots, width = np.sqrt(self.means)[order], np.maximum(places[:n_best].std(axis=0), 0.02)
+
+        def spline(rows: Any, smoothing: float) -> Callable[[Floats], Any]:
+            return RBFInterpolator(places[rows] / width, roots[rows], smoothing=smoothing)
+
+        def error(smoothing: float) -> float:
+            folds = [np.arange(fold, n_best, _FOLDS) for fold in range(_FOLDS)]
+            rests = [np.delete(np.arange(order.size), fold) for fold in folds]
+            return sum(
+                float(((spline(rest, smoothing)(places[fold] / width) - roots[fold]) ** 2).sum())
+                for fold, rest in zip(folds, rests, strict=True)
+            )
+
+        chosen = spline(slice(None), min(_SMOOTHINGS, key=error))
+        return replace(self.problem, predict=lambda units: np.maximum(chosen(units[None] / width)[0], 0) ** 2)
+
+
+def _explore(trials: _Trials, n_trials: int, seed: int, progress: Progress | None) -> None:
+    optuna, keys = require_optuna(), trials.problem.keys
+    n_first = max(n_trials // 3, len(keys) + _FOLDS + 2)
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+            sampler = optuna.samplers.TPESampler(seed=seed % 2**32, multivariate=True, constant_liar=True)
+        study = optuna.create_study(direction="maximize", sampler=sampler)
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+    for units in first_points(trials.setup.scenario, keys, n_first):
+        study.enqueue_trial({key.name: float(unit) for key, unit in zip(keys, units, strict=True)})
+    space = {key.name: optuna.distributions.FloatDistribution(0, 1) for key in keys}
+    for done in range(0, n_trials, _BATCH):
+        if progress is not None:
+            progress("Trials", done, n_trials)
+        asked = [study.ask(space) for _ in range(min(_BATCH, n_trials - done))]
+        scores = trials.add([np.array([trial.params[name] for name in space]) for trial in asked])
+        for trial, score in zip(asked, scores, strict=True):
+            study.tell(trial, -np.inf if score is None else score)
+        if trials.refusals and len(trials.points) < 2 and done + _BATCH >= n_first:
+            break
+    if len(trials.points) < len(keys) + _FOLDS + 2:
+        raise InputError(f"The scenario cannot run at {len(trials.refusals)} trials: {trials.refusals[0]}")
+
+
+def fit_agents(
+    setup: Setup,
+    keys: tuple[Parameter, ...],
+    series: tuple[Series, ...],
+    *,
+    n_trials: int,
+    replicates: int,
+    seed: int,
+    executor: Workers,
+    progress: Progress | None,
+) -> search.Estimate:
+    seeds = [replicate_seed(seed, number) for number in range(replicates + _BOOTSTRAP_RUNS)]
+    # A mean of n runs cannot tell an expected count well under 1 / n from none.
+    problem = search.Problem(keys, series, lambda _: None, least_count=0.25 / replicates)
+    trials = _Trials(setup, problem, seeds[:replicates], executor)
+    _explore(trials, n_trials, seed, progress)
+    for refinements_left in reversed(range(_REFINEMENTS + 1)):
+        problem = trials.surface()
+        estimate = search.profiled(problem, search.climb(problem, search.best_of(trials.points)), 1, None)
+        if refinements_left:
+            trials.add(_around(estimate, len(keys)))
+    point = search.rounded(problem, estimate.point)
+
+    fresh = trials.runs([point.units], seeds[replicates:], progress)
+    made = [run for run in fresh if not isinstance(run, str)]
+    if not made:
+        raise InputError(f"The scenario cannot run at the best values. Narrow the bounds. {fresh[0]}")
+    notes, kept = list(setup.inputs.notes), trials.took_off(made)
+    if len(kept) < len(made):
+        notes.append(
+            f"At the fitted values, {len(made) - len(kept)} of {len(made)} runs die out or have under a "
+            "tenth of the reported cases. "
+            + ("The fit uses those that take off." if kept else "The fit is poor.")
+        )
+    if trials.refusals:
+        notes.append(f"{len(trials.refusals)} trials could not run: {trials.refusals[0]}")
+    curves, reach = _bootstrap(problem, point, trials, kept or made, np.random.default_rng(seed))
+    low, high = np.minimum(estimate.low, point.units - reach), np.maximum(estimate.high, point.units + reach)
+    return search.Estimate(point, low.clip(0, 1), high.clip(0, 1), estimate.covariance, curves, tuple(notes))
+
+
+def _around(estimate: search.Estimate, n_keys: int) -> list[Floats]:
+    """The surface's best point, and one well to each side of it along each principal axis."""
+    centre = estimate.point.units[:n_keys]
+    variances, axes = np.linalg.eigh(estimate.covariance[:n_keys, :n_keys])
+    steps = (axes * np.clip(4 * np.sqrt(np.abs(variances)), 0.02, 0.3)).T
+    return list(np.clip([centre, *(centre + steps), *(centre - steps)], 0, 1))
+
+
+def _bootstrap(
+    problem: search.Problem,
+    point: search.Point,
+    trials: _Trials,
+    runs: list[Floats],
+    rng: np.random.Generator,
+) -> tuple[list[tuple[Floats, Floats, Floats]], Floats]:
+    """Report each run as the data were reported, and fit it as they were fitted.
+
+    Returns the mean and 95% range of those reports, and the error that 95% of the fits stay within.
+    """
+    by_run = [problem.given(run).expected(point.units) or [] for run in runs]
+    tail, curves, reports = (1 - search.CONFIDENCE) / 2, [], []
+    for index, (each, spread) in enumerate(zip(problem.series, point.dispersions, strict=True)):
+        means = np.array([expected[index] for expected in by_run])
+        reports.append(each.noise.draw(np.tile(means, (_DRAWS_PER_RUN, 1)), spread, rng))
+        low, high = np.quantile(reports[-1], [tail, 1 - tail], axis=0)
+        curves.append((means.mean(axis=0), low, high))
+
+    # A refit starts from the best trial, not from the answer, so that a flat direction shows as scatter.
+    starts = [(tried.units, problem.expected(tried.units) or []) for tried in trials.points]
+    errors = []
+    for number in range(_BOOTSTRAP_RUNS):
+        noises = [
+            replace(each.noise, observed=drawn[number])
+            for each, drawn in zip(problem.series, reports, strict=True)
+        ]
+        deviances = [
+            sum(
+                (noise.residuals(means, spread) ** 2).sum()
+                for noise, means, spread in zip(noises, expected, point.dispersions, strict=True)
+            )
+            for _, expected in starts
+        ]
+        series = tuple(replace(each, noise=noise) for each, noise in zip(problem.series, noises, strict=True))
+        start = starts[int(np.argmin(deviances))][0]
+        units = search.descend(replace(problem, series=series), start, point.dispersions, (), 1e-3)[0]
+        errors.append(np.abs(units - point.units))
+    return curves, np.quantile(errors, search.CONFIDENCE, axis=0, method="weibull")
