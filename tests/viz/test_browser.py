@@ -158,7 +158,7 @@ def test_a_visit(browser, server):
         press(page, "Step")
         expect(status).to_contain_text("day 59 ·")
 
-        page.locator(".v-input__slider", has_text="R0").locator(".v-slider__thumb-container").press("End")
+        page.get_by_role("slider", name="R0").press("End")
         with redrawn(page, "titres"):
             press(page, "Reset")
             expect(status).to_contain_text(re.compile("day 0 ·.* R0 12 ·"))

@@ -51,7 +51,7 @@ def test_the_report_leads_with_the_answer_and_has_every_part(town_evaluation):
     ]
     assert all(sentence in report.parts["answer"] for sentence in town_evaluation.ranking.sentences)
     for row in town_evaluation.summary.itertuples():
-        for value in (row.cases, row.cases_high, row.doses, row.cost):
+        for value in (row.cases, row.cases_high, row.doses, row.qalys_lost):
             assert f" {figure(value)} " in report.parts["strategies"]
     for strategy in town_evaluation.strategies.values():
         assert figure(strategy.twin.daily["infections"].sum()) in report.parts["check"]

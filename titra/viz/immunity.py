@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
@@ -17,8 +16,8 @@ from titra.scenario.protection import Protection
 from titra.scenario.schema import Scenario, require_scenario
 from titra.viz.curves import runs_of
 from titra.viz.style import (
-    COLOUR_MAP,
     MUTED,
+    SHADES,
     STATE_COLOURS,
     given_or_new,
     legend_above,
@@ -89,7 +88,7 @@ def plot_titres(
     if policy is not None:
         draw_boundary(axes, policy, policy.boundary(vaccine.titre_gmt[-1], vaccine.waning_per_year[-1]))
     axes.set_xlim(0, 1.02 * float(shown["age_years"].max()) + 0.1)
-    legend_above(axes, columns=4)
+    legend_above(axes, columns=4, left=-0.16)
     for handle in getattr(axes.get_legend(), "legend_handles", ()):
         if hasattr(handle, "set_markersize"):
             handle.set_markersize(5)
@@ -142,10 +141,9 @@ def plot_immunity_gaps(
         return say_instead(axes, "Nobody is alive.")
     values = gaps.to_numpy(np.float64)
     top = highest_per_cent or max(float(np.nanmax(values)), 1)
-    colours = colormaps[COLOUR_MAP].reversed()
-    image = axes.imshow(values, cmap=colours, vmin=0, vmax=top, aspect="auto")
+    image = axes.imshow(values, cmap=SHADES, vmin=0, vmax=top, aspect="auto")
     for row, column in np.argwhere(np.isfinite(values)):
-        ink = "white" if values[row, column] > 0.45 * top else "black"
+        ink = "white" if values[row, column] > 0.5 * top else "black"
         text = axes.text(
             column, row, f"{values[row, column]:.0f}", ha="center", va="center", color=ink, size=8
         )

@@ -148,7 +148,7 @@ class Life:
             axes.plot(self.age_on(list(self.seen)), titres, ".", color=PALETTE[0], label="Titre, when read")
         else:
             trace(self.known_from, self.today, label="Titre")
-            trace(self.today, review or last_day, linestyle=":", label="If nothing happens")
+            trace(self.today, review or last_day, linestyle=":", label="Outlook")
         if self.policy is not None and person.doses:
             region = person.model.regions.index(person.region)
             boundary = self.policy.boundary(person.response_titre, person.waning_per_year, region)
@@ -156,7 +156,7 @@ class Life:
         tested = self.policy is not None and self.policy.information == "test"
         marks = (
             ("Dose", "^", PALETTE[2], [day for day, worked in self.doses if worked]),
-            ("Dose, no effect", "x", PALETTE[2], [day for day, worked in self.doses if not worked]),
+            ("Failed dose", "x", PALETTE[2], [day for day, worked in self.doses if not worked]),
             ("Infection", "*", STATE_COLOURS["infectious"], self.infection_days),
             ("Next test" if tested else "Next booster", "^", PALETTE[3], [] if review is None else [review]),
         )
@@ -164,7 +164,7 @@ class Life:
             if days:
                 axes.plot(self.age_on(days), [floor] * len(days), marker, color=colour, ms=8, label=label)
         axes.plot(person.age_years, max(person.titre, floor), "o", color=PALETTE[0], label="Today")
-        legend_above(axes, columns=4)
+        legend_above(axes, columns=4, left=-0.16)
         return axes
 
 

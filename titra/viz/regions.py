@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from titra.errors import InputError, suggest
 from titra.viz.curves import runs_of
 from titra.viz.immunity import census_on
-from titra.viz.style import COLOUR_MAP, PALETTE, given_or_new, plain_label, say_instead, short_number
+from titra.viz.style import PALETTE, SHADES, given_or_new, plain_label, say_instead, short_number
 
 if TYPE_CHECKING:
     from titra.viz.curves import Runs
@@ -86,13 +85,12 @@ def _draw_map(axes: Axes, table: pd.DataFrame, measure: str, places: np.ndarray)
     # The scale starts near the lowest value, unless that would magnify a small difference.
     bottom = min(float(values.min()), 0.8 * top)
     areas = min(850, 7000 / len(table)) * table["people"].to_numpy() / table["people"].max()
-    colours = colormaps[COLOUR_MAP].reversed()
-    dots = axes.scatter(*places.T, s=areas, c=values, cmap=colours, vmin=bottom, vmax=top, edgecolors="white")
+    dots = axes.scatter(*places.T, s=areas, c=values, cmap=SHADES, vmin=bottom, vmax=top, ec=PALETTE[0])
     if len(table) <= _MOST_NAMED:
         for name, place, value, area in zip(table.index, places, values, areas, strict=True):
             label = f"{plain_label(name, limit=14)}\n{_rounded(value)}"
             if len(str(name)) <= 4 and area > 400:
-                ink = "white" if value - bottom > 0.45 * (top - bottom) else "black"
+                ink = "white" if value - bottom > 0.5 * (top - bottom) else "black"
                 axes.annotate(label, place, ha="center", va="center", size=7.5, color=ink)
             else:
                 above = (0, np.sqrt(area) / 2 + 2)

@@ -7,6 +7,7 @@ from html import escape
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 # Okabe and Ito (2008), with yellow last because it is faint on white.
@@ -20,6 +21,7 @@ STATE_COLOURS = {
 }
 MUTED = "#6B7280"
 COLOUR_MAP = "cividis"
+SHADES = LinearSegmentedColormap.from_list("shades", ["#EDF5FB", PALETTE[5], PALETTE[0], "#082F49"])
 _LABEL_CHARACTERS = 40
 
 
@@ -74,12 +76,14 @@ def say_instead(axes: Axes, sentence: str) -> Axes:
     return axes
 
 
-def legend_above(axes: Axes, handles: Sequence[Artist] | None = None, *, columns: int = 3) -> None:
+def legend_above(
+    axes: Axes, handles: Sequence[Artist] | None = None, *, columns: int = 3, left: float = 0
+) -> None:
     """A legend over the Axes, where it can hide no data."""
     axes.legend(
         handles=axes.get_legend_handles_labels()[0] if handles is None else handles,
         loc="lower left",
-        bbox_to_anchor=(0, 1),
+        bbox_to_anchor=(left, 1),
         ncols=columns,
         frameon=False,
         fontsize="small",

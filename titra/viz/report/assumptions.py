@@ -46,13 +46,15 @@ def show(value: Any) -> str:
     if isinstance(value, BaseModel):
         value = {key: item for key, item in value if key in value.model_fields_set and item is not None}
     if isinstance(value, dict):
-        parts = [f"{key} {_within(item)}" for key, item in value.items()] or ["on, with its defaults"]
+        parts = [f"{key} = {_within(item)}" for key, item in value.items()] or ["on, with its defaults"]
     elif isinstance(value, list | tuple):
         parts = [show(item) for item in value] or ["none"]
     elif isinstance(value, bool) or value is None:
         return "on" if value else "off"
+    elif isinstance(value, int | float):
+        return f"{value:,.10g}" if abs(value) >= 1e4 else f"{value:.10g}"  # a year takes no comma
     else:
-        return f"{value:.10g}" if isinstance(value, float) else str(value)
+        return str(value)
     if len(parts) > _MOST_ITEMS:
         parts = [*parts[:_MOST_ITEMS], f"and {len(parts) - _MOST_ITEMS:,} more"]
     of_tables = not isinstance(value, dict) and any(isinstance(item, dict | BaseModel) for item in value)

@@ -42,7 +42,11 @@ def sensitivity_finding(evaluation: Evaluation) -> str:
         )
     changed = others[others["best"] != best]
     if changed.empty:
-        return f"The choice is the same at every other value tried for {', '.join(own.index)}."
+        low, high = figure(rows["net_benefit"].min()), figure(rows["net_benefit"].max())
+        return (
+            f"The choice is the same at every value tried for {', '.join(own.index)}, while the net benefit "
+            f"of '{challenger(evaluation)}' runs from {low} to {high} {evaluation.ranking.currency}."
+        )
     cases = [f"'{row['best']}' is best if {row['key']} is {row['value']}" for _, row in changed.iterrows()]
     more = f"; and so on, at {len(cases)} of {len(others)} values tried" * (len(cases) > _MOST_NAMED)
     return f"The choice depends on the assumptions: {'; '.join(cases[:_MOST_NAMED])}{more}."
@@ -107,7 +111,9 @@ def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
     # An evaluation does not keep a graph that was passed in, and any graph has the same omissions.
     graph = nx.path_graph(2) if "graph" in evaluation.passed else None
     left_out = dict.fromkeys(
-        omission.name for strategy in strategies for omission in omissions(Inputs.of(strategy.scenario, graph))
+        omission.name
+        for strategy in strategies
+        for omission in omissions(Inputs.of(strategy.scenario, graph))
     )
     reasons = []
     if any(strategy.scenario.disease is not None for strategy in strategies):
@@ -118,7 +124,8 @@ def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
                 "Among the agents a chain of cases can die out, and the next outbreak must wait for a new "
                 "case. The twin always keeps a fraction of one, so infection returns as soon as it can "
                 "spread. Where first and imported cases are few, the twin can overstate the cases "
-                "severalfold, and brings outbreaks forward.",
+                "severalfold. But while the agents wait, more of them become susceptible, so their outbreaks "
+                "are larger when they come, and the total can lie on either side.",
             )
         )
     if "lasting ties" in left_out:

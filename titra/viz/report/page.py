@@ -6,18 +6,18 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from titra.economics.wording import figure
 from titra.experiments.evaluation import Evaluation
 from titra.viz.report import figures, findings
-from titra.viz.report.assumptions import assumptions, strategy_changes
+from titra.viz.report.assumptions import assumptions, show, strategy_changes
 from titra.viz.sensitivity import challenger, sensitivity_rows
-from titra.viz.style import PALETTE
+from titra.viz.style import PALETTE, short_number
 
 
 def _number(value: float) -> str:
     if not math.isfinite(value):
         return "–"
-    return figure(round(value, 6)).replace("-", "−")
+    rounded = float(f"{round(value, 6):.3g}")
+    return short_number(rounded).replace("-", "−").replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _policies(evaluation: Evaluation) -> list[dict[str, Any]]:
@@ -26,12 +26,15 @@ def _policies(evaluation: Evaluation) -> list[dict[str, Any]]:
         if strategy.policy is None:
             continue
         schedule = getattr(strategy.policy, "schedule", None)
-        ages = {} if schedule is None else schedule.groupby("region", sort=False)["age_years"].agg(list)
+        regions: dict[str, list[str]] = {}
+        for region, ages in () if schedule is None else schedule.groupby("region", sort=False)["age_years"]:
+            regions.setdefault(show([_number(age) for age in ages]), []).append(region)
         found.append(
             {
                 "name": name,
                 "boosters": strategy.replicates.daily["boosters"].sum() / len(strategy.replicates),
-                "ages": dict(ages.items()),
+                "regions_by_ages": regions,
+                "measured": len(getattr(strategy.policy, "iterations", ())) > 0,
                 "notes": getattr(strategy.policy, "notes", ()),
                 "picture": pictures.get(name),
             }
@@ -90,5 +93,6 @@ def render(evaluation: Evaluation) -> str:
         twin_totals=findings.twin_totals(evaluation).to_dict("records"),
         reasons=findings.reasons_to_differ(evaluation),
         assumptions=assumptions(scenario),
+        wanes=any(any(each.scenario.vaccine.waning_per_year) for each in evaluation.strategies.values()),
         notes=[note for note in evaluation.notes if not note.endswith(tuple(said))],
     )
