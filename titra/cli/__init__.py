@@ -5,22 +5,29 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from titra import __version__
+from titra.cli import calibrate, check, compare, init, policy, reproduce, run, serve
 from titra.cli.output import say
 from titra.errors import InputError
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _name in ("run", "compare", "policy", "calibrate", "reproduce", "serve", "init", "check"):
-    if find_spec(f"titra.cli.{_name}"):
-        app.command()(getattr(import_module(f"titra.cli.{_name}"), _name))
+for _command in (
+    run.run,
+    compare.compare,
+    policy.policy,
+    calibrate.calibrate,
+    reproduce.reproduce,
+    serve.serve,
+    init.init,
+    check.check,
+):
+    app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -41,6 +48,9 @@ def _titra(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0, with 2 for bad input, or with 130 after Ctrl-C."""
     status = 0
+    if arguments is None:
+        # Runs fill the cores, and the matrices are small: BLAS's own threads would only spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

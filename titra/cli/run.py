@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from titra.cli import options
 from titra.cli.output import say, show_progress, show_table
+from titra.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from titra.experiments.evaluation import Evaluation
+    from titra.io.store import Shelf
 
 UNFINISHED = "unfinished"
+_RUNS_WORTH_KEEPING = 8
 
 
 def run(
@@ -38,7 +45,7 @@ def run(
         saving.check_folder(out, study, {}, overwrite=overwrite)
         shelf = Shelf(out / UNFINISHED, saving.CODEC)
         try:
-            with options.open_executor(workers, scheduler) as executor:
+            with options.open_executor(workers, scheduler) as executor, _tidy_after_mistake(shelf):
                 evaluation = main_job.run(
                     study, replicates=replicates, rng=seed, executor=executor, progress=progress, store=shelf
                 )
@@ -61,6 +68,21 @@ def run(
     _show(evaluation, out)
 
 
+@contextmanager
+def _tidy_after_mistake(shelf: Shelf) -> Iterator[None]:
+    """A mistake that shows in the first few runs leaves nothing behind."""
+    new_folders = [folder for folder in shelf.folder.parents if not folder.exists()]
+    try:
+        yield
+    except InputError:
+        if not shelf.found and len(shelf.written) < _RUNS_WORTH_KEEPING:
+            shelf.clear()
+            with suppress(OSError):
+                for folder in new_folders:
+                    folder.rmdir()
+        raise
+
+
 def _show(evaluation: Evaluation, out: Path) -> None:
     scenario, n, ranking = evaluation.scenario, evaluation.n_replicates, evaluation.ranking
     people = next(iter(evaluation.strategies.values())).first_run.daily["population"].iloc[0]
@@ -79,7 +101,16 @@ def _show(evaluation: Evaluation, out: Path) -> None:
     say(f"\n{ranking}", wrap=True)
     if len(evaluation.strategies) > 1 and not evaluation.sensitivity.empty:
         say(f"\n{_sensitivity_sentence(evaluation)}", wrap=True)
+    if evaluation.check is not None:
+        say(f"\n{_check_sentence(evaluation.check.table)}", wrap=True)
     say(f"\nWrote {out / 'report.html'}, with daily.csv, summary.csv and manifest.json beside it.")
+
+
+def _check_sentence(table: pd.DataFrame) -> str:
+    verdicts = table["verdict"].value_counts()
+    counts = ", ".join(f"{verdicts.get(word, 0)} {word}" for word in ("agree", "disagree", "inconclusive"))
+    causes = [f" A known cause of the gaps: {cause}." for cause in table["cause"].unique() if cause]
+    return f"The baseline's agents against the twin, by quantity: {counts}.{''.join(causes)}"
 
 
 def _sensitivity_sentence(evaluation: Evaluation) -> str:

@@ -25,8 +25,10 @@ from titra.scenario.base import DAYS_PER_YEAR
 
 T = TypeVar("T")
 Product = Literal["full", "tables", "surveyed", "twin", "whole twin"]
+_Task = tuple[str, Product, int]
 
 SURVEYED_PEOPLE = 5000
+_TWINS = ("twin", "whole twin")
 _RICHER: dict[Product, Product] = {"tables": "surveyed", "twin": "whole twin"}
 _SURVEY_DRAW = 0x737572766579
 _YEARLY_BYTES_PER_REGION = 14_000
@@ -54,13 +56,8 @@ def run_jobs(
     keys = {setup: setup_key(setup, ignoring=("economics",)) for setup in {job.setup for job in jobs}}
     wanted = [(keys[job.setup], job.product, job.seed) for job in jobs]
     asked = set(wanted)
-    served_by = {
-        (key, product, seed): richer
-        if (richer := (key, _RICHER.get(product, product), seed)) in asked
-        else (key, product, seed)
-        for key, product, seed in wanted
-    }
-    distinct = list(dict.fromkeys(served_by.values()))
+    richer = {task: (task[0], _RICHER.get(task[1], task[1]), task[2]) for task in wanted}
+    distinct = _interleaved([task for task, other in richer.items() if other == task or other not in asked])
     products = run_tasks(
         partial(_make, {key: setup for setup, key in keys.items()}),
         distinct,
@@ -71,7 +68,7 @@ def run_jobs(
         bytes_per_task=max(setup.peak_bytes for setup in keys),
     )
     made = dict(zip(distinct, products, strict=True))
-    return [made[task] if task in made else _tables_within(made[served_by[task]]) for task in wanted]
+    return [made[task] if task in made else _tables_within(made[richer[task]]) for task in wanted]
 
 
 def setup_key(setup: Setup, *, ignoring: Sequence[str] = ()) -> str:
@@ -142,6 +139,22 @@ def tables_of(results: Results) -> Results:
     return Results(**{field.name: getattr(results, field.name) for field in fields(Results)})
 
 
+def _interleaved(tasks: list[_Task]) -> list[_Task]:
+    """Setups take turns, so that a mistake in any of them shows early.
+
+    Twins are long and hold the GIL, so they start within the first part, and one after another.
+    """
+    queues: dict[str | None, list[_Task]] = {}
+    for task in tasks:
+        queues.setdefault(None if task[1] in _TWINS else task[0], []).append(task)
+    places = {
+        task: (n / len(queue) * (0.5 if key is None else 1), key is not None)
+        for key, queue in queues.items()
+        for n, task in enumerate(queue)
+    }
+    return sorted(tasks, key=places.__getitem__)
+
+
 def _tables_within(product: Any) -> Results | str:
     if isinstance(product, str):
         return product
@@ -152,18 +165,18 @@ def _tables_within(product: Any) -> Results | str:
 class _ByDigest:
     shelf: Shelf
 
-    def load(self, task: tuple[str, Product, int]) -> Any:
+    def load(self, task: _Task) -> Any:
         return None if task[1] == "whole twin" else self.shelf.load(digest(*task))
 
-    def save(self, task: tuple[str, Product, int], result: Any) -> None:
+    def save(self, task: _Task, result: Any) -> None:
         if task[1] != "whole twin":
             self.shelf.save(digest(*task), result)
 
 
-def _make(setups: dict[str, Setup], task: tuple[str, Product, int]) -> Any:
+def _make(setups: dict[str, Setup], task: _Task) -> Any:
     key, product, seed = task
     setup = setups[key]
-    if product in ("twin", "whole twin"):
+    if product in _TWINS:
         from titra.compartmental.twin import solve_twin  # a second that replicates alone need not wait
 
         try:

@@ -78,7 +78,6 @@ def run(
             held = _holding_policy(setup, setups[name])
             variant.setups[name] = with_policy(held, seed, executor, progress, shelf)
 
-    # The twins take longest, so they start first.
     seeds, baseline = [replicate_seed(seed, number) for number in range(n)], next(iter(setups.values()))
     jobs = [
         *(Job(setup, "twin") for setup in setups.values()),
