@@ -36,7 +36,7 @@ class Results:
             anniversary `age_years` is right to within half a year.
         hazard: `year`, `region`, `age_years`, `exposures`, `person_years`, among people who are
             susceptible or protected. Their ratio is the yearly force of infection on someone with no
-            protection at all.
+            protection at all. The agents give ages here to within a year.
         notes: Plain sentences on what was assumed, adjusted or left out.
     """
 

@@ -49,7 +49,7 @@ class AgentResults(Results):
         cases = self.cases[self.cases["layer"] != "initial"]
         columns = {
             "day": np.maximum(np.ceil(cases["day"]), 1).astype(np.int64),
-            "year": (cases["day"] // DAYS_PER_YEAR).astype(np.int64),
+            "year": np.searchsorted(_year_starts(self.daily["day"].iloc[-1]), cases["day"], side="right") - 1,
             "age": age_band(cases["age_years"].to_numpy(), age_bands_years),
             "vaccinated": cases["doses"] > 0,
             **{name: cases[name] for name in ("region", "layer", "doses", "waned")},
@@ -170,15 +170,21 @@ def _doses(world: World, inputs: Inputs) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
+def _year_starts(last_day: int) -> Floats:
+    """Anniversaries are rounded to a day, as for the census, so a run of whole years ends on one."""
+    starts = np.round(np.arange(last_day // DAYS_PER_YEAR + 1) * DAYS_PER_YEAR)
+    return starts[starts < max(last_day, 1)]
+
+
 def _yearly(
     inputs: Inputs, last_day: int, **logs: tuple[pd.DataFrame, NDArray[np.bool_] | None]
 ) -> pd.DataFrame:
-    n_years = int(last_day // DAYS_PER_YEAR) + 1
+    starts = _year_starts(last_day)
     n_ages = int(max(log["age_years"].to_numpy().max(initial=0) for log, _ in logs.values())) + 1
-    counts = np.zeros((len(logs), n_years, len(inputs.regions) * n_ages), np.int64)
+    counts = np.zeros((len(logs), starts.size, len(inputs.regions) * n_ages), np.int64)
     for by_year, (log, counted) in zip(counts, logs.values(), strict=True):
         # Logs are in order of time, so each year is one slice.
-        ends = np.searchsorted(log["day"].to_numpy(), np.arange(n_years + 1) * DAYS_PER_YEAR)
+        ends = np.searchsorted(log["day"].to_numpy(), np.r_[starts, np.inf])
         ages, regions = log["age_years"].to_numpy(), log["region"].cat.codes.to_numpy()
         for year, (first, last) in enumerate(pairwise(ends)):
             cells = ages[first:last].astype(np.intp)
@@ -241,9 +247,10 @@ def _hazard(inputs: Inputs, censuses: list[tuple[int, Floats]]) -> pd.DataFrame:
         so_far = np.column_stack([tally[:, Tally.EXPOSURES], risk_days / DAYS_PER_YEAR])
         during = so_far - np.pad(before, ((0, len(so_far) - len(before)), (0, 0)))
         during[during < 1e-9] = 0
-        # A cohort spends half of the year at each of two ages.
-        halves = [_by_age(during / 2, len(inputs.regions), year + later) for later in (0, 1)]
-        halves[1][:, :-1] += halves[0]
-        tables.append((year, halves[1]))
+        # Birthdays are spread over the year, so a cohort's time is shared between two ages.
+        older = (day - censuses[year][0]) / DAYS_PER_YEAR / 2
+        table = _by_age(during * older, len(inputs.regions), year + 1)
+        table[:, :-1] += _by_age(during * (1 - older), len(inputs.regions), year)
+        tables.append((year, table))
         before = so_far
     return _tidy(inputs, "year", tables, ("exposures", "person_years"))

@@ -109,6 +109,12 @@ cdef inline void heap_pop(Calendar* c) noexcept nogil:
     c.heap[hole] = last
 
 
+cdef inline void prefetch_chunk(const Chunk* chunk) noexcept nogil:
+    cdef size_t line
+    for line in range(sizeof(Chunk) // 64 + 1):
+        prefetch(<const char*> chunk + 64 * line)
+
+
 cdef int add_chunk(Calendar* c, int64_t day) except -1 nogil:
     cdef int64_t known = c.n_buckets
     cdef Chunk* chunk = c.spare
@@ -124,6 +130,8 @@ cdef int add_chunk(Calendar* c, int64_t day) except -1 nogil:
     chunk.next = c.buckets[day]
     chunk.count = 0
     c.buckets[day] = chunk
+    if c.spare != NULL:
+        prefetch_chunk(c.spare)
     return 0
 
 
@@ -175,6 +183,8 @@ cdef int open_day(Calendar* c) except -1 nogil:
     memset(c.bins, 0, (n + 1) * sizeof(int64_t))
     chunk = todays_chunks(c)
     while chunk != NULL:
+        if chunk.next != NULL:
+            prefetch_chunk(chunk.next)
         for i in range(chunk.count):
             c.bins[bin_of(c, chunk.events[i].day, n) + 1] += 1
         chunk = chunk.next

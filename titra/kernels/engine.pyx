@@ -10,7 +10,8 @@ from titra.kernels.draws cimport subkey, uniform
 cdef extern from *:
     """
     #if defined(__GNUC__)
-    #define prefetch(address) __builtin_prefetch(address)
+    /* Without the empty asm, GCC deletes a function that does nothing but prefetch. */
+    static inline void prefetch(const void* address) { __builtin_prefetch(address); __asm__ volatile(""); }
     #else
     #define prefetch(address) ((void) 0)
     #endif
@@ -82,8 +83,7 @@ cdef int sift_today(World w) except -1 nogil:
     cdef bint early_recovery = not w.maternal_transfer
     while chunk != NULL:
         if chunk.next != NULL:
-            for i in range(0, <int64_t> sizeof(Chunk), 64):
-                prefetch(<char*> chunk.next + i)
+            prefetch_chunk(chunk.next)
         for i in range(chunk.count if w.any_pool else 0):
             event = &chunk.events[i]
             if event.kind == CONTACT and w.is_pool[event.layer]:

@@ -1,0 +1,122 @@
+"""Run Titra and its peers in turn, several times, and print the ratios of their medians."""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import booster
+from benchmarks.workloads import random_edges
+
+# By label: the function, the people, and the threads that Numba may use.
+RUNS = {
+    "titra W1": ("titra_graph", 10**6, 1),
+    "Starsim W1": ("starsim_graph", 10**6, 1),
+    "epiworldpy W1": ("epiworld_graph", 10**6, 1),
+    "titra W1 1e5": ("titra_graph", 10**5, 1),
+    "Mesa W1 1e5": ("mesa_graph", 10**5, 1),
+    "titra W1 1e7": ("titra_graph", 10**7, 1),
+    "titra W2": ("titra_measles", 10**6, 1),
+    "laser W2": ("laser_measles", 10**6, 1),
+    "laser W2, 2 threads": ("laser_measles", 10**6, 2),
+    "Starsim W2": ("starsim_measles", 10**6, 1),
+    "titra W3": ("titra_country", 5_434_639, 1),
+    "titra quiet 1e5": ("titra_quiet", 10**5, 1),
+    "titra quiet 1e7": ("titra_quiet", 10**7, 1),
+    "titra 1 core": ("titra_one_core", 10**5, 1),
+    "titra 2 cores": ("titra_two_cores", 10**5, 1),
+}
+# What is measured, the runs whose least value is the numerator, the denominator, and the target.
+RATIOS = [
+    ("W1 run, faster peer / Titra", "run", ["Starsim W1", "epiworldpy W1"], "titra W1", ">= 25"),
+    ("W1 run, Starsim / Titra", "run", ["Starsim W1"], "titra W1", ">= 10"),
+    ("W1 build and run, faster peer / Titra", "total", ["Starsim W1", "epiworldpy W1"], "titra W1", ">= 12"),
+    ("W1 memory, Titra / Starsim", "peak_mb", ["titra W1"], "Starsim W1", "<= 1"),
+    ("W1 at 1e5, Mesa / Titra", "total", ["Mesa W1 1e5"], "titra W1 1e5", ">= 200"),
+    ("W1 time, 1e7 / 1e6", "total", ["titra W1 1e7"], "titra W1", "<= 15"),
+    ("W1 memory, 1e7 / 1e6", "peak_mb", ["titra W1 1e7"], "titra W1", "<= 11"),
+    ("W2, laser-measles / Titra", "total", ["laser W2"], "titra W2", ">= 10"),
+    ("W2, laser-measles on two threads / Titra", "total", ["laser W2, 2 threads"], "titra W2", ">= 4"),
+    ("W3 in Titra / W2 in Starsim", "total", ["titra W3"], "Starsim W2", "<= 3"),
+    ("W3 memory, MB", "peak_mb", ["titra W3"], None, "<= 2000"),
+    ("Quiet year, 1e7 / 1e5", "run", ["titra quiet 1e7"], "titra quiet 1e5", "<= 2"),
+    ("Replicates, one core / two", "run", ["titra 1 core"], "titra 2 cores", ">= 1.7"),
+]
+SAME_EPIDEMIC = {
+    "titra W1": ["Starsim W1", "epiworldpy W1"],
+    "titra W1 1e5": ["Mesa W1 1e5"],
+    "titra W2": ["laser W2", "laser W2, 2 threads", "Starsim W2"],
+}
+
+
+def time_one(label, seed, peers_python, folder):
+    name, people, threads = RUNS[label]
+    command = [
+        sys.executable if "titra" in name else peers_python,
+        "-m",
+        "benchmarks.worker",
+        name,
+        str(people),
+        str(seed),
+    ]
+    if name.endswith("graph"):
+        if not (edge_file := Path(folder, f"{people}.npy")).exists():
+            np.save(edge_file, random_edges(people, 1))
+        command.append(str(edge_file))
+    # These settings are for old builds of OpenBLAS, and slow down current ones.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("OPENBLAS_")}
+    environment |= {"MPLBACKEND": "agg"} | ({"NUMBA_NUM_THREADS": str(threads)} if "laser" in name else {})
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{label} failed:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def report(title, value, target):
+    sign, bound = target.split()
+    met = value >= float(bound) if sign == ">=" else value <= float(bound)
+    print(f"{title:<46}{value:>9.2f}   target {target:<8} {'met' if met else 'MISSED'}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", required=True, help="the Python of the peers' environment")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", default="", help="only the ratios whose title holds this text, such as W1")
+    options = parser.parse_args()
+    ratios = [ratio for ratio in RATIOS if options.only in ratio[0]]
+    timings = {label: [] for label in RUNS if any(label in [*ratio[2], ratio[3]] for ratio in ratios)}
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(1, options.rounds + 1):
+            for label, rows in timings.items():
+                print(f"round {seed}: {label}", file=sys.stderr)
+                rows.append(time_one(label, seed, options.peers, folder))
+    medians = {
+        label: {key: statistics.median(row[key] for row in rows) for key in rows[0]}
+        for label, rows in timings.items()
+    }
+    print(f"{'median':<22}{'build s':>9}{'run s':>9}{'peak MB':>9}{'attack':>9}")
+    for label, row in medians.items():
+        print(
+            f"{label:<22}{row['build']:>9.3f}{row['run']:>9.4f}{row['peak_mb']:>9.0f}{row['attack_rate']:>9.3f}"
+        )
+    for ours, peers in SAME_EPIDEMIC.items():
+        for peer in medians.keys() & peers:
+            if ours in medians and abs(medians[ours]["attack_rate"] - medians[peer]["attack_rate"]) > 0.01:
+                sys.exit(f"{ours} and {peer} differ in attack rate by over 0.01, so no ratio is given.")
+    print()
+    for title, key, numerators, denominator, target in ratios:
+        value = min(medians[label][key] for label in numerators)
+        report(title, value / medians[denominator][key] if denominator else value, target)
+    if options.only in "Booster programme":
+        for case, row in booster.timings().items():
+            report(f"Booster programme, {case}", row["ratio"], f">= {booster.TARGET}")
+
+
+main()

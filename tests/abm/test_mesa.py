@@ -1,0 +1,221 @@
+"""The model as Mesa and networkx users meet it."""
+
+import pickle
+from operator import attrgetter
+
+import mesa
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import sparse
+
+import titra
+from tests.abm.scenarios import make, on_graph, outbreak, run, same
+
+LIVELY = {"births_per_1000_per_year": 300, "deaths_per_1000_per_year": 300}
+
+
+class Worrier(titra.Person):
+    worried = titra.Column(False)
+    visits = titra.Column(0)
+    note = titra.Column("")
+
+    def step(self):
+        self.visits += 1
+        if (
+            self.state == "susceptible"
+            and self.model.counts["infectious"] > 20
+            and self.random.random() < 0.2
+        ):
+            self.worried, self.note = True, f"day {self.model.day}"
+            self.vaccinate()
+
+
+def test_agent_sets_work_and_agree_with_the_table(seed):
+    model = titra.Model(outbreak(300, population=LIVELY), rng=seed)
+    agents = model.agents
+    model.run(60)
+    people = model.people
+    assert people.index.max() >= 300 and people.index.size <= people.index.max()
+    assert agents.get("unique_id") == agents.get("row") == people.index.tolist()
+    for name in ("state", "titre", "age_years", "region", "doses"):
+        assert agents.get(name) == people[name].tolist()
+    assert agents.groupby("state").count() == {state: n for state, n in model.counts.items() if n}
+    assert agents.agg("age_years", max) == people.age_years.max()
+    children = agents.select(lambda person: person.age_years < 18)
+    children.shuffle_do("vaccinate")
+    assert (model.people.doses == (people.age_years < 18)).all()
+    assert len(model.agents_by_type[titra.Person]) == len(people) and model.steps == model.day == 60
+
+
+def test_the_data_collector_reports_and_pickles(seed):
+    model = titra.Model(outbreak(100), rng=seed)
+    model.datacollector = mesa.DataCollector({"day": "day"}, {"state": attrgetter("state")})
+    for _ in range(5):
+        model.step()
+        model.datacollector.collect(model)
+    twin = pickle.loads(pickle.dumps(model))
+    states = twin.datacollector.get_agent_vars_dataframe().state
+    assert (states == "infectious").groupby("Step").sum().tolist() == model.results.daily.infectious[
+        1:
+    ].tolist()
+    assert all(person.model is twin for person in twin.agents)
+    assert same(twin.run(), model.run())
+
+
+def test_run_model_stops_at_the_end_and_steps_can_go_past_it(seed):
+    model = titra.Model(outbreak(100, days=10), rng=seed)
+    model.run_model()
+    assert model.day == 10 and len(model.run().daily) == 11
+    assert model.run(days=800).daily.day.iloc[-1] == 810
+
+
+def test_writing_a_titre_changes_what_happens_next(seed):
+    model = titra.Model(outbreak(500), rng=seed)
+    model.agents.select(lambda person: person.state == "susceptible").set("titre", 1000)
+    assert model.counts["protected"] == 480 and model.run().daily.infections.sum() == 0
+
+
+def test_a_titre_of_zero_reopens_a_recovered_person_to_a_case_already_swept(seed):
+    initial = {"infectious_people": [0], "immune_people": [1, 2]}
+    scenario = on_graph(3, initial=initial, disease={"infectious_days": 20, "infectious_shape": np.inf})
+    model = titra.Model(
+        scenario.replace({"disease.transmission_per_day": 0.7}), rng=seed, graph=nx.star_graph(2)
+    )
+    model.step()
+    assert model.person(1).titre > 350
+    model.person(1).titre = 0
+    cases = model.run().cases
+    assert cases.person.tolist() == [0, 1] and cases.day[1] > 1
+
+
+def test_subclasses_have_columns_and_a_daily_step(seed):
+    scenario = outbreak(400, first=10, days=40, population=LIVELY)
+    model = titra.Model(scenario, rng=seed, person_class=Worrier)
+    results, people = model.run(), model.people
+    assert results.daily.infections.sum() < 0.7 * run(scenario, seed).daily.infections.sum()
+    assert (people.worried == (people.doses > 0)).all() and people.note[people.worried].str.startswith(
+        "day"
+    ).all()
+    assert (people.visits == np.minimum(40, np.floor(people.age_years * 365.25))).all()
+    with pytest.raises(titra.InputError, match="int values"):
+        next(iter(model.agents)).visits = 0.5
+
+
+def test_each_survivor_is_visited_once_while_others_die(seed):
+    model, visited = titra.Model(make(100), rng=seed), []
+
+    def visit(person):
+        visited.append(person.row)
+        if person.row % 3 == 0 and person.row < 99:
+            model.remove_people(person.row + 1)
+
+    model.agents.do(visit)
+    survivors = model.people.index.tolist()
+    assert len(survivors) == len(model.agents) == 67
+    assert [row for row in visited if row in survivors] == survivors
+    assert model.run(1).daily.deaths.tolist() == [0, 33]
+
+
+def test_interventions_start_once_and_step_daily(seed):
+    class Lockdown(titra.Intervention):
+        def start(self, model):
+            self.days = []
+            model.infect(range(10))
+
+        def step(self, model):
+            self.days.append(model.day)
+            if model.day == 5:
+                model.scale_layer("community", 0)
+
+    lockdown = Lockdown()
+    daily = run(outbreak(first=0, days=20), seed, interventions=[lockdown]).daily
+    assert lockdown.days == list(range(20))
+    assert (daily.infectious[0], daily.infections[0]) == (10, 0)
+    assert daily.infections[:6].sum() > 0 == daily.infections[6:].sum()
+
+
+def test_any_graph_goes_in_and_comes_out(seed, monkeypatch):
+    monkeypatch.setattr(nx, "spring_layout", None)
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(
+        [("b", {"age_years": 7, "region": "x"}), ((1, 2), {"age_years": 40.5, "region": "y"})]
+    )
+    graph.add_node(9, age_years=0, region="x")
+    graph.add_edges_from([("b", (1, 2), {"weight": 2.5}), ("b", (1, 2)), (9, 9), (9, "b", {"weight": 0})])
+    model = titra.Model(on_graph(1), rng=seed, graph=graph)
+    assert model.people[["age_years", "region"]].to_numpy().tolist() == [[7, "x"], [40.5, "y"], [0, "x"]]
+    assert list(model.graph.edges(data=True)) == [(0, 1, {"layer": "graph", "weight": 3.5})]
+    assert [other.row for other in model.person(0).contacts] == [1]
+
+
+def test_a_sparse_array_gives_the_same_run_as_its_graph(seed):
+    graph = nx.watts_strogatz_graph(300, 6, 0.1, seed=seed)
+    results = run(on_graph(2), seed, graph=graph)
+    assert all(graph.has_edge(*pair) for pair in results.cases[["person", "infector"]].to_numpy()[1:])
+    for form in ("csr", "coo", "lil"):
+        assert same(run(on_graph(2), seed, graph=nx.to_scipy_sparse_array(graph, format=form)), results)
+
+
+def test_the_graph_is_frozen_but_its_copies_are_not(seed):
+    graph = titra.Model(on_graph(1), rng=seed, graph=nx.path_graph(3)).graph
+    edits = [
+        lambda g: g.add_edge(0, 2),
+        lambda g: g[0][1].update(weight=2),
+        lambda g: g.nodes[0].pop("region"),
+    ]
+    for edit in edits:
+        with pytest.raises(nx.NetworkXError):
+            edit(graph)
+        edit(graph.copy())
+
+
+def damaged_array():
+    array = sparse.csr_array([[0, 1], [1, 0]])
+    array.indices[0] = 7
+    return array
+
+
+@pytest.mark.parametrize(
+    ("graph", "message"),
+    [
+        (nx.DiGraph([(0, 1)]), "directed"),
+        (nx.Graph(), "from 1 to"),
+        (nx.Graph([(0, 1, {"weight": -1})]), "negative"),
+        (nx.Graph([(0, 1, {"weight": np.nan})]), "missing"),
+        (nx.Graph([(0, 1, {"weight": "2"})]), "must be a number"),
+        (sparse.csr_array([[0, 1], [0, 0]]), "not symmetric"),
+        (sparse.csr_array([[0, 1], [2, 0]]), "not symmetric"),
+        (sparse.csr_array([[0, 1, 0], [1, 0, 0]]), "square"),
+        (damaged_array(), "damaged"),
+        ("edges.csv", "read_graph"),
+    ],
+)
+def test_a_bad_graph_gets_a_message(graph, message):
+    with pytest.raises(titra.InputError, match=message):
+        titra.Model(on_graph(1), graph=graph)
+
+
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (lambda m: m.vaccinate([10]), "no person 10"),
+        (lambda m: m.infect([-1]), "no person -1"),
+        (lambda m: m.vaccinate([1.5]), "whole person numbers"),
+        (lambda m: m.vaccinate(np.ones(3, bool)), "mask has 3"),
+        (lambda m: m.isolate([1], days=-1), "cannot be -1"),
+        (lambda m: m.set_titres([1, 2], [np.nan, 1]), "cannot be nan"),
+        (lambda m: m.set_titres([1, 2], [1, 2, 3]), "one number for each"),
+        (lambda m: m.scale_layer("school", 0.5), "community"),
+        (lambda m: m.scale_layer("community", 2), "from 0 to 1"),
+        (lambda m: m.run(days=-1), "whole number"),
+        (lambda m: titra.Model("slovakia"), "Scenario.load"),
+        (lambda m: titra.Model(m.config, rng=-1), "rng"),
+        (lambda m: titra.Model(m.config, graph=nx.path_graph(3)), "3 nodes"),
+        (lambda m: titra.Model(m.config.replace({"boosters": {}})), "policy="),
+        (lambda m: titra.Model(m.config.replace({"initial.immune_share": 1})), "only 0 people"),
+    ],
+)
+def test_bad_arguments_get_a_message(act, message):
+    with pytest.raises(titra.InputError, match=message):
+        act(titra.Model(outbreak(10, first=1), rng=1))
