@@ -177,7 +177,8 @@ def _reader_options(texts: list[str], kinds: list[str]) -> dict[str, dict[str, A
 def _show(result: Calibration) -> None:
     engine = "the twin" if result.engine == "ode" else f"the agents (seed {result.seed})"
     say(
-        f"Fitted {engine} to {len(result.fitted):,} observations; log likelihood {result.log_likelihood:,.1f}\n"
+        f"Fitted {engine} to {len(result.fitted):,} observations. "
+        f"Log likelihood: {result.log_likelihood:,.1f}\n"
     )
     show_table(
         ("parameter", "estimate", "95% interval", "status"),

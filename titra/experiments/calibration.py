@@ -66,7 +66,7 @@ def calibrate(
     base = require_scenario(scenario).replace({"strategies": None, "sensitivity": None, "record": None})
     keys = scenario_parameters(base, fit)
     inputs = Inputs.of(base, graph)
-    network, series = None if graph is None else inputs.network, to_series(data, inputs)
+    network, series = inputs.network, to_series(data, inputs)
     parameters = Problem(keys, series, lambda _: None).parameters
     n_observed = sum(each.begin.size for each in series)
     if n_observed < (needed := len(parameters) + any(each.noise.has_dispersion for each in series)):

@@ -18,7 +18,7 @@ from titra.abm.tables import people_table
 from titra.errors import InputError
 from titra.experiments import calibration_search as search
 from titra.experiments.calibration_data import Series
-from titra.experiments.calibration_space import Floats, Parameter, first_points
+from titra.experiments.calibration_space import Floats, Parameter, first_points, settings_at
 from titra.experiments.runner import Progress, Workers, run_tasks
 from titra.experiments.trials import Setup, Trial, replicate_seed
 from titra.results import FLOWS, STATES
@@ -47,9 +47,18 @@ def require_optuna() -> Any:
     return optuna
 
 
-def _run(setup: Setup, series: Sequence[Series], task: tuple[dict[str, float], int]) -> Run:
+def _at(setup: Setup, keys: Sequence[Parameter], units: Floats) -> Setup | str:
     try:
-        trial = Trial(replace(setup, scenario=setup.scenario.replace(task[0])), task[1])
+        return replace(setup, scenario=setup.scenario.replace(settings_at(keys, units)))
+    except InputError as refusal:
+        return str(refusal)
+
+
+def _run(setups: Sequence[Setup | str], series: Sequence[Series], task: tuple[int, int]) -> Run:
+    if isinstance(setup := setups[task[0]], str):
+        return setup
+    try:
+        trial = Trial(setup, task[1])
         world, parts = trial.simulation.world, {}
         for each in sorted(series, key=lambda each: each.last_day):
             trial.advance(each.last_day - world.day)
@@ -96,16 +105,10 @@ class _Trials:
     def runs(
         self, points: Sequence[Floats], seeds: Sequence[int], progress: Progress | None = None
     ) -> list[Run]:
-        values = [
-            {
-                key.name: round(key.value(unit)) if key.whole else key.value(unit)
-                for key, unit in zip(self.problem.keys, units, strict=False)
-            }
-            for units in points
-        ]
+        setups = [_at(self.setup, self.problem.keys, units) for units in points]
         return run_tasks(
-            partial(_run, self.setup, self.problem.series),
-            product(values, seeds),
+            partial(_run, setups, self.problem.series),
+            product(range(len(setups)), seeds),
             executor=self.executor,
             progress=progress,
             stage="Bootstrap runs",

@@ -117,3 +117,9 @@ def first_points(scenario: Scenario, keys: Sequence[Parameter], n: int) -> Float
     values = [own_value(scenario, key.name) for key in keys]
     points[0] = [0.5 if value is None else key.unit(value) for key, value in zip(keys, values, strict=True)]
     return points
+
+
+def settings_at(keys: Sequence[Parameter], units: Floats) -> dict[str, float]:
+    """Overrides for the scenario. Any further units, which belong to the observations, are passed over."""
+    values = {key: key.value(unit) for key, unit in zip(keys, units, strict=False)}
+    return {key.name: round(value) if key.whole else value for key, value in values.items()}

@@ -13,7 +13,7 @@ from titra.compartmental.twin import solve_twin
 from titra.errors import InputError
 from titra.experiments import calibration_search as search
 from titra.experiments.calibration_data import Series
-from titra.experiments.calibration_space import Floats, Parameter, first_points
+from titra.experiments.calibration_space import Floats, Parameter, first_points, settings_at
 from titra.experiments.runner import Progress, Workers, run_tasks
 from titra.results import STATES
 from titra.scenario.base import DAYS_PER_YEAR
@@ -103,10 +103,7 @@ def fit_twin(twin: Twin, trials: int, executor: Workers, progress: Progress | No
     problem = search.Problem(twin.keys, twin.series, twin)
 
     def solve_at(units: Floats) -> tuple[str, ...]:
-        values = (key.value(unit) for key, unit in zip(twin.keys, units, strict=False))
-        return twin.solve(
-            tuple(round(v) if key.whole else v for key, v in zip(twin.keys, values, strict=True))
-        )[1]
+        return twin.solve(tuple(settings_at(twin.keys, units).values()))[1]
 
     each = partial(run_tasks, executor=executor, progress=progress)
     design = first_points(twin.scenario, twin.keys, trials)

@@ -1,0 +1,238 @@
+"""`titra check`: validate a scenario and say what it will simulate. It needs neither Mesa nor matplotlib."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from titra.cli import options
+from titra.cli.output import say, show_table
+from titra.errors import InputError
+
+if TYPE_CHECKING:
+    from titra.scenario.measures import Measure
+    from titra.scenario.schema import Scenario
+
+# Each is worked out, and its file read, when first asked for.
+_INPUTS = (
+    "size",
+    "layers",
+    "pyramid",
+    "deaths_per_year",
+    "crude_births_per_year",
+    "fertility",
+    "commuting",
+    "import_shares",
+    "offers",
+    "notes",
+)
+_NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class _Finding:
+    """Of one strategy: its description by topic, its row of numbers, and two kinds of note."""
+
+    topics: dict[str, str]
+    numbers: list[str]
+    notes: list[str]
+    left_out: list[str]
+
+
+def check(scenario: options.ScenarioArgument, settings: options.SetOption = None) -> None:
+    """Read a scenario and all its files, and say what it will simulate.
+
+    Gives each strategy's R0, effective reproduction number, herd threshold and memory. Nothing is written.
+    """
+    study = options.load_scenario(scenario, settings)
+    findings = {}
+    for name, each in _strategies(study).items():
+        with _within(f"{scenario}: strategy '{name}'" if study.strategies else scenario):
+            findings[name] = _examine(each)
+    for key, values in study.sensitivity.items():
+        for value in values:
+            with _within(f"{scenario}: sensitivity: {key} = {value}"):
+                for each in _strategies(study.replace({key: value})).values():
+                    _read_everything(each)
+    _show(study, findings)
+
+
+def _strategies(study: Scenario) -> dict[str, Scenario]:
+    return {name: study.strategy(name) for name in study.strategies} or {"baseline": study}
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _read_everything(scenario: Scenario) -> None:
+    """Meet each file, region name and person number that a run would."""
+    from titra.io.limits import require_memory
+    from titra.scenario.footprint import memory_bytes
+    from titra.scenario.mixing import mixed_transmission_per_day
+    from titra.scenario.offers import amend_offers
+
+    inputs, school = scenario.inputs, scenario.contacts.school
+    for name in _INPUTS:
+        getattr(inputs, name)
+    mixed_transmission_per_day(inputs)
+    for index, stage in enumerate(school.stages if school else ()):
+        inputs.by_region(stage.class_size, f"contacts.school.stages[{index}].class_size")
+    for index, measure in enumerate(scenario.interventions):
+        inputs.region_indices(measure.regions, f"interventions[{index}].regions")
+    amend_offers(inputs, {index: [(0, scenario.days)] for index in range(len(scenario.interventions))})
+    for key in ("infectious_people", "immune_people"):
+        if (last := max(getattr(scenario.initial, key) or [0])) >= inputs.size:
+            raise InputError(f"initial.{key}: there is no person {last}. Use 0 to {inputs.size - 1}.")
+    last_dose_years = max((dose.age_months for dose in scenario.calendar), default=0) / 12
+    if scenario.boosters is not None and scenario.boosters.until_age_years <= last_dose_years:
+        raise InputError(
+            f"boosters.until_age_years must be above the last calendar age, {last_dose_years:g}."
+        )
+    require_memory(memory_bytes(inputs), f"A population of {inputs.size:,} over {scenario.days:,} days")
+
+
+def _examine(scenario: Scenario) -> _Finding:
+    _read_everything(scenario)
+    from titra.compartmental.twin import UnrepresentedWarning, solve_twin
+    from titra.compartmental.twin.omissions import omissions
+    from titra.io.limits import format_bytes
+    from titra.scenario.footprint import memory_bytes
+
+    inputs, wanted = scenario.inputs, scenario.initial.first_cases
+    left_out = [omission.note for omission in omissions(inputs)]
+    day_0 = {"duration_days": 0, "boosters": None, "strategies": None}
+    with warnings.catch_warnings(action="ignore", category=UnrepresentedWarning):
+        twin = solve_twin(scenario.replace(day_0))
+    state, numbers = twin.daily.iloc[0], twin.thresholds
+    open_to_infection = state["susceptible"] + state["exposed"] + state["infectious"]
+    # Under a history, the agents' count is a matter of chance.
+    margin = 3 * math.sqrt(open_to_infection) if scenario.initial.history else 0.5
+    if scenario.initial.infectious > open_to_infection + margin:
+        raise InputError(
+            f"initial.infectious is {wanted:,}, but only about {open_to_infection:,.0f} people are susceptible. "
+            "Lower it, or lower the starting immunity."
+        )
+    row = [f"{numbers.r0:.2f}", f"{numbers.effective_r:.2f}", f"{numbers.herd_threshold:.1%}"]
+    row = row if scenario.disease else ["-"] * 3
+    row += [f"{max(1 - open_to_infection / state['population'], 0):.1%}", format_bytes(memory_bytes(inputs))]
+    notes = [note for note in twin.notes if note not in left_out] + list(_surprises(scenario))
+    return _Finding(dict(_describe(scenario)), row, notes, left_out)
+
+
+def _surprises(scenario: Scenario) -> Iterator[str]:
+    """What is valid, but is seldom meant."""
+    imported = scenario.importation or any(measure.kind == "import" for measure in scenario.interventions)
+    if scenario.disease and not (scenario.initial.first_cases or imported):
+        yield "Nobody will be infected: there are no first cases in [initial], and no [importation]."
+    if scenario.calendar and scenario.initial.history is None:
+        yield "Nobody has had a dose at the start. [initial.history] replays the calendar for earlier cohorts."
+    for index, measure in enumerate(scenario.interventions):
+        if measure.first_day(scenario.start) >= scenario.days:
+            yield f"interventions[{index}] ({measure.kind}) starts after the run has ended."
+    places = scenario.population.coordinates
+    if places and (unplaced := [name for name in scenario.inputs.regions if name not in places]):
+        yield f"population.coordinates lacks {_listed(unplaced)}, so no map can be drawn."
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
+
+
+def _describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    from titra.scenario.footprint import expected_births
+
+    inputs, disease, initial = scenario.inputs, scenario.disease, scenario.initial
+    length = f"{scenario.duration_years:g} years" if scenario.duration_years else f"{scenario.days:,} days"
+    yield "Time", f"{length} from {scenario.start}"
+    regions = f" in {len(inputs.regions)} regions ({_listed(list(inputs.regions))})" * (
+        len(inputs.regions) > 1
+    )
+    births = f"about {n:,.0f} births" if (n := expected_births(inputs)) else "no births"
+    deaths = "with deaths" if inputs.deaths_per_year.values.any() else "no deaths"
+    yield "People", f"{inputs.size:,}{regions}; {births}; {deaths}"
+    details = {
+        "graph": inputs.network and f" ({inputs.network.targets.size // 2:,} edges)",
+        "community": scenario.contacts.matrix and f" (by age, from {scenario.contacts.matrix.name})",
+    }
+    layers = ", ".join(f"{name}{details.get(name) or ''}" for name in inputs.layers)
+    yield "Contacts", layers + ("; all mixed" if scenario.contacts.mixed else "")
+    if disease is None:
+        yield "Disease", "none"
+    else:
+        parts = [f"latent for {disease.latent_days:g} days"] * bool(disease.latent_days)
+        parts += [f"infectious for {disease.infectious_days:g} days"]
+        parts += [f"seasonal by {scenario.season.amplitude:.0%}"] if scenario.season else []
+        parts += ["then immune for life" if scenario.recovery.lifelong else "then immune for a time"]
+        yield "Disease", ", ".join(parts)
+        seeds = [f"{initial.first_cases:,} at the start"]
+        if imports := scenario.importation:
+            rate = f"{imports.per_day:g} a day" if imports.per_day else f"{imports.per_year or 0:g} a year"
+            seeds.append(f"imported at {rate}")
+        yield "First cases", "; ".join(seeds)
+    doses = [
+        f"{dose.age_months:g} months ("
+        + (
+            f"{100 * dose.coverage:.4g}%)"
+            if isinstance(dose.coverage, int | float)
+            else f"{dose.coverage.name})"
+        )
+        for dose in scenario.calendar
+    ]
+    trend = "" if scenario.uptake.trend_to is None else f"; coverage moves to {scenario.uptake.trend_to:.0%}"
+    yield "Routine doses", (", ".join(doses) or "none") + trend
+    boosters = scenario.boosters
+    policy = (
+        boosters
+        and f"by {boosters.information}, least {boosters.objective} loss, uptake {boosters.uptake:.0%}"
+    )
+    yield "Boosters", policy or "none"
+    yield "Measures", "; ".join(_measure(each) for each in scenario.interventions) or "none"
+
+
+def _measure(measure: Measure) -> str:
+    given = measure.model_dump(exclude_defaults=True, exclude={"kind"})
+    keys = ", ".join(
+        f"{key} = {list(value) if isinstance(value, tuple) else value}" for key, value in given.items()
+    )
+    return str(measure.model_dump()["kind"]) + (f" ({keys})" if keys else "")
+
+
+def _show(study: Scenario, findings: dict[str, _Finding]) -> None:
+    say(f"{study.name}{': ' if study.description else ''}{study.description}\n", wrap=True)
+    topics = dict.fromkeys(topic for finding in findings.values() for topic in finding.topics)
+    varying = [topic for topic in topics if len({each.topics.get(topic) for each in findings.values()}) > 1]
+    for topic, text in next(iter(findings.values())).topics.items():
+        if topic not in varying:
+            say(f"{topic + ':':<15}{text}")
+    for name in study.strategies:
+        changed = list(study.strategies[name])
+        say(f"\nStrategy '{name}' " + (f"sets {_listed(changed)}." if changed else "changes nothing."))
+        for topic in varying:
+            say(f"  {topic + ':':<15}{findings[name].topics.get(topic, 'none')}")
+    if study.sensitivity:
+        say(f"\nA run also tries other values of {_listed(list(study.sensitivity))}.")
+    say()
+    headings = ("strategy", "R0", "effective R", "herd threshold", "immune", "memory")
+    show_table(headings, ([name, *finding.numbers] for name, finding in findings.items()))
+    say(
+        "\nThese are the twin's numbers on day 0, in term time and before any measure. The herd threshold is "
+        "for immunity spread at random. Memory is the rough peak of each run that is under way.",
+        wrap=True,
+    )
+    for title, kind in (("Notes", "notes"), ("What the twin cannot represent", "left_out")):
+        lines = dict.fromkeys(line for finding in findings.values() for line in getattr(finding, kind))
+        if lines:
+            say(f"\n{title}:")
+        for line in lines:
+            holders = [name for name, finding in findings.items() if line in getattr(finding, kind)]
+            say(f"- {'' if len(holders) == len(findings) else ', '.join(holders) + ': '}{line}", wrap=True)
+    say("\nThe scenario is valid.")
