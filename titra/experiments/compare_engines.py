@@ -15,6 +15,7 @@ from titra.compartmental.twin.omissions import omissions
 from titra.compartmental.twin.results import TwinResults
 from titra.compartmental.twin.solver import solve_twin
 from titra.errors import InputError
+from titra.experiments.compare_causes import chance_cause
 from titra.experiments.compare_runs import Runs, TakeOff
 from titra.experiments.compare_table import Tolerances, peak_width_days, tabulate
 from titra.experiments.jobs import Job, require_room, run_jobs, with_policy
@@ -22,16 +23,12 @@ from titra.experiments.replicates import Replicates
 from titra.experiments.runner import Progress, Workers, as_count
 from titra.experiments.trials import Setup, replicate_seed
 from titra.results import Results
-from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.measures import Campaign
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MISSED_SHARE = 0.1
-_FEW_CASES = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -155,40 +152,10 @@ def _judge(
     table = tabulate(arms["twin"], arms["mixed"], arms.get("real"), regions, census_days, tolerances)
     if arms["twin"].total[0] > 0 and not peak_width_days(arms["twin"]):
         notes.append("The twin has no single peak within the run, so peaks are not compared.")
-    if found := _extinction(twin, arms["twin"], arms["mixed"], table):
+    if found := chance_cause(twin, groups[0], arms["twin"], arms["mixed"], table.iloc[0]["verdict"]):
         table.loc[(table["verdict"] != "agree") & (table["quantity"] != "doses"), "cause"] = found[0]
         notes.append(found[1])
     elif (table["verdict"] == "inconclusive").any():
-        notes.append(
-            "An inconclusive row has an interval across its tolerance. More runs or people narrow it."
-        )
+        notes.append("An inconclusive interval crosses its tolerance. More runs or people narrow it.")
     real = groups[1] if len(groups) > 1 else None
     return Comparison(table, twin, groups[0], real, tuple(dict.fromkeys(notes)), arms)
-
-
-def _extinction(twin: TwinResults, curves: Runs, mixed: Runs, table: pd.DataFrame) -> tuple[str, str] | None:
-    """The cause and a note, if the agents fall short because infection was absent when it could have spread."""
-    size = table.iloc[0]
-    if size["verdict"] == "agree" or not size["gap"] < 0:
-        return None
-    missed = (mixed.infected == 0).mean(axis=0) @ twin.daily["infections"].to_numpy() / size["twin"]
-    if missed < _MISSED_SHARE or twin.effective_r["effective_r"].max() <= 1:
-        return None
-    evidence = (
-        f"{missed:.0%} of the twin's cases fall on days when the agents have none. A fraction of a case never "
-        "dies out in the twin, so it "
-    )
-    evidence += f"has {size['twin']:,.0f} cases against the agents' {size['mixed']:,.0f}."
-    imports = twin.daily["imports"]
-    if np.count_nonzero(imports) > 1:
-        rate = imports.mean() * DAYS_PER_YEAR
-        return (
-            "rare imports",
-            f"Imports are rare ({rate:.2g} a year), and infection dies out by chance between them: {evidence}",
-        )
-    # Without imports, chance can end an infection only where the twin itself runs low.
-    infected = curves.infected[0]
-    trough = (infected < _FEW_CASES) & (np.maximum.accumulate(infected) > _FEW_CASES)
-    if trough.any() and curves.infections[0, trough.argmax()] < (1 - _MISSED_SHARE) * size["twin"]:
-        return "fade-out", f"Infection dies out by chance in a trough, and nothing brings it back: {evidence}"
-    return None

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ COLUMNS = (
     *("cause", "real", "structure_gap", "structure_low", "structure_high", "structure"),
 )
 _BAND_NAMES = [
-    *(f"{start} to {end - 1}" for start, end in zip(AGE_BANDS_YEARS, AGE_BANDS_YEARS[1:], strict=False)),
+    *(f"{start} to {end - 1}" for start, end in pairwise(AGE_BANDS_YEARS)),
     f"{AGE_BANDS_YEARS[-1]} and over",
 ]
 _STRUCTURE = {"agree": "negligible", "disagree": "matters", "inconclusive": "inconclusive"}

@@ -12,7 +12,9 @@ from scipy.special import gammaincc, gammainccinv
 from titra.scenario.disease import Detection, Disease
 from titra.scenario.inputs import Floats
 
+MOST_STAGES = 200
 _FASTEST_STAGE_PER_DAY = 25
+_INSTANT_DAYS = 0.1
 _CLOCK_STAGES = 24
 
 
@@ -78,6 +80,9 @@ def derive_course(disease: Disease | None, detection: Detection | None, max_stag
     """Stages for the periods, the rash and detection. Whole shapes and exponential delays are exact."""
     disease = disease or Disease(r0=0, infectious_days=1)
     notes: list[str] = []
+    strength = 1.0
+    if max_stages < MOST_STAGES:
+        disease, detection, strength = _without_instants(disease, detection, notes)
     chain = _period("infectious", disease.infectious_days, disease.infectious_shape, max_stages, notes)
     rash = disease.rash_after_days if disease.rash_infectiousness != 1 else None
     timed = detection is not None and detection.delay_days > 0 and detection.delay_shape != 1
@@ -102,7 +107,25 @@ def derive_course(disease: Disease | None, detection: Detection | None, max_stag
     if disease.latent_days:
         latent = _period("latent", disease.latent_days, disease.latent_shape, max_stages, notes)
         course = _after_latency(latent, course)
-    return replace(course, notes=tuple(notes))
+    return replace(course, infectiousness=strength * course.infectiousness, notes=tuple(notes))
+
+
+def _without_instants(
+    disease: Disease, detection: Detection | None, notes: list[str]
+) -> tuple[Disease, Detection | None, float]:
+    """Remove periods so short that a large system would be stiff. Also gives a factor on infectiousness."""
+    given, strength = (disease, detection), min(disease.infectious_days / _INSTANT_DAYS, 1)
+    if disease.latent_days < _INSTANT_DAYS:
+        disease = disease.model_copy(update={"latent_days": 0})
+    if strength < 1:
+        rash = disease.rash_after_days and disease.rash_after_days / strength
+        disease = disease.model_copy(update={"infectious_days": _INSTANT_DAYS, "rash_after_days": rash})
+    if detection is not None:
+        delay = detection.delay_days / strength
+        detection = detection.model_copy(update={"delay_days": delay * (delay >= _INSTANT_DAYS / 4)})
+    if [part and vars(part) for part in given] != [part and vars(part) for part in (disease, detection)]:
+        notes.append(f"The twin rounds periods under {_INSTANT_DAYS:g} days, keeping R0 as it is.")
+    return disease, detection, strength
 
 
 def _period(name: str, mean_days: float, shape: float, max_stages: int, notes: list[str]) -> _Chain:
@@ -154,7 +177,7 @@ def _with_clock(chain: _Chain, disease: Disease, horizon_days: float) -> _Chain:
         if place.sum() < 1e-9:
             break
         reached.append(place.sum())
-    rates = np.full(len(reached), rate)
+    rates = np.full(len(reached), float(rate))
     rates[-1] = reached[-1] / max(disease.infectious_days - sum(reached[:-1]) / rate, reached[-1] / rate)
     return _Chain(rates, np.r_[np.divide(reached[1:], reached[:-1]), 0])
 

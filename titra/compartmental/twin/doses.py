@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from titra.compartmental.twin.lives import Indices, Lives, survival
-from titra.compartmental.twin.parcels import NO_ANSWERS, NO_TITRE, Parcels, coarsened
+from titra.compartmental.twin.parcels import NO_ANSWERS, NO_TITRE, TITRE_CLASS_WIDTH, Parcels, coarsened
 from titra.compartmental.twin.transmission import dated
 from titra.errors import InputError
 from titra.kernels.twin import tally
@@ -14,7 +14,8 @@ from titra.scenario.measures import Campaign, Measure
 from titra.scenario.offers import amend_offers
 from titra.scenario.policy import Policy, _neighbours
 
-_REMEMBERED_ANSWERS = 4
+_REMEMBERED_ANSWERS = 3
+_EXACT_OFFERS = 4
 
 
 class Doses:
@@ -116,13 +117,14 @@ class Doses:
             rows = np.flatnonzero((day >= start) & (day < end))
             life = waiting.life[rows]
             chance = self._acceptance(lives, life, order[position[life], : slot + 1], waiting.answers[rows])
+            if slot >= _EXACT_OFFERS:
+                chance = coarsened(chance, waiting.weight[rows], day[rows] + waiting.answers[rows])
             taking = waiting.split(rows, chance)
             if self.correlation:
                 waiting.answers[rows] = _noted(waiting.answers[rows], 0)
                 taking.answers = _noted(taking.answers, 1)
-            given = self.give(lives, taking, day[rows], end, rounded=slot > 3)
-            waiting = Parcels.joined([waiting, *given])
-            waiting = waiting.pick(np.flatnonzero(waiting.weight > 0))
+            given = self.give(lives, taking, day[rows], end, rounded=slot >= _EXACT_OFFERS)
+            waiting = Parcels.joined([waiting, *given]).merged(end, TITRE_CLASS_WIDTH, lives.phase)
         return Parcels.joined([parcels, waiting])
 
     def _acceptance(self, lives: Lives, life: Indices, offers: Indices, answers: Indices) -> Floats:

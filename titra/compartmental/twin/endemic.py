@@ -128,7 +128,7 @@ class _Steady:
         )
 
     def _settle_population(self, years: Floats, fertility: Floats) -> None:
-        """Each region keeps its size and takes the stable age distribution of its rates (Lotka's equation)."""
+        """Each region keeps its size and takes its stable age distribution, by Lotka's equation."""
         inputs, crude, width = self.inputs, self.inputs.crude_births_per_year, np.diff(years)[:, None]
         deaths, lost = inputs.deaths_per_year.at(years[:-1]).T, cumulative(inputs.deaths_per_year, years[:-1])
         birth_rates = fertility / 2 if crude is None else np.broadcast_to(crude, deaths.shape)

@@ -11,6 +11,7 @@ from titra.scenario.inputs import Floats
 
 NO_TITRE = -1e4
 NO_ANSWERS = 1
+TITRE_CLASS_WIDTH = 0.03
 _FINEST_SHARE = 0.02
 _HASH = np.uint64(0x9E3779B97F4A7C15)
 

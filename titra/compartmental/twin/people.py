@@ -1,11 +1,11 @@
-"""The twin's population: who is alive, with which doses and titres, and how that changes without infection."""
+"""The twin's population: who is alive, with which doses and titres, and how that changes unexposed."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from titra.compartmental.twin.doses import Doses
 from titra.compartmental.twin.lives import Indices, Lives, new_lives, starting_cohorts, survival
-from titra.compartmental.twin.parcels import NO_TITRE, Parcels
+from titra.compartmental.twin.parcels import NO_TITRE, TITRE_CLASS_WIDTH, Parcels
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Floats, Inputs
@@ -163,7 +163,7 @@ class People:
         if not keep_origins:
             parcels.origin = np.zeros_like(parcels.origin)
         crowded = parcels.size / max(self.lives.size, 1) / 12
-        self.parcels = parcels.merged(day, float(np.clip(0.03 * crowded**2, 0.03, 0.25)), self.lives.phase)
+        self.parcels = parcels.merged(day, TITRE_CLASS_WIDTH * min(max(crowded**2, 1), 8), self.lives.phase)
 
     def susceptibility(self, day: float) -> tuple[Floats, NDArray[np.bool_]]:
         """For each parcel, the chance that an exposure infects, and whether it counts as protected."""

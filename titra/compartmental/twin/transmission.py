@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import eigs
 
 from titra.compartmental.closed_forms import spectral_radius
-from titra.compartmental.twin.course import derive_course
+from titra.compartmental.twin.course import MOST_STAGES, derive_course
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Floats, Inputs
 from titra.scenario.measures import (
@@ -90,7 +90,9 @@ class Transmission:
         self.n_immunised = 2 if waned != 1 or scenario.protection.boost_chance else 1
         self.group_infectiousness = np.repeat([1.0, waned][: self.n_immunised], self.n_dosed)
         strata = self.group_infectiousness.size * self.age_from.size * self.n_regions
-        self.course = derive_course(disease, scenario.detection, int(np.clip(5000 // strata, 16, 200)))
+        self.course = derive_course(
+            disease, scenario.detection, int(np.clip(5000 // strata, 16, MOST_STAGES))
+        )
 
         days = np.arange(scenario.days + 1)
         self._imports_per_day, self._in_term = inputs.imports_per_day(days), inputs.in_term(days)
