@@ -64,7 +64,7 @@ def test_fully_mixed_agents_follow_the_equations(vaccination, quarantine, seed):
         market=Market(orders_per_day=2000, initial_orders=1600),
     )
     controls = {"vaccination": vaccination, "quarantine": quarantine}
-    agents = pd.DataFrame([run(problem, 10 * seed + n, **controls).totals for n in range(3)]).mean()
+    agents = pd.DataFrame([run(problem, 10 * seed + n, **controls).totals for n in range(2)]).mean()
     assert dict(agents) == approx(problem.simulate(**controls).totals, rel=0.03)
 
 

@@ -80,9 +80,10 @@ def test_the_search_beats_a_grid_and_periods_beat_constants():
 
 
 def test_the_search_keeps_to_its_bounds_and_objective():
-    best = optimise_controls(SHORT, search={"vaccination": (0, 0.001), "quarantine": (0, 0.02)})
+    problem = OutbreakProblem(population=5000, initial_infectious=200, days=30)
+    best = optimise_controls(problem, search={"vaccination": (0, 0.001), "quarantine": (0, 0.02)})
     assert (best.vaccination, best.quarantine) == approx((0.001, 0.02))
-    assert optimise_controls(SHORT, vaccination=0, objective="cost_government").quarantine == 0
+    assert optimise_controls(problem, vaccination=0, objective="cost_government").quarantine == 0
 
 
 @pytest.mark.parametrize(

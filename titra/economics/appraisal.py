@@ -137,7 +137,7 @@ def _usage(name: str, days: Floats, daily: pd.DataFrame, yearly: pd.DataFrame) -
             (np.maximum(np.arange(by_day.size) - 0.5, 0) / DAYS_PER_YEAR).astype(np.intp), by_day
         )
         return _Usage(
-            by_day, np.arange(by_year.size, dtype=np.float64), np.zeros(by_year.size), by_year * 1.0
+            by_day, np.arange(by_year.size, dtype=np.float64), np.zeros(by_year.size), by_year.astype(float)
         )
     table = checks.columns("results.yearly", yearly, ("year", "age_years", name))
     totals = table.groupby(["year", "age_years"])[name].sum().reset_index()

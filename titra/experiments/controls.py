@@ -106,14 +106,14 @@ class OutbreakControls(Intervention):
         return controls.outcome(table.join(own[["orders", "price"]]) if controls.sells else table)
 
     def _controls(self) -> Controls:
-        problem = OutbreakProblem(**self._problem | {"market": Market(**self._problem["market"])})
-        return Controls(problem, *self._given)
+        keys: dict[str, Any] = {**self._problem, "market": Market(**self._problem["market"])}
+        return Controls(OutbreakProblem(**keys), *self._given)
 
     def _seen(self, model: Model) -> dict[str, float]:
         isolated = 0
         if (world := model._world).n_confined:
             infectious = world["state"][: world.n_people] == State.INFECTIOUS
-            isolated = np.count_nonzero(world["confined_until"][: world.n_people][infectious])
+            isolated = int(np.count_nonzero(world["confined_until"][: world.n_people][infectious]))
         return {"isolated": isolated, "orders": self._orders, "price": self._price}
 
     def _vaccinate(self, model: Model, controls: Controls) -> dict[str, float]:

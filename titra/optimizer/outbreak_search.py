@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from titra.compartmental.checks import Array, numbers, whole
 from titra.economics.checks import choice
@@ -61,13 +61,13 @@ def optimise_controls(
             controls[name] = shares.item() if shares.size == 1 else tuple(shares.tolist())
         return problem.simulate(vaccination=controls["vaccination"], quarantine=controls["quarantine"])
 
-    def cost(point: Array) -> float:
-        return outcome(point).totals[objective]
+    def cost(point: Array, scale: float = 1) -> float:
+        return outcome(point).totals[objective] / scale
 
     def descend(start: Array) -> Array:
         scale = abs(cost(start)) or 1.0
-        bounds = [(0.0, 1.0)] * start.size
-        found = minimize(lambda x: cost(x) / scale, start, method="L-BFGS-B", bounds=bounds, options=_OPTIONS)
+        bounds = Bounds(np.zeros(start.size), np.ones(start.size))
+        found = minimize(cost, start, (scale,), method="L-BFGS-B", bounds=bounds, options=_OPTIONS)
         return np.asarray(found.x)
 
     scan = (np.array(point) for point in product(np.linspace(0, 1, _SCAN_POINTS), repeat=len(ranges)))

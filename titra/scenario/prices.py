@@ -54,7 +54,7 @@ def listed_prices(file: DataFile, currency: str) -> dict[Item, pd.DataFrame]:
 
 
 def _distinct_cells(path: FilePath, **options: Any) -> set[str]:
-    return {cell.strip().upper() for cell in read_grid(path, Layout(**options)).cells.flat}
+    return {str(cell).strip().upper() for cell in read_grid(path, Layout(**options)).cells.flat}
 
 
 def _check_cells(file: DataFile, currency: str) -> None:
