@@ -29,10 +29,10 @@ PLACES = {
     },
 }
 YEARS = {
-    "duration_years": 5,
-    "population.births_per_1000_per_year": 40,
+    "duration_years": 2,
+    "population.births_per_1000_per_year": 60,
     "population.deaths_per_1000_per_year": 20,
-    "importation.per_year": 200,
+    "importation.per_year": 600,
 }
 VACCINATED = {"calendar": [{"age_months": 12, "coverage": 0.9}], "initial.history": {}}
 LONG = YEARS | VACCINATED | {"disease.r0": 2}
@@ -94,7 +94,7 @@ FEATURES = {
     "immunity that ends": ({}, {"recovery.lasts_days": 60}),
     "immunity that wanes": ({}, {"recovery.waning_per_year": 12}),
     "vaccine that ends": (campaign(), {"vaccine.lasts_days": 100}),
-    "births and deaths": ({"duration_years": 5, "importation.per_year": 200}, YEARS),
+    "births and deaths": ({"duration_years": 2, "importation.per_year": 600}, YEARS),
     "life and fertility tables": (
         YEARS,
         {"population.life_table": "deaths.csv", "population.fertility_table": "fertility.csv"},
@@ -108,8 +108,8 @@ FEATURES = {
         LONG | {"calendar": [{"age_months": 9, "coverage": 0.6}, {"age_months": 24, "coverage": 0.7}]},
         {"uptake.dose_correlation": 0.8},
     ),
-    "falling coverage": (LONG, {"uptake.trend_to": 0.3, "uptake.trend_per_year": 0.2}),
-    "extra dose": (WANING, {"interventions": [{"kind": "dose", "age_months": 360, "from_day": 200}]}),
+    "falling coverage": (LONG, {"uptake.trend_to": 0.3, "uptake.trend_per_year": 0.5}),
+    "extra dose": (WANING, {"interventions": [{"kind": "dose", "age_months": 480, "from_day": 200}]}),
     "moved dose": (
         LONG,
         {"interventions": [{"kind": "move_dose", "dose": 1, "age_months": 36, "from_day": 200}]},

@@ -15,7 +15,8 @@ from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import ByAge, Floats, Inputs
 
 Indices = NDArray[np.intp]
-_STRIDES = np.sqrt([1.25, 2, 3, 7]) + np.array([0.5, 0, 0, 0])
+# The response takes the golden section, whose multiples are the most evenly spread.
+_STRIDES = np.array([(3 - np.sqrt(5)) / 2, *np.sqrt([2, 3, 7])])
 
 
 @dataclass

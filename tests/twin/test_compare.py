@@ -1,0 +1,172 @@
+"""The comparison: its verdicts, its handling of chance, its figures and its command."""
+
+import dataclasses
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import titra
+from tests.twin.features import PLACES, build
+from titra.cli import main
+from titra.compartmental.twin import transmission
+from titra.experiments import Tolerances
+from titra.viz import plot_comparison, plot_gaps
+
+
+def rows(comparison):
+    return comparison.table.query("group == 'all'").set_index("quantity")
+
+
+@pytest.mark.parametrize("latent_days", [0, 10])
+def test_measles_with_even_mixing_matches_the_twin(latent_days, seed):
+    disease = {"r0": 15, "latent_days": latent_days, "infectious_days": 8}
+    scenario = build({"disease": disease, "initial.infectious": 100, "duration_days": 120})
+    comparison = titra.compare(scenario, replicates=12, rng=seed)
+    agents, twin = comparison.mixed.daily.groupby("day").mean(), comparison.twin.daily
+    assert agents["infections"].sum() == pytest.approx(twin["infections"].sum(), rel=0.01)
+    assert agents["infectious"].max() == pytest.approx(twin["infectious"].max(), rel=0.03)
+    assert abs(agents["infectious"].idxmax() - twin["infectious"].idxmax()) <= 1
+    assert comparison.agrees
+    assert comparison.real is None
+
+
+def test_breaking_the_twin_changes_the_verdict(seed, monkeypatch):
+    scenario = build({"disease.r0": 2})
+    assert titra.compare(scenario, replicates=12, rng=seed).agrees
+    right = transmission.mixed_transmission_per_day
+    monkeypatch.setattr(transmission, "mixed_transmission_per_day", lambda inputs: 1.15 * right(inputs))
+    broken = titra.compare(scenario, replicates=12, rng=seed)
+    assert not broken.agrees
+    assert set(rows(broken)["verdict"][["final size", "peak height"]]) == {"disagree"}
+    assert not any(broken.table["cause"])
+
+
+def test_agents_that_never_take_off_are_not_excused_as_chance(seed):
+    class Immunise(titra.Intervention):
+        def start(self, model):
+            model.vaccinate(model.people.index)
+
+    scenario = build({"initial.infectious": 5, "population.size": 3000})
+    comparison = titra.compare(scenario, replicates=5, rng=seed, interventions=[Immunise()])
+    assert rows(comparison)["verdict"]["final size"] == "disagree"
+    assert any("Chance does not explain" in note for note in comparison.notes)
+
+
+def test_the_gap_shrinks_as_the_population_grows(seed):
+    def distance(size):
+        scenario = build({"population.size": size, "initial.infectious": size // 100})
+        comparison = titra.compare(scenario, replicates=10, rng=seed)
+        twin = comparison.twin.daily["infectious"]
+        return np.mean([(run.daily["infectious"] - twin).abs().max() for run in comparison.mixed.runs]) / size
+
+    small, middle, large = map(distance, (400, 4000, 40_000))
+    assert small > middle > large
+    assert 4 < small / large < 25  # a hundred times the people: a tenth of the noise
+
+
+def test_early_extinction_and_late_take_off_are_not_gaps(seed):
+    scenario = build({"initial.infectious": 1, "duration_days": 300})
+    comparison = titra.compare(scenario, replicates=40, rng=seed)
+    naive = comparison.mixed.daily.groupby("day")["infectious"].mean().max()
+    assert naive < 0.8 * comparison.twin.daily["infectious"].max()
+    assert comparison.agrees
+    assert any("expects 33%" in note and "left out" in note for note in comparison.notes)
+
+
+def test_a_sparse_graph_shows_in_the_second_gap_only(seed):
+    changes = {"population.size": 10_000, "initial.infectious": 100, "disease.transmission_per_day": 0.12}
+    graph = nx.random_regular_graph(4, 10_000, seed=seed)
+    size = rows(titra.compare(build(changes), replicates=8, rng=seed, graph=graph)).loc["final size"]
+    assert (size["verdict"], size["structure"]) == ("agree", "matters")
+    assert size["structure_low"] < size["real"] - size["mixed"] < size["structure_high"] < 0
+
+
+def test_measures_that_the_twin_lacks_show_in_the_second_gap(seed):
+    measures = [{"kind": "masks", "worn_share": 0.5, "after_detected": 500}, {"kind": "tracing"}]
+    scenario = build(
+        {"contacts": {"household": {}, "community": {}}, "detection": {}, "interventions": measures}
+    )
+    size = rows(titra.compare(scenario, replicates=4, rng=seed)).loc["final size"]
+    assert size["verdict"] == "agree"
+    assert size["real"] < size["mixed"] / 2
+
+
+@pytest.mark.parametrize(("imports", "cause"), [(0.2, "rare imports"), (0, "fade-out")])
+def test_chance_extinction_is_named(imports, cause, seed):
+    changes = {"duration_years": 4, "recovery.lasts_days": 1500, "population.size": 3000}
+    scenario = build(changes, {"initial.infectious": 100, "importation.per_year": imports})
+    size = rows(titra.compare(scenario, replicates=16, rng=seed)).loc["final size"]
+    assert (size["verdict"], size["cause"]) == ("disagree", cause)
+
+
+def slovak_comparison(imports_per_year, seed):
+    changes = {"population.size": 200_000, "importation.per_year": imports_per_year, "contacts.mixed": True}
+    return titra.compare(titra.Scenario.load("slovakia-decline").replace(changes), replicates=6, rng=seed)
+
+
+def test_slovakia_agrees_when_imports_keep_every_region_infected(seed):
+    table = slovak_comparison(1000, seed).table
+    assert table["verdict"][0] == "agree"
+    assert "disagree" not in set(table["verdict"])
+    protected = table.query("quantity == 'protected share'")
+    assert len(protected) == 11
+    assert (protected["gap"].abs() - (protected["gap_high"] - protected["gap"]) / 2 < 0.01).all()
+
+
+def test_slovakia_with_50_imports_a_year_falls_short_by_local_extinction(seed):
+    size = rows(slovak_comparison(50, seed)).loc["final size"]
+    assert -0.15 < size["gap"] / size["twin"] < 0
+    assert size["cause"] == "rare imports"
+
+
+def test_verdicts_follow_the_tolerances(seed):
+    scenario = build({"population.size": 5000, "initial.infectious": 100})
+    verdicts = [
+        rows(titra.compare(scenario, replicates=8, rng=seed, tolerances=Tolerances(final_size=share)))[
+            "verdict"
+        ].iloc[0]
+        for share in (0.1, 0)
+    ]
+    assert verdicts[0] == "agree" != verdicts[1]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: titra.compare(build(), replicates=1), "at least 2"),
+        (lambda: titra.compare("slovakia"), "Scenario is needed"),
+        (lambda: titra.compare(build(), tolerances=0.1), "Tolerances"),
+        (lambda: dataclasses.replace(Tolerances(), final_size=5), "final_size"),
+    ],
+)
+def test_bad_input_is_refused(call, message):
+    with pytest.raises(titra.InputError, match=message):
+        call()
+
+
+def test_the_figures_show_the_results(seed):
+    comparison = titra.compare(build(PLACES, {"population.size": 3000}), replicates=3, rng=seed)
+    twin_line = plot_comparison(comparison).lines[0]
+    assert twin_line.get_ydata().max() == pytest.approx(comparison.twin.daily["infectious"].max())
+    assert [label.get_text() for label in plot_comparison(comparison, view="region").get_xticklabels()] == [
+        "north",
+        "south",
+    ]
+    assert len(plot_gaps(comparison).get_yticks()) == len(comparison.table)
+    with pytest.raises(titra.InputError, match="Did you mean 'age'"):
+        plot_comparison(comparison, view="ages")
+
+
+def test_the_command_writes_the_table_and_the_picture(tmp_path, capsys):
+    (tmp_path / "flu.toml").write_text(build({"contacts.household": {}}).to_toml())
+    arguments = ["compare", "flu.toml", "--set", "population.size=600", "--replicates", "2", "--strict"]
+    with pytest.raises(SystemExit) as stopped:
+        main(arguments)
+    table, printed = pd.read_csv("results/comparison.csv"), capsys.readouterr().out
+    assert stopped.value.code == 1
+    assert "inconclusive" in set(table["verdict"])
+    assert "final size" in printed
+    assert "real contacts" in printed
+    assert (tmp_path / "results/comparison.png").read_bytes().startswith(b"\x89PNG")
