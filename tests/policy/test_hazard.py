@@ -58,16 +58,22 @@ def test_the_loop_recovers_a_hazard_that_is_known_by_age_and_region(seed):
     assert first[0] < first[1]  # the east, at ten times the hazard, boosts sooner
 
 
-@pytest.mark.parametrize("r0", [0.5, 4], ids=["small outbreaks", "large outbreaks"])
-def test_a_smaller_population_gives_the_hazard_of_the_whole(r0, seed):
-    changes = {"disease.r0": r0, "population.size": 10_000, "importation.per_year": 8, "duration_years": 5}
+@pytest.mark.parametrize(("r0", "years"), [(0.5, 12), (4, 3)], ids=["small outbreaks", "large outbreaks"])
+def test_a_smaller_population_gives_the_hazard_of_the_whole(r0, years, seed):
+    # The method holds while small outbreaks use up few of the susceptible, hence the short run at R0 = 4.
+    changes = {
+        "disease.r0": r0,
+        "population.size": 20_000,
+        "importation.per_year": 8,
+        "duration_years": years,
+    }
     scenario = town(changes | {"economics.dose_price": 1e6})
     whole, part = (
-        titra.solve_policy(scenario, rng=seed, replicates=8, max_people=size) for size in (10_000, 2000)
+        titra.solve_policy(scenario, rng=seed, replicates=12, max_people=size) for size in (20_000, 5000)
     )
     rounds = [policy.iterations.iloc[0] for policy in (whole, part)]
     error = np.hypot(*(one["standard_error"] for one in rounds))
     assert error < 0.15 * rounds[0]["measured_per_year"]
     assert rounds[1]["measured_per_year"] == pytest.approx(rounds[0]["measured_per_year"], abs=4 * error)
-    assert any("2,000 people, not 10,000" in note for note in part.notes)
+    assert any("5,000 people, not 20,000" in note for note in part.notes)
     assert not any("people, not" in note for note in whole.notes)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import titra
-from tests.policy.cohorts import YEAR, town
+from tests.policy.cohorts import YEAR, mean_and_error, town
 from titra.experiments import policy_trials
 from titra.experiments.policy_loop import close_loop
 from titra.experiments.policy_notes import loop_notes
@@ -59,16 +59,21 @@ def test_a_loop_without_a_fixed_point_says_so_and_brackets_the_jump(floor, noise
 
 
 def test_fresh_agents_meet_the_hazard_that_the_policy_assumes(seed):
-    # Frequent imports start every outbreak that can start, so the hazard has little noise.
-    scenario = town({"disease.r0": 2.5, "importation.per_year": 12, "calendar.0.coverage": 0.7})
+    changes = {
+        "disease.r0": 2,
+        "population.size": 6000,
+        "importation.per_year": 6,
+        "calendar.0.coverage": 0.8,
+    }
+    scenario = town(changes | {"initial.history.infection_per_year": 0.01})
     policy = titra.solve_policy(scenario, rng=seed, replicates=8)
     start, kept = policy.iterations.iloc[0], policy.iterations.query("chosen").iloc[0]
-    fresh = titra.replicate(scenario, 8, rng=seed, policy=policy).hazard
+    fresh = titra.replicate(scenario, 8, rng=seed, policy=policy).hazard.groupby("replicate")
+    met, error = mean_and_error((fresh["exposures"].sum() / fresh["person_years"].sum()).to_numpy())
+    allowed = 4 * np.hypot(error, kept["standard_error"])
     assert policy.converged
-    assert kept["measured_per_year"] < 0.8 * start["measured_per_year"]
-    assert fresh["exposures"].sum() / fresh["person_years"].sum() == pytest.approx(
-        kept["assumed_per_year"], rel=0.2
-    )
+    assert met == pytest.approx(kept["assumed_per_year"], abs=allowed)
+    assert met < start["measured_per_year"] - allowed
     np.testing.assert_array_equal(policy.boundary_titres, policy_for(scenario, policy.hazard).boundary_titres)
 
 
@@ -165,7 +170,7 @@ def test_society_boosts_where_the_individual_would_not_and_everyone_gains(seed):
     assert not gap.individual.boundary_titres.any()
     assert len(policy.schedule) >= 3
     own, shared = (total_losses(scenario, one, seed) for one in (gap.individual, policy))
-    saving, error = (own - shared).mean(), (own - shared).std(ddof=1) / np.sqrt(8)
+    saving, error = mean_and_error(own - shared)
     assert saving > 3 * error
     assert gap.saving == pytest.approx(saving, abs=4 * np.hypot(error, gap.saving_error))
     assert gap.table["loss"].iloc[0] == pytest.approx(own.mean(), rel=0.15)

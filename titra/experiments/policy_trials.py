@@ -78,7 +78,7 @@ class Bench:
         if counted or named or setup.network is not None or setup.has_user_code or setup.inputs.size <= size:
             return self
         share = size / setup.inputs.size
-        changes: dict[str, float] = {"population.size": size}
+        changes: dict[str, float] = {"population.size": size, "record.every_days": 1}
         weights = {}
         if initial.infectious:
             kept = round(max(share * initial.infectious, min(initial.infectious, _ENOUGH_SPARKS, size)))
@@ -109,7 +109,7 @@ class Bench:
         )
         per_1000 = np.array([weights[cases["layer"] != "initial"].sum(), daily["boosters"].sum()]) * 1000
         return (
-            *_exposure(results, weights, len(results.hazard["region"].cat.categories)),
+            *_exposure(results, weights, self.small_outbreak_weights.get("import", 1)),
             *_onward(cases, parents, losses, days),
             np.asarray(loss / size),
             *(per_1000 / size / years),
@@ -175,14 +175,23 @@ def _parent_rows(cases: pd.DataFrame) -> NDArray[np.intp]:
     return np.where(infectors >= 0, latest, rows)
 
 
-def _exposure(results: AgentResults, weights: Floats, n_regions: int) -> list[Floats]:
+def _exposure(results: AgentResults, weights: Floats, import_weight: float) -> list[Floats]:
     """Exposures and person-years by region and age band. A year's exposures weigh what its cases do."""
-    hazard = results.hazard
-    case_years = (results.cases["day"].to_numpy() // DAYS_PER_YEAR).astype(np.intp)
-    years = hazard["year"].to_numpy()
-    n_years = years.max(initial=0) + 1
-    counts, weighted = (np.bincount(case_years, by, n_years) for by in (None, weights))
-    by_year = np.where(counts > 0, weighted / np.maximum(counts, 1), weights.min(initial=1))
+    hazard, daily, days = results.hazard, results.daily, results.cases["day"].to_numpy()
+    years, case_years = hazard["year"].to_numpy(), (days // DAYS_PER_YEAR).astype(np.intp)
+    n_years, n_regions = (
+        max(years.max(initial=0), case_years.max(initial=0)) + 1,
+        len(hazard["region"].cat.categories),
+    )
+    # An import stands for as many exposures abroad as it takes to find someone susceptible.
+    tries = 1 + np.interp(days, daily["day"], daily["protected"] / daily["susceptible"].clip(lower=1))
+    imported = (results.cases["layer"] == "import").to_numpy()
+    counts, weighted, abroad = (
+        np.bincount(case_years, by, n_years) for by in (None, weights, tries * imported)
+    )
+    at_home = np.where(counts > 0, weighted / np.maximum(counts, 1), weights.min(initial=1))
+    share_abroad = np.minimum(abroad / np.maximum(np.bincount(years, hazard["exposures"], n_years), 1), 1)
+    by_year = at_home + share_abroad * (import_weight - at_home)
     cells = hazard["region"].cat.codes.to_numpy(np.intp) * AGE_FROM_YEARS.size
     cells += age_band(hazard["age_years"].to_numpy())
     return [

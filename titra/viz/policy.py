@@ -54,7 +54,7 @@ def plot_boost_region(ax: Axes, policy: Policy, scenario: Scenario, *, region: s
         ax.axhline(level, color=MUTED, linewidth=0.8, linestyle=":")
     ax.plot([], [], color=MUTED, linewidth=0.8, linestyle=":", label="No and full protection")
     for (label, _, colour), (ages, titre, boosters) in zip(people, paths, strict=True):
-        ax.plot(ages, np.maximum(titre, low / 2), color=colour, linewidth=1.5, label=label)
+        ax.plot(ages, np.maximum(titre, 1e-300), color=colour, linewidth=1.5, label=label)
         ax.plot(boosters[:, 0], np.maximum(boosters[:, 1], low), "o", color=colour, markersize=4)
     title = "When to boost" if policy.boundary_titres.any() else "No booster is worth its price"
     ax.set_title(f"{title} in {names[place]}" if len(policy.boundary_titres) > 1 else title, parse_math=False)
@@ -168,7 +168,8 @@ def _shade(ax: Axes, policy: Policy, tops: Floats, acts: NDArray[np.bool_], low:
     if not acts.any():
         return
     if policy.information == "titre" and ages.size > 1:
-        ax.fill_between(ages, low, tops, step="mid", color=_ORANGE, alpha=0.35, linewidth=0, label="Boost")
+        whom = "Boost" if policy.boundary_titres[0, ..., 0].size == 1 else "Boost the median person"
+        ax.fill_between(ages, low, tops, step="mid", color=_ORANGE, alpha=0.35, linewidth=0, label=whom)
     else:
         label = {"titre": "Boost", "test": "Test, and boost if this low", "age": "Boost everyone"}
         ax.vlines(
