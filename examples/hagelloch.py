@@ -85,8 +85,8 @@ rows = fit.fitted
 inside = rows["observed"].between(rows["low"], rows["high"]).sum()
 explained = 1 - ((rows["observed"] - rows["expected"]) ** 2).mean() / rows["observed"].var(ddof=0)
 print(
-    f"\nThe model expects {rows['expected'].sum():.0f} onsets and explains {explained:.0%} of the variance of "
-    f"the daily counts; {inside} of {len(rows)} days lie within its 95% range."
+    f"\nThe model expects {rows['expected'].sum():.0f} onsets and explains {explained:.0%} of the variance "
+    f"of the daily counts; {inside} of {len(rows)} days lie within its 95% range."
 )
 
 

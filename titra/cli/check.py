@@ -118,8 +118,8 @@ def _examine(scenario: Scenario) -> _Finding:
     margin = 3 * math.sqrt(open_to_infection) if scenario.initial.history else 0.5
     if scenario.initial.infectious > open_to_infection + margin:
         raise InputError(
-            f"initial.infectious is {wanted:,}, but only about {open_to_infection:,.0f} people are susceptible. "
-            "Lower it, or lower the starting immunity."
+            f"initial.infectious is {wanted:,}, but only about {open_to_infection:,.0f} people are "
+            "susceptible. Lower it, or lower the starting immunity."
         )
     row = [f"{numbers.r0:.2f}", f"{numbers.effective_r:.2f}", f"{numbers.herd_threshold:.1%}"]
     row = row if scenario.disease else ["-"] * 3
@@ -134,7 +134,7 @@ def _surprises(scenario: Scenario) -> Iterator[str]:
     if scenario.disease and not (scenario.initial.first_cases or imported):
         yield "Nobody will be infected: there are no first cases in [initial], and no [importation]."
     if scenario.calendar and scenario.initial.history is None:
-        yield "Nobody has had a dose at the start. [initial.history] replays the calendar for earlier cohorts."
+        yield "Nobody has had a dose at the start. [initial.history] replays the calendar for them."
     for index, measure in enumerate(scenario.interventions):
         if measure.first_day(scenario.start) >= scenario.days:
             yield f"interventions[{index}] ({measure.kind}) starts after the run has ended."

@@ -73,7 +73,7 @@ coverage = 0.8
 infectious = 0        # cases on day 0
 
 [initial.history]     # starting immunity: the calendar is replayed for everyone alive
-cohorts = [{{ last_cohort = {last_cohort}, recovered_share = 0.98 }}]  # a placeholder for those born before vaccination
+cohorts = [{{ last_cohort = {last_cohort}, recovered_share = 0.98 }}]  # a guess for the older cohorts
 # infection_per_year = 0.05  # a past force of infection, which a serosurvey can settle
 
 [economics]           # prices that are left out are Slovakia's, in euros of 2014

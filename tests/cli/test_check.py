@@ -1,0 +1,104 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import titra
+from tests.calibration.studies import command, sir
+
+FILES = {
+    "people.csv": "region,age,count\nNorth,0-79,600\nSouth,0-79,400\n",
+    "coverage.csv": "region,coverage\nNorth,0.9\nSuoth,0.8\n",
+    "commuting.csv": "home_region,work_region,count\nNorth,North,5\nNorth,Suoth,1\n",
+    "nonsense.csv": "colour,taste\nred,sweet\n",
+}
+MISSPELT = {"North": 20, "Suoth": 20}
+CAMPAIGN = [{"kind": "campaign", "regions": ["Suoth"]}]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+
+
+def check(capsys, scenario):
+    Path("study.toml").write_text(scenario.to_toml())
+    return command(capsys, "check", "study.toml")
+
+
+def test_each_strategy_has_its_numbers_and_its_limits(capsys):
+    traced = {"contacts": {"household": {}}, "detection": {}, "interventions": [{"kind": "tracing"}]}
+    strategies = {"open": {}, "[b]half": {"initial": {"immune_share": 0.5}}, "traced": traced}
+    status, out, _ = check(capsys, sir(strategies=strategies, **{"disease.r0": 4}))
+    rows = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line.endswith("B")}
+    assert status == 0 and list(rows) == list(strategies)
+    assert rows["open"][:4] == ["4.00", "4.00", "75.0%", "0.0%"]
+    assert rows["[b]half"][:4] == ["4.00", "2.00", "75.0%", "50.0%"]
+    assert "- traced: The twin leaves out interventions[0] (tracing)" in out
+
+
+def test_readers_notes_and_likely_slips_are_shown(capsys):
+    Path("people.csv").write_text("age,count,colour\n0-39,600,red\n40-79,400,blue\n")
+    late = [{"kind": "campaign", "from_day": 500}]
+    out = check(capsys, sir(**{"population.table": "people.csv", "initial": None, "interventions": late}))[1]
+    assert "'colour'" in out and "Nobody will be infected" in out and "after the run has ended" in out
+    assert check(capsys, titra.Scenario.from_dict({"population": {"size": 5}}))[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        *(
+            ({key: "nonsense.csv"}, "nonsense.csv")
+            for key in (
+                "population.table",
+                "population.life_table",
+                "population.fertility_table",
+                "contacts.matrix",
+                "contacts.graph",
+                "contacts.work.commuting",
+            )
+        ),
+        ({"calendar": [{"age_months": 12, "coverage": "coverage.csv"}]}, "Suoth"),
+        ({"initial.history.doses": [{"dose": 1, "age_months": 12, "coverage": "coverage.csv"}]}, "Suoth"),
+        ({"contacts.work.commuting": "commuting.csv"}, "Suoth"),
+        ({"population.births_per_1000_per_year": MISSPELT}, "Suoth"),
+        ({"population.deaths_per_1000_per_year": MISSPELT}, "Suoth"),
+        ({"importation": {"per_year": 1, "regions": MISSPELT}}, "Suoth"),
+        ({"contacts.school.stages": [{"age_from": 6, "age_below": 9, "class_size": MISSPELT}]}, "Suoth"),
+        ({"interventions": CAMPAIGN}, "Suoth"),
+        ({"interventions": [{"kind": "masks", "worn_share": 1, "layers": ["work"]}]}, "no work layer"),
+        ({"initial.infectious_people": [1500]}, "no person 1500"),
+        ({"initial.immune_share": 0.999}, "susceptible"),
+        ({"contacts.community.contacts_per_day": 0}, "nobody has any contacts"),
+    ],
+)
+def test_what_would_stop_a_run_stops_the_check(capsys, overrides, message):
+    scenario = sir(**{"population.table": "people.csv"} | overrides)
+    with pytest.raises(titra.InputError) as refusal:
+        titra.Model(scenario, rng=1).run()
+    status, out, err = check(capsys, scenario)
+    assert (status, out) == (2, "")
+    assert message in err or str(refusal.value) in err
+
+
+def test_later_strategies_sensitivity_and_memory_are_checked(capsys, monkeypatch):
+    scenario = sir(**{"population.table": "people.csv"})
+    later = scenario.replace({"strategies": {"a": {}, "b": {"interventions": CAMPAIGN}}})
+    assert "strategy 'b': interventions[0].regions" in check(capsys, later)[2]
+    varied = scenario.replace({"sensitivity": {"population.life_table": ["nonsense.csv"]}})
+    assert "sensitivity: population.life_table" in check(capsys, varied)[2]
+    monkeypatch.setattr("titra.io.limits.available_memory", lambda: 10**9)
+    assert "of memory" in check(capsys, scenario.replace({"population.size": 10**8}))[2]
+
+
+def test_neither_mesa_nor_matplotlib_is_imported():
+    code = (
+        "import sys; sys.modules.update(mesa=None, matplotlib=None)\n"
+        "from titra.cli import main; main(['check', 'slovakia-decline'])"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (0, "") and "titre-policy" in done.stdout
