@@ -12,6 +12,7 @@ import pytest
 import titra
 from tests.experiments.studies import assert_same, sir, two_strategies
 from titra.cli import main, options
+from titra.experiments import runner
 
 distributed = pytest.importorskip("distributed")
 LOCAL = "127.0.0.1"
@@ -66,6 +67,12 @@ def test_an_error_on_a_worker_arrives_as_it_is(cluster):
     scenario = sir(initial={"infectious": 10, "immune_share": 1})
     with pytest.raises(titra.InputError, match="susceptible"):
         titra.replicate(scenario, 2, rng=1, executor=cluster[0])
+
+
+def test_workers_of_another_version_are_refused(cluster, monkeypatch):
+    monkeypatch.setattr(runner, "titra_version", lambda: "0.1")
+    with pytest.raises(titra.InputError, match="same version"):
+        runner.run_tasks(abs, [1], executor=cluster[0])
 
 
 def test_a_worker_killed_midway_changes_nothing(cluster, tmp_path):

@@ -1,5 +1,6 @@
 """The `titra` command. Its modules import the heavy libraries only once a command runs."""
 
+import io
 import os
 import sys
 import threading
@@ -51,6 +52,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         # Runs fill the cores, and the matrices are small: BLAS's own threads would only spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(
+                errors="backslashreplace"
+            )  # a name may lie outside the terminal's encoding
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

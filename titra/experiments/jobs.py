@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -15,7 +14,7 @@ from titra.abm.simulation import Rng, Simulation
 from titra.abm.tables import people_table
 from titra.errors import InputError
 from titra.experiments.identity import WORDS, arrays_digest, digest, scenario_digest
-from titra.experiments.runner import Progress, Workers, run_tasks
+from titra.experiments.runner import Progress, Workers, run_tasks, titra_version
 from titra.experiments.trials import Setup, Trial, simulate
 from titra.io.limits import require_memory
 from titra.io.store import Shelf
@@ -73,7 +72,7 @@ def run_jobs(
 
 def setup_key(setup: Setup, *, ignoring: Sequence[str] = ()) -> str:
     scenario = scenario_digest(setup.scenario, ignoring=(*WORDS, "strategies", "sensitivity", *ignoring))
-    return digest(version("titra"), scenario, arrays_digest(setup.network), arrays_digest(setup.policy))
+    return digest(titra_version(), scenario, arrays_digest(setup.network), arrays_digest(setup.policy))
 
 
 def open_shelf(store: str | Path | Shelf | None, setup: Setup, rng: Rng) -> Shelf | None:
@@ -126,12 +125,13 @@ def with_policy(
     return replace(setup, policy=shelved(shelf, lambda: digest("policy", setup_key(setup), seed), solve))
 
 
-def require_room(setup: Setup, n_runs: int) -> None:
+def require_room(setup: Setup, n_runs: int, executor: Workers = None) -> None:
     """Refuse at once if one run, or the tables of them all, would not fit in this machine's memory."""
     scenario, regions = setup.scenario, len(setup.inputs.regions)
     daily = (scenario.days / scenario.record.every_days + 2) * len(DAILY_COLUMNS) * 8
     by_year = (scenario.days / DAYS_PER_YEAR + 1) * regions * _YEARLY_BYTES_PER_REGION
-    require_memory(setup.peak_bytes, f"A population of {setup.inputs.size:,} over {scenario.days:,} days")
+    if not hasattr(executor, "get_executor"):  # a cluster's workers judge their own memory
+        require_memory(setup.peak_bytes, f"A population of {setup.inputs.size:,} over {scenario.days:,} days")
     require_memory(n_runs * (daily + by_year), f"Keeping the tables of {n_runs:,} runs")
 
 

@@ -65,10 +65,10 @@ def run(
     given, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
     n, shelf = as_count(replicates, "replicates"), open_shelf(store, given, rng)
     n_varied = min(n, max(n // 3, _FEWEST_SENSITIVITY_REPLICATES))
-    setups, variants = _strategies(given), _variants(given)
+    setups, variants = _strategies(given), _variants(given, executor)
     for name, setup in setups.items():
         try:
-            require_room(setup, len(setups) * (n + len(variants) * n_varied))
+            require_room(setup, len(setups) * (n + len(variants) * n_varied), executor)
         except InputError as error:
             raise InputError(f"strategy '{name}': {error}") if scenario.strategies else error from None
     _require_prices(setups)
@@ -121,7 +121,7 @@ def _strategies(given: Setup) -> dict[str, Setup]:
     }
 
 
-def _variants(given: Setup) -> list[_Variant]:
+def _variants(given: Setup, executor: Workers) -> list[_Variant]:
     variants = []
     for key, values in given.scenario.sensitivity.items():
         if key.partition(".")[0] in ("sensitivity", "strategies") and key.count(".") < 2:
@@ -130,7 +130,7 @@ def _variants(given: Setup) -> list[_Variant]:
             try:
                 setups = _strategies(replace(given, scenario=given.scenario.replace({key: value})))
                 for setup in setups.values():
-                    require_room(setup, 1)
+                    require_room(setup, 1, executor)
             except InputError as error:
                 raise InputError(f"sensitivity: {key} = {_as_text(value)}: {error}") from None
             variants.append(_Variant(key, value, setups))

@@ -112,7 +112,7 @@ def replicate(
     """
     setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
     n, shelf = as_count(n, "The number of replicates"), open_shelf(store, setup, rng)
-    require_room(setup, n)
+    require_room(setup, n, executor)
     setup = with_policy(setup, seed, executor, progress, shelf)
     jobs = [Job(setup, "full", replicate_seed(seed, number)) for number in range(n)]
     return Replicates(run_jobs(jobs, executor, progress, shelf, "Replicates"), seed, setup.policy)

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 from itertools import islice
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeAlias, TypeVar
@@ -114,7 +116,17 @@ def _same(value: Task) -> Task:
     return value
 
 
-def _call(function: _Sealed[Callable[[Task], Result]], task: _Sealed[Task]) -> Result:
+@cache
+def titra_version() -> str:
+    return version("titra")
+
+
+def _call(function: _Sealed[Callable[[Task], Result]], task: _Sealed[Task], wanted_version: str) -> Result:
+    if titra_version() != wanted_version:
+        raise InputError(
+            f"A Dask worker has Titra {titra_version()}, but this is {wanted_version}, so their results "
+            "could differ. Install the same version on every worker."
+        )
     return function.content(task.content)
 
 
@@ -144,7 +156,7 @@ def _submitter(
         # A task's result, unlike scattered data, is made again if its worker dies.
         shared = client.submit(_same, _Sealed(function), pure=False)
         cluster = client.get_executor(pure=False)
-        yield lambda task: cluster.submit(_call, shared, _Sealed(task)), _MOST_SUBMITTED
+        yield lambda task: cluster.submit(_call, shared, _Sealed(task), titra_version()), _MOST_SUBMITTED
     else:
         raise InputError(
             f"executor is {executor!r}. Give a concurrent.futures.Executor, a dask.distributed.Client or "

@@ -186,7 +186,7 @@ def partial_rank_correlations(inputs: pd.DataFrame, outcomes: pd.DataFrame) -> p
 def _points(values: Points) -> list[dict[str, Any]]:
     points: list[Any] = []
     if isinstance(values, pd.DataFrame):
-        points = values.to_dict("records")
+        points += values.to_dict("records")
     elif isinstance(values, Mapping):
         for key, axis in values.items():
             if isinstance(axis, str | Mapping) or not isinstance(axis, Iterable):
