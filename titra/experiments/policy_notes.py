@@ -91,7 +91,7 @@ def society_notes(gap: SocietalGap, scenario: Scenario) -> list[str]:
         found = (
             "gave a policy with a lower total loss in the search, but not in fresh runs (more replicates "
             "might confirm it)"
-            if gap.search["loss"].idxmin() > 0
+            if gap.search["loss"].argmin() > 0
             else "gave no policy with a lower total loss"
         )
         notes = [f"{opening} {found}. So society's policy is the individual one."]
