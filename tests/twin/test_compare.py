@@ -160,7 +160,7 @@ def test_the_figures_show_the_results(seed):
 
 
 def test_the_command_writes_the_table_and_the_picture(tmp_path, capsys):
-    (tmp_path / "flu.toml").write_text(build({"contacts.household": {}}).to_toml())
+    (tmp_path / "flu.toml").write_text(build({"contacts": {"household": {}, "community": {}}}).to_toml())
     arguments = ["compare", "flu.toml", "--set", "population.size=600", "--replicates", "2", "--strict"]
     with pytest.raises(SystemExit) as stopped:
         main(arguments)

@@ -207,7 +207,7 @@ def test_a_graph_becomes_a_pool_of_its_mean_strength():
 
 def test_it_warns_of_measures_that_it_leaves_out():
     measures = [{"kind": "tracing"}, {"kind": "masks", "worn_share": 1, "after_detected": 5}]
-    plain = {"contacts.household": {}, "detection": {}}
+    plain = {"contacts": {"household": {}, "community": {}}, "detection": {}}
     with pytest.warns(UnrepresentedWarning) as caught:
         twin = titra.solve(build(plain, {"interventions": measures}))
     assert len(caught) == 2

@@ -85,7 +85,7 @@ def _arrays(run: Results, regions: tuple[str, ...], census_days: NDArray[np.intp
         np.bincount(cell, values, census_days.size * n_bands).reshape(-1, n_bands)
         for values in (census["protected"], census[list(STATES)].sum(axis=1))
     )
-    region = pd.Index(regions).get_indexer(yearly["region"].astype(object))
+    region = pd.Index(regions).get_indexer(pd.Index(yearly["region"], dtype=object))
     return (
         daily["infections"].cumsum().to_numpy(),
         daily["infectious"].to_numpy(),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,7 +27,6 @@ from titra.viz.style import (
 if TYPE_CHECKING:
     from titra.experiments.compare_engines import Comparison
 
-View = Literal["infectious", "infections", "protected", "age", "region"]
 _ARMS = {
     "twin": ("ODE twin", "black"),
     "mixed": ("Agents, mixed", PALETTE[0]),
@@ -41,10 +40,11 @@ _MOST_ROWS = 50
 _WIDEST_GAP = 4
 
 
-def plot_comparison(comparison: Comparison, ax: Axes | None = None, *, view: View = "infectious") -> Axes:
+def plot_comparison(comparison: Comparison, ax: Axes | None = None, *, view: str = "infectious") -> Axes:
     """The twin and both kinds of agents: a curve over time, or cases by age or region.
 
     Curves show the mean and the middle 90% of the runs that the table counts, aligned as they are there.
+    `view` is infectious, infections, protected, age or region.
     """
     if view not in (*_CURVES, *_GROUPS):
         raise InputError(f"There is no view '{view}'. {suggest(str(view), (*_CURVES, *_GROUPS))}")
@@ -95,6 +95,7 @@ def _bars(comparison: Comparison, axes: Axes, quantity: str) -> Axes:
     axes.set_ylabel(quantity.capitalize())
     axes.yaxis.set_major_formatter(FuncFormatter(short_number))
     axes.grid(axis="x", visible=False)
+    legend_above(axes)
     return axes
 
 
@@ -127,14 +128,14 @@ def plot_gaps(comparison: Comparison, ax: Axes | None = None) -> Axes:
 def comparison_figure(comparison: Comparison) -> Figure:
     """The views that have something to show, beside the gaps."""
     quantities = set(comparison.table["quantity"])
-    needs: dict[View, str] = {
+    needs = {
         "protected": "protected share",
         "age": "cases by age",
         "region": "cases by region",
     }
-    views: list[View] = ["infectious", *(view for view, quantity in needs.items() if quantity in quantities)]
+    views = ["infectious", *(view for view, quantity in needs.items() if quantity in quantities)]
     figure = Figure(figsize=(12, 1.5 + 2.4 * len(views)), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=(1.25, 1))
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.25, 1))[0]
     for view, axes in zip(views, left.subplots(len(views), squeeze=False).flat, strict=True):
         plot_comparison(comparison, style_axes(axes), view=view)
     plot_gaps(comparison, style_axes(right.subplots()))

@@ -34,7 +34,9 @@ class Campaigns:
         self.starts: dict[int, list[tuple[Campaign, Floats, int]]] = {}
         for campaign, when in dated(people.inputs, Campaign):
             for begin, end in when.spells:
-                self.starts.setdefault(begin, []).append((campaign, campaign.coverage * when.regions, end))
+                self.starts.setdefault(begin, []).append(
+                    (campaign, np.where(when.regions, campaign.coverage, 0.0), end)
+                )
         self.queues: list[_Queue] = []
 
     @property
@@ -106,4 +108,4 @@ class Campaigns:
             "fewest_doses": parcels.doses[rows],
             "lowest_titre": parcels.log_titre(day)[rows].round(6),
         }
-        return np.unique(keys.get(campaign.priority, 0 * born), return_inverse=True)[1]
+        return np.asarray(np.unique(keys.get(campaign.priority, 0 * born), return_inverse=True)[1])

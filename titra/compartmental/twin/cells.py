@@ -25,7 +25,8 @@ FIRST_PROTECTED, _BOOSTED, _RETURNED, CLASSES = 3, 6, 7, 8
 def ratio(top: Floats, bottom: Floats, default: float = 0.0) -> Floats:
     """A quotient, with a default where the divisor is nothing."""
     out = np.full(np.broadcast_shapes(top.shape, bottom.shape), float(default))
-    return np.divide(top, bottom, out=out, where=bottom > 1e-290)
+    np.divide(top, bottom, out=out, where=bottom > 1e-290)
+    return out
 
 
 def sum_rows(rows: Indices, n_rows: int, values: Floats) -> Floats:
@@ -101,7 +102,7 @@ class Cells:
         self._n_dosed = transmission.n_dosed
 
         every = np.arange(before.n_cells)
-        used = before.at_risk.any(axis=1) | after.at_risk.any(axis=1)
+        used = np.asarray((before.at_risk + after.at_risk).any(axis=1))
         boosted = every - every % CLASSES + _BOOSTED
         returned = (np.arange(n_bands) * n_groups + n_groups - 1) * CLASSES + _RETURNED
         used[boosted[(before.boostable + after.boostable).any(axis=1)]] = True
@@ -156,9 +157,8 @@ class Cells:
         if rates.values.any():
             by_life = people.count(people.parcels.life, people.lives.size, self.after.chance + 1e-12)
             dying = by_life * rates.at(np.maximum(people.lives.ages_years(self.end), 0)).T / DAYS_PER_YEAR
-            self.deaths_per_day = ratio(
-                *(sum_rows(self.after.life_band, n_bands, x) for x in (dying, by_life))
-            )
+            band = self.after.life_band
+            self.deaths_per_day = ratio(sum_rows(band, n_bands, dying), sum_rows(band, n_bands, by_life))
 
     def apply(self, exposure: Exposure) -> Floats:
         """Move the infected and the boosted out of their parcels. Returns infections by life and region."""
@@ -223,7 +223,7 @@ class Cells:
         )
         rate = (1 - after.chance[others, None]) * people.scenario.protection.boost_chance
         share = coarsened(
-            -np.expm1(-rate * force[others]), parcels.weight[others], day + parcels.life[others]
+            -np.expm1(-rate * force[others]), parcels.weight[others], np.asarray(day + parcels.life[others])
         )
         boosted = Parcels.joined([rivals, parcels.split(others, share, infected=False)])
         boosted.set_titre(
@@ -235,6 +235,5 @@ class Cells:
     def strata(self) -> Floats:
         """1 where a cell (columns) belongs to a pair of having a dose and a band (rows)."""
         n_bands = len(self.people)
-        return 1.0 * (
-            np.arange(self._n_dosed * n_bands)[:, None] == self.group % self._n_dosed * n_bands + self.band
-        )
+        stratum = self.group % self._n_dosed * n_bands + self.band
+        return np.where(np.arange(self._n_dosed * n_bands)[:, None] == stratum, 1.0, 0.0)

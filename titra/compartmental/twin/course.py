@@ -161,7 +161,7 @@ def _late(mean_days: float, shape: float) -> float:
 
 def _outlasts(days: Floats, mean_days: float, shape: float) -> Floats:
     if math.isinf(shape):
-        return (days < mean_days) * 1.0
+        return np.where(days < mean_days, 1.0, 0.0)
     return np.asarray(gammaincc(shape, days * shape / mean_days))
 
 
@@ -225,7 +225,9 @@ def _with_detection(chain: _Chain, weights: Floats, detection: Detection, at_jum
         ]
     )
     share, entry = detection.share, np.zeros((2, 3 * n))
-    entry[:, ::n] = [[0, 1, 0], [0, -share, share]] if at_once else [[share, 1 - share, 0], [0, 0, 0]]
+    entry[:, ::n] = np.array(
+        [[0, 1, 0], [0, -share, share]] if at_once else [[share, 1 - share, 0], [0, 0, 0]]
+    )
     isolated = np.repeat([0.0, 0.0, 1.0], n)
     infectiousness, flux = np.tile(weights, 3) * (1 - isolated), np.r_[found.sum(axis=1), np.zeros(2 * n)]
     early = share * at_once
@@ -240,7 +242,7 @@ def _timed_detection(chain: _Chain, weights: Floats, disease: Disease, detection
 
     def undetected(stretch: float) -> Floats:
         shape = min(detection.delay_shape, 1e4)
-        return np.r_[1, _outlasts(ticks[1:], stretch * detection.delay_days, shape).mean(axis=1)]
+        return np.append(1.0, _outlasts(ticks[1:], stretch * detection.delay_days, shape).mean(axis=1))
 
     def excess(stretch: float) -> float:
         return float(np.average(undetected(stretch)[:-1], weights=weights * chain.days) - waiting @ shed)
@@ -250,13 +252,13 @@ def _timed_detection(chain: _Chain, weights: Floats, disease: Disease, detection
     course = _with_detection(chain, weights, detection, 1 - left[1:] / np.maximum(left[:-1], 1e-300))
     if excess(stretch) > 1e-6:
         # The delay is shorter than the first stage, so some cases are found as they enter it.
-        early = min(excess(stretch) / (excess(stretch) + waiting @ shed), 1) * detection.share
+        early = min(excess(stretch) / (excess(stretch) + float(waiting @ shed)), 1) * detection.share
         course.entry[:, :: weights.size] += [[-early, early, 0], [0, -early, early]]
     else:
         early = 0.0
     ending = -np.diff(_outlasts(np.r_[0, days], disease.infectious_days, disease.infectious_shape))
-    exact = detection.share * (ending @ (1 - waiting))
-    scale = exact / max(early + course.days_in_stages(0) @ course.detection_per_day, 1e-300)
+    exact = detection.share * float(ending @ (1 - waiting))
+    scale = exact / max(early + float(course.days_in_stages(0) @ course.detection_per_day), 1e-300)
     flux, early = course.detection_per_day * scale, early * scale
     return replace(course, detection_per_day=flux, entry_detected=early, first_detected=early)
 

@@ -123,7 +123,7 @@ class Doses:
             if self.correlation:
                 waiting.answers[rows] = _noted(waiting.answers[rows], 0)
                 taking.answers = _noted(taking.answers, 1)
-            given = self.give(lives, taking, day[rows], end, rounded=slot >= _EXACT_OFFERS)
+            given = self.give(lives, taking, day[rows], end, rounded=int(slot) >= _EXACT_OFFERS)
             waiting = Parcels.joined([waiting, *given]).merged(end, TITRE_CLASS_WIDTH, lives.phase)
         return Parcels.joined([parcels, waiting])
 
@@ -146,7 +146,7 @@ class Doses:
     def forget_answers(self, lives: Lives, parcels: Parcels, day: float) -> None:
         if self.correlation and self.offers:
             due = self.due(lives)
-            finished = ~((due >= day) & np.isfinite(due)).any(axis=1)
+            finished = np.count_nonzero((due >= day) & np.isfinite(due), axis=1) == 0
             parcels.answers[finished[parcels.life]] = NO_ANSWERS
 
     def review(self, lives: Lives, parcels: Parcels, start: float, end: float) -> tuple[Parcels, Floats]:

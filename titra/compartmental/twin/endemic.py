@@ -8,6 +8,7 @@ import copy
 import warnings
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -188,7 +189,7 @@ class _Steady:
     @property
     def _importable(self) -> Floats:
         kinds = np.arange(self.n_kinds)
-        return 1.0 * ((kinds % CLASSES < FIRST_PROTECTED) | (kinds == kinds[-1]))[:, None]
+        return np.where(((kinds % CLASSES < FIRST_PROTECTED) | (kinds == kinds[-1])), 1.0, 0.0)[:, None]
 
     def _waned(self, ever_infected: Floats, first_infections: Floats, hazard: Floats) -> Floats:
         """The mean share, in each step, who were infected and are susceptible again."""
@@ -234,7 +235,9 @@ class _Steady:
             imported = ratio(imports * transmission.import_shares, susceptible)
         else:
             imported = ratio(np.full(susceptible.size, imports), susceptible.sum(keepdims=True))
-        return np.r_[(self.matrix @ shed.ravel()).reshape(shed.shape), np.minimum(imported, 4)[None]]
+        return np.asarray(
+            np.r_[(self.matrix @ shed.ravel()).reshape(shed.shape), np.minimum(imported, 4)[None]]
+        )
 
     def solve(self, cohort: _Cohort) -> Floats:
         force = np.zeros((len(self.matrix) // self.people.shape[1] + 1, self.people.shape[1]))
@@ -246,7 +249,7 @@ class _Steady:
         ):
             return force
 
-        def excess(log_force: Floats) -> Floats:
+        def excess(log_force: Floats) -> Any:
             trial = np.exp(np.clip(log_force, -100, 10))
             return np.asarray(np.log(self._given_back(cohort, trial) + _TRACE_PER_DAY) - log_force)
 

@@ -12,6 +12,7 @@ from titra.results import DAILY_COLUMNS, FLOWS, STATES
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Floats, Inputs
 
+_ROUNDING = 1e-12
 _BY_AGE = ("infections", "doses", "exposures", "person_years")
 
 
@@ -141,7 +142,8 @@ class Ledger:
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """`daily`, `yearly`, `census` and `hazard`."""
         daily, days = self.daily, self.recorded_days
-        daily["recovered"] = np.maximum(daily["population"] - sum(daily[name] for name in OBSERVED), 0)
+        rest = daily["population"] - sum(daily[name] for name in OBSERVED)
+        daily["recovered"] = np.where(rest > _ROUNDING * daily["population"], rest, 0)
         if self.inputs.deaths_per_year.values.any():
             daily["deaths"][1:] = np.maximum(daily["births"][1:] - np.diff(daily["population"]), 0)
         columns = {name: values[days] for name, values in daily.items()}

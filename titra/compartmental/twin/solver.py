@@ -111,7 +111,7 @@ class _Run:
         self.imports: dict[int, list[tuple[int, Floats]]] = {}
         for measure, when in dated(inputs, Introduction):
             for begin, _ in when.spells:
-                self.imports.setdefault(begin, []).append((measure.cases, 1.0 * when.regions))
+                self.imports.setdefault(begin, []).append((measure.cases, when.regions.astype(np.float64)))
         self.sample_every = -(-inputs.scenario.days // _MOST_SAMPLES) or 1
 
         self.people.populate()

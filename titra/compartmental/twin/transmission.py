@@ -36,7 +36,8 @@ class Dated:
 
 def dated(inputs: Inputs, kind: type[M]) -> list[tuple[M, Dated]]:
     """The scenario's measures of one kind that start on a known day."""
-    scenario, found = inputs.scenario, []
+    scenario = inputs.scenario
+    found: list[tuple[M, Dated]] = []
     for index, measure in enumerate(scenario.interventions):
         if isinstance(measure, kind):
             here = np.zeros(len(inputs.regions), dtype=bool)
