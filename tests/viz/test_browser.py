@@ -183,6 +183,13 @@ def test_a_visit(browser, server):
         expect(page.locator(".titra-titres")).to_contain_text("The boundary is")
         expect(status).to_contain_text(re.compile("day 0 ·.* R0 12 ·"))
 
+        page.get_by_label("Seed").fill("seven")
+        press(page, "Reset")
+        expect(page.get_by_text("Use a whole number")).to_be_visible()
+        expect(page.locator(".titra-titres")).to_contain_text("The boundary is")
+        with redrawn(page, "network"):
+            press(page, "Titre")
+
         press(page, "year")
         press(page, "▶")
         expect(status).to_contain_text(re.compile("day 1,461 ·.* the end"))

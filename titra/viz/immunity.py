@@ -79,10 +79,11 @@ def plot_titres(
         people if len(people) <= _MOST_DOTS else people.iloc[np.argpartition(lots, _MOST_DOTS)[:_MOST_DOTS]]
     )
     floor = titre_axis(axes, scenario.protection, float(shown["titre"].max()))
+    few = len(shown) < _MOST_DOTS / 4
     for state in ("recovered", *STATES[:-1]):
         group = shown[shown["state"] == state]
         if len(group):
-            titres, size = np.maximum(group["titre"], floor), 4.5 if state in STATES[2:4] else 2.2
+            titres, size = np.maximum(group["titre"], floor), 4.5 if state in STATES[2:4] or few else 2.2
             (dots,) = axes.plot(group["age_years"], titres, "o", color=STATE_COLOURS[state], ms=size, mew=0)
             dots.set(alpha=0.7, label=state.capitalize())
     if policy is not None:

@@ -172,9 +172,12 @@ def _lay_out(graph: nx.Graph[int], before: dict[int, Floats]) -> dict[int, Float
     if len(graph) < 2:
         return {person: np.zeros(2) for person in graph}
     joined = graph.copy()
-    # Weak springs within large groups keep a school class from shrinking to a dot.
+    # Weak springs within large groups keep a school class from shrinking to a dot; strong ones between
+    # groups keep them close.
     for one, other, edge in joined.edges(data=True):
         edge["weight"] = 1 / min(graph.degree[one], graph.degree[other])
+    for one, other in nx.bridges(graph):
+        joined.edges[one, other]["weight"] = 1
     groups = list(nx.connected_components(graph))
     if len(groups) > 1:
         joined.add_edges_from(((-1, min(group)) for group in groups), weight=0.3)

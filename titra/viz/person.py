@@ -162,7 +162,9 @@ class Life:
         )
         for label, marker, colour, days in marks:
             if days:
-                axes.plot(self.age_on(days), [floor] * len(days), marker, color=colour, ms=8, label=label)
+                axes.plot(
+                    self.age_on(days), [floor] * len(days), marker, color=colour, ms=8, label=label, zorder=3
+                )
         axes.plot(person.age_years, max(person.titre, floor), "o", color=PALETTE[0], label="Today")
         legend_above(axes, columns=4, left=-0.16)
         return axes

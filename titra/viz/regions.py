@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from titra.errors import InputError, suggest
 from titra.viz.curves import runs_of
-from titra.viz.immunity import census_on
+from titra.viz.immunity import census_on, immunity_gaps
 from titra.viz.style import PALETTE, SHADES, given_or_new, plain_label, say_instead, short_number
 
 if TYPE_CHECKING:
@@ -62,13 +62,24 @@ def plot_regions(
     if coordinates and len(table) > 1 and all(name in coordinates for name in table.index):
         _draw_map(axes, table, measure, np.array([coordinates[name] for name in table.index]))
     else:
-        _draw_bars(axes, table[measure], _LABELS[measure])
+        values = table[measure].nlargest(_MOST_NAMED)
+        _draw_bars(axes, values if len(values) > 1 else values.set_axis(["Everyone"]), _LABELS[measure])
+    return axes
+
+
+def plot_age_bands(results: Runs, axes: Axes) -> Axes:
+    """The share susceptible in each age band, for a population that has no regions to compare."""
+    gaps = immunity_gaps(results)
+    if gaps.empty:
+        return say_instead(axes, "Nobody is alive.")
+    _draw_bars(axes, gaps.iloc[-1].dropna(), _LABELS["susceptible"])
+    axes.set_ylabel("Age (years)")
     return axes
 
 
 def _draw_bars(axes: Axes, values: pd.Series, label: str) -> None:
-    shown = values.nlargest(_MOST_NAMED).iloc[::-1]
-    names = [plain_label(name, limit=14) for name in shown.index] if len(values) > 1 else ["Everyone"]
+    shown = values.iloc[::-1]
+    names = [plain_label(name, limit=14) for name in shown.index]
     bars = axes.barh(range(len(shown)), shown.to_numpy(), height=0.6, color=PALETTE[0])
     axes.bar_label(bars, [_rounded(value) for value in shown], padding=3, fontsize="small")
     axes.set_yticks(range(len(shown)), names, fontsize="small")

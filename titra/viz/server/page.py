@@ -51,81 +51,91 @@ def model_params(model: LiveModel) -> dict[str, Any]:
 @solara.component
 def Page(scenario: Scenario | str | Path = DEFAULT_SCENARIO, *, seed: int = 1) -> Any:
     """The whole page of `titra serve`. Each visitor, or each time that it is shown, has its own model."""
-    first = solara.use_memo(lambda: LiveModel(config=scenario, seed=seed), [])
-    model = solara.use_reactive(first)
-    given = solara.use_memo(lambda: first.base, [])
-    # Mesa reads model_params once, so it is mounted afresh for another scenario or strategy.
-    (mount, params), set_mounted = solara.use_state((0, model_params(first)))
-    source, set_source = solara.use_state(given.name)
+    given = solara.use_memo(lambda: _opening(scenario, seed), [])
+    (source, start), set_chosen = solara.use_state((given.base.name, given))
     busy, message, attempt = _use_attempts()
 
-    def switch(name: str, strategy: str | None) -> None:
-        now = model.value
-        if name == source:
-            options: dict[str, Any] = {"config": now.base, "strategy": strategy, **now.changes}
-        else:
-            options = {"config": given if name == given.name else name}
-        other = LiveModel(**options, seed=now.chosen_seed, strict=False)
-        model.set(other)
-        set_source(name)
-        set_mounted((mount + 1, model_params(other)))
-
-    def select(label: str, value: str | None, values: list[str], change: Callable[[str], None]) -> None:
-        def changed(name: str) -> None:
-            if name != value:
-                attempt(partial(change, name))
-
-        options = {"dense": True, "disabled": busy, "style": "max-width: 190px", "classes": ["titra-select"]}
-        solara.Select(label, values, value, changed, **options)
+    def switch(now: LiveModel, name: str, strategy: str | None) -> None:
+        kept: dict[str, Any] = {"seed": now.chosen_seed, "step_length": now.step_length, **now.changes}
+        try:
+            if name == source:
+                other = LiveModel(config=now.base, strategy=strategy, strict=False, **kept)
+            else:
+                other = _opening(given.base if name == given.base.name else name, now.chosen_seed)
+        except InputError:
+            set_chosen((source, LiveModel(config=now.base, strategy=now.strategy, **kept)))
+            raise
+        set_chosen((name, other))
 
     with solara.Div(classes=["titra-page"]) as page:
         solara.Style(_CSS)
+        solara.Title("Titra")
+        # Mesa's sidebar reads model_params once, so it has to leave the page and come back.
+        if busy:
+            solara.AppBarTitle("Titra")
+            solara.Text("Building the model. A booster policy can take a minute to solve.")
+            solara.ProgressLinear(True)
+        else:
+            names = list(dict.fromkeys([given.base.name, *builtin_names()]))
+            _Session(start, source, names, lambda *choice: attempt(partial(switch, *choice)), message)
+    return page
+
+
+def _opening(scenario: Scenario | str | Path, seed: int) -> LiveModel:
+    model = LiveModel(config=scenario, seed=seed)
+    model.step_length = "month" if model.config.days > _LONG_RUN_DAYS else "day"
+    return model
+
+
+@solara.component
+def _Session(
+    start: LiveModel, source: str, names: list[str], switch: Callable[..., None], message: str
+) -> Any:
+    """One strategy of one scenario, through any number of resets."""
+    model, length = solara.use_reactive(start), solara.use_reactive(start.step_length)
+    params, now = solara.use_memo(lambda: model_params(start), []), model.value
+    solara.use_effect(lambda: setattr(now, "step_length", length.value), [now, length.value])
+    # Mesa's Play would otherwise run on in its thread after the page has gone.
+    solara.use_effect(lambda: lambda: setattr(model.value, "running", False), [])
+
+    with solara.Div() as session:
         with solara.Div(style=_ROW):
-            names = list(dict.fromkeys([given.name, *builtin_names()]))
-            select("Scenario", source, names, lambda name: switch(name, None))
-            if strategies := list(model.value.base.strategies):
-                select("Strategy", model.value.strategy, strategies, partial(switch, source))
-            _StepLength(model.value)
-            Downloads(model.value)
+            select = partial(solara.Select, dense=True, style="max-width: 190px", classes=["titra-select"])
+            select("Scenario", names, source, lambda name: switch(model.value, name, None))
+            if strategies := list(now.base.strategies):
+                select("Strategy", strategies, now.strategy, lambda name: switch(model.value, source, name))
+            solara.Text("One step is a", style="font-size: 14px")
+            choice_buttons(length, STEP_LENGTHS)
+            Downloads(now)
         with solara.Div(style=_ROW):
             Actions(model)
-            _Status(model.value)
-        solara.ProgressLinear(busy)
-        if message:
-            solara.Error(message, dense=True)
-        if model.value.problem:
-            solara.Warning(f"{model.value.problem} The scenario's own values are in use.", dense=True)
-        components = [(panel, 0) for panel in PANELS]
-        SolaraViz(model, components=components, model_params=params, name="Titra").key(f"mesa-{mount}")
-        solara.Title("Titra")
-    return page
+            _Status(now)
+        with solara.Div():
+            if message:
+                solara.Error(message, dense=True)
+            if now.problem:
+                solara.Warning(f"{now.problem} The scenario's own values are in use.", dense=True)
+        SolaraViz(model, components=[(panel, 0) for panel in PANELS], model_params=params, name="Titra")
+    return session
 
 
 def _use_attempts() -> tuple[bool, str, Callable[[Callable[[], None]], None]]:
     """Slow work in the background: whether it is busy, its complaint, and a function that starts it."""
     (work,), set_work = solara.use_state((None,))
 
-    def run() -> str:
+    def run() -> tuple[object, str]:
         try:
             if work is not None:
                 work()
         except InputError as error:
-            return str(error)
-        return ""
+            return work, str(error)
+        return work, ""
 
     task = solara.use_thread(run, dependencies=[work], intrusive_cancel=False)
     if task.error is not None:
         raise task.error
-    busy = work is not None and task.state != solara.ResultState.FINISHED
-    return busy, "" if busy else task.value or "", lambda work: set_work((work,))
-
-
-@solara.component
-def _StepLength(model: LiveModel) -> Any:
-    length = solara.use_reactive("month" if model.config.days > _LONG_RUN_DAYS else "day")
-    solara.use_effect(lambda: setattr(model, "step_length", length.value), [model, length.value])
-    buttons = choice_buttons(length, STEP_LENGTHS)
-    return solara.Div([solara.Text("One step is a", style="font-size: 14px"), buttons], style=_ROW)
+    done, message = task.value or (None, "")
+    return done is not work, message if done is work else "", lambda work: set_work((work,))
 
 
 @solara.component

@@ -26,7 +26,7 @@ from titra.scenario.schema import Scenario
 from titra.viz.curves import plot_curves
 from titra.viz.immunity import plot_titres
 from titra.viz.person import Life
-from titra.viz.regions import plot_regions
+from titra.viz.regions import plot_age_bands, plot_regions
 from titra.viz.server.watch import Snapshot, watch
 from titra.viz.style import PALETTE, plain_label, short_number, style_axes
 
@@ -64,6 +64,8 @@ class _Canvas:
                 for artist in (*axes.lines, *axes.collections, *axes.patches, *axes.texts):
                     artist.remove()
                 axes.containers.clear()
+                if (legend := axes.get_legend()) is not None:
+                    legend.remove()
                 axes.relim()
             else:
                 self.figure.clear()
@@ -193,6 +195,9 @@ def RegionPanel(model: Model) -> Any:
     png = _use_canvas(model, shown.value)
     with _looking_at(model) as now:
         results = now.results
+    if len(model.regions) == 1:
+        image = png(lambda axes: plot_age_bands(results, axes), top=0.97)
+        return _frame("regions", "Susceptible by age", [], image, "This scenario has only one region.")
     image = png(
         lambda axes: plot_regions(
             results,
@@ -203,14 +208,14 @@ def RegionPanel(model: Model) -> Any:
         left=0.13 if places else 0.22,
         right=0.95,
     )
-    caption = "A circle's area follows the region's population." if places and len(model.regions) > 1 else ""
+    caption = "A circle's area follows the region's population." if places else ""
     return _frame("regions", "Regions", [choice_buttons(shown, ["Susceptible", "Incidence"])], image, caption)
 
 
 @solara.component
 def TotalsPanel(model: Model) -> Any:
     """Cases, doses and cost so far."""
-    shown = solara.use_reactive("Doses")
+    shown = solara.use_reactive("Cases")
     png = _use_canvas(model, shown.value)
     with _looking_at(model) as now:
         results, until_day = now.results, _horizon(model)
