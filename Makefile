@@ -24,7 +24,7 @@ reproduce: $(VENV)/kernels
 lint: $(VENV)/extra-test $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(KERNEL_SOURCES)
+	PATH="$(BIN):$$PATH" cython-lint $(KERNEL_SOURCES)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

@@ -32,7 +32,7 @@ def as_people(selection: Selection, world: World) -> People:
     if rows.dtype == bool and rows.ndim == 1:
         living = world.alive()
         if rows.size == living.size:
-            return living[rows]
+            return np.asarray(living[rows])
         if rows.size != world.n_people:
             raise InputError(
                 f"The mask has {rows.size:,} entries for {living.size:,} living people. Give one each."

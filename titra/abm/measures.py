@@ -75,7 +75,7 @@ class Measures:
         for measure, progress, regions in zip(self.measures, self.progress, self.regions, strict=True):
             if not progress.in_force(self.world.day):
                 continue
-            cells = np.ix_(self._layers(measure), regions)
+            cells = np.ix_(np.array(self._layers(measure)), regions)
             if isinstance(measure, kinds.SchoolClosure):
                 scale[cells] = 0
             elif isinstance(measure, kinds.ContactReduction | kinds.Masks):
@@ -165,7 +165,9 @@ class Measures:
             rank = rank - sum(
                 world.count_ties(people, LAYERS.index(name)) for name in lasting_layers(self.inputs)
             )
-        return people[np.lexsort((self._draws(index, people, 1), rank))] if campaign.doses_per_day else people
+        return np.asarray(
+            people[np.lexsort((self._draws(index, people, 1), rank))] if campaign.doses_per_day else people
+        )
 
     def _serve(self, campaign: kinds.Campaign, progress: Progress) -> None:
         world, supply = self.world, campaign.doses_per_day or progress.queue.size

@@ -72,7 +72,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._simulation = simulation
         self._person_class = person_class or Person
         self._declared = declared_columns(self._person_class)
-        self._columns = {name: column.filled(0) for name, column in self._declared.items()}
+        self._columns = {name: column._filled(0) for name, column in self._declared.items()}
         self._views: dict[int, Person] = {}
         self._registered_rows = self._known_deaths = 0
         self._graph: tuple[tuple[int, int], nx.Graph[int]] | None = None
@@ -126,10 +126,12 @@ class Model(mesa.Model):  # type: ignore[misc]
 
     @property
     def config(self) -> Scenario:
+        """The scenario."""
         return self._simulation.inputs.scenario
 
     @property
     def policy(self) -> Policy | None:
+        """The booster policy in force, if any."""
         return self._simulation.policy
 
     @property
@@ -139,14 +141,17 @@ class Model(mesa.Model):  # type: ignore[misc]
 
     @property
     def date(self) -> date:
+        """The calendar date of `day`."""
         return self.config.start + timedelta(self.day)
 
     @property
     def regions(self) -> tuple[str, ...]:
+        """Names of the regions."""
         return self._simulation.inputs.regions
 
     @property
     def layers(self) -> tuple[str, ...]:
+        """Names of the contact layers in use."""
         return self._simulation.inputs.layers
 
     @property
@@ -246,7 +251,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._world.confine(rows, self.day + as_amounts(days, rows.size, "days", infinite=True))
 
     def set_titres(self, people: Selection, titres: ArrayLike) -> None:
-        """Set titres in mIU/ml. They wane as after a dose, and decide the protection even of the recovered."""
+        """Set titres in mIU/ml. They wane as after a dose, and overrule a recovered person's immunity."""
         rows = as_people(people, self._world)
         self._world.set_titres(rows, as_amounts(titres, rows.size, "A titre"))
 
@@ -284,6 +289,7 @@ class Model(mesa.Model):  # type: ignore[misc]
 
     @property
     def agents(self) -> Any:
+        """Mesa's agent set of the living. Asking for it makes an object for every person."""
         self._register_people()
         return super().agents
 
@@ -323,7 +329,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         for name, column in self._columns.items():
             if column.size < world.n_people:
                 self._columns[name] = np.concatenate(
-                    [column, self._declared[name].filled(world["state"].size - column.size)]
+                    [column, self._declared[name]._filled(world["state"].size - column.size)]
                 )
         if self._views and self._known_deaths != (deaths := int(world["counts"][State.DEAD])):
             self._known_deaths = deaths

@@ -95,7 +95,7 @@ def age_band(ages_years: Floats, starts_years: Sequence[float]) -> Floats:
 
 
 def named(codes: NDArray[Any], names: Sequence[str]) -> "pd.Categorical[str]":
-    return pd.Categorical.from_codes(codes, categories=pd.Index(names), validate=False)  # type: ignore[arg-type]
+    return pd.Categorical.from_codes(codes, categories=pd.Index(names), validate=False)
 
 
 def collect_results(
@@ -173,7 +173,7 @@ def _doses(world: World, inputs: Inputs) -> pd.DataFrame:
 def _year_starts(last_day: int) -> Floats:
     """Anniversaries are rounded to a day, as for the census, so a run of whole years ends on one."""
     starts = np.round(np.arange(last_day // DAYS_PER_YEAR + 1) * DAYS_PER_YEAR)
-    return starts[starts < max(last_day, 1)]
+    return np.asarray(starts[starts < max(last_day, 1)])
 
 
 def _yearly(
@@ -184,7 +184,7 @@ def _yearly(
     counts = np.zeros((len(logs), starts.size, len(inputs.regions) * n_ages), np.int64)
     for by_year, (log, counted) in zip(counts, logs.values(), strict=True):
         # Logs are in order of time, so each year is one slice.
-        ends = np.searchsorted(log["day"].to_numpy(), np.r_[starts, np.inf])
+        ends = np.searchsorted(log["day"].to_numpy(), np.append(starts, np.inf))
         ages, regions = log["age_years"].to_numpy(), log["region"].cat.codes.to_numpy()
         for year, (first, last) in enumerate(pairwise(ends)):
             cells = ages[first:last].astype(np.intp)

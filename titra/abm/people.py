@@ -81,7 +81,7 @@ def lowest(people: People, draws: NDArray[np.float64], n: int) -> People:
     """The n people with the lowest keyed draws. Two strategies pick alike wherever both can."""
     if n >= people.size:
         return people
-    return people[draws < np.partition(draws, n)[n]]
+    return np.asarray(people[draws < np.partition(draws, n)[n]])
 
 
 def _named(people: tuple[int, ...], size: int, key: str) -> People:

@@ -35,7 +35,7 @@ class Column(Generic[T]):
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def filled(self, rows: int) -> NDArray[Any]:
+    def _filled(self, rows: int) -> NDArray[Any]:
         return np.full(rows, self.default, _DTYPES[type(self.default)])
 
     @overload
@@ -76,7 +76,7 @@ class Person(mesa.Agent):  # type: ignore[misc]
     @property
     def state(self) -> str:
         """One of the five states, or "dead". It follows from `titre`, `vaccinate` and `infect`."""
-        return _STATE_NAMES[self._read("state")]  # type: ignore[no-any-return]
+        return _STATE_NAMES[self._read("state")]
 
     @property
     def titre(self) -> float:

@@ -110,7 +110,9 @@ def _within_groups(world: World, inputs: Inputs, disease: Disease, names: list[s
     sample = np.linspace(0, inputs.size - 1, min(inputs.size, _SAMPLED_PEOPLE)).astype(np.int32)
 
     def band(people: NDArray[np.int32]) -> NDArray[np.intp]:
-        return np.searchsorted(age_from, -world["birth_day"][people] / DAYS_PER_YEAR, side="right") - 1
+        return np.asarray(
+            np.searchsorted(age_from, -world["birth_day"][people] / DAYS_PER_YEAR, side="right") - 1
+        )
 
     sampled = np.maximum(np.bincount(band(sample), minlength=age_from.size), 1)
     parts = []

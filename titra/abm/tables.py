@@ -53,9 +53,9 @@ class _Attributes(dict[str, Any]):
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise nx.NetworkXError("model.graph is a frozen view. Edit model.graph.copy() instead.")
 
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = _refuse  # type: ignore[assignment]
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = _refuse
 
-    def update(self, values: Any = (), /, **more: Any) -> None:  # type: ignore[override]
+    def update(self, values: Any = (), /, **more: Any) -> None:
         if self and (values or more):
             self._refuse()
         super().update(values, **more)

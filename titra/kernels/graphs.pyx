@@ -26,8 +26,8 @@ def inspect_adjacency(const int64_t[::1] starts, const int32_t[::1] targets, con
                     untidy |= weights[i] == 0
                     memcpy(&weight_bits, &weights[i], sizeof(double))
                     weight_bits = mix(weight_bits)
-                edge = mix((<uint64_t> min(person, other) << 32 | <uint64_t> max(person, other)) + weight_bits)
-                balance += edge * <uint64_t> (2 * <int64_t> (person < other) - 1)
+                edge = <uint64_t> min(person, other) << 32 | <uint64_t> max(person, other)
+                balance += mix(edge + weight_bits) * <uint64_t> (2 * <int64_t> (person < other) - 1)
     return balance == 0, not untidy
 
 

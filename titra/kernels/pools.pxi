@@ -20,14 +20,15 @@ cdef void find_bands(World w) noexcept nogil:
 
 
 cdef void sum_bands(World w, int layer, int64_t own) noexcept nogil:
-    cdef int64_t region, band
+    cdef int64_t region, band, places
     cdef double total
     if w.band_stamp != w.calendar.day + 1:
         find_bands(w)
     for region in range(w.n_regions):
         total = 0
         for band in range(w.band_age.shape[0]):
-            total += w.pool_by_age[layer, own, band] * (w.band_end[region, band] - w.band_end[region, band + 1])
+            places = w.band_end[region, band] - w.band_end[region, band + 1]
+            total += w.pool_by_age[layer, own, band] * places
             w.band_sum[layer, own, region, band] = total
 
 
@@ -71,7 +72,8 @@ cdef inline int32_t pick_from_pool(World w, int layer, int64_t p, uint64_t key) 
     cdef int64_t home = home_of(w, p), own = prepare_pool(w, layer, p, home), region = 0, band = 0
     if w.n_regions > 1:
         region = pick_weighted(&w.region_sum[layer, own, home, 0], w.n_regions, uniform(key, TARGET_REGION))
-    if w.band_age.shape[0] > 1:
-        band = pick_weighted(&w.band_sum[layer, own, region, 0], w.band_age.shape[0], uniform(key, TARGET_BAND))
+    cdef int64_t n_bands = w.band_age.shape[0]
+    if n_bands > 1:
+        band = pick_weighted(&w.band_sum[layer, own, region, 0], n_bands, uniform(key, TARGET_BAND))
     cdef int64_t first = w.band_end[region, band + 1], n = w.band_end[region, band] - first
     return listed(w, region, first + pick(uniform(key, TARGET), n)) if n > 0 else -1

@@ -20,7 +20,9 @@ cdef int64_t list_ties(World w, int32_t p, int layer) except -1 nogil:
         for n in range(count_edges(w, p)):
             i = w.edge_start[p] + n
             w.picked[n] = w.edge_target[i]
-            w.positions[n] = w.edge_weight_sum[i] - (w.edge_weight_sum[i - 1] if n else 0) if w.weighted else 1
+            w.positions[n] = 1
+            if w.weighted:
+                w.positions[n] = w.edge_weight_sum[i] - (w.edge_weight_sum[i - 1] if n else 0)
         n = count_edges(w, p)
         i = w.first_tie[p]
         while i:

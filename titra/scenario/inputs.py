@@ -205,7 +205,7 @@ class Inputs:
         return ByAge(np.r_[0, ages, 48], np.tile(np.r_[0, shape / shape.sum(), 0], (len(self.regions), 1)))
 
     def _rates(self, file: DataFile, reader: Any, column: str, *, closed: bool) -> ByAge:
-        """A table of rates on common bands. `closed` makes it 0 outside its ages; else it must cover them."""
+        """Rates on common bands. `closed` makes them 0 outside the table, which must else be whole."""
         table: pd.DataFrame = file.read(reader)
         edges = np.unique(np.r_[0, table["age_from"], table["age_below"]])
         edges = edges[np.isfinite(edges)]
@@ -268,7 +268,7 @@ class Inputs:
         return recovered, missed
 
     def _dates(self, days: ArrayLike) -> NDArray[np.datetime64]:
-        return np.datetime64(self.scenario.start) + np.asarray(days).astype("timedelta64[D]")
+        return np.asarray(np.datetime64(self.scenario.start) + np.asarray(days).astype("timedelta64[D]"))
 
     def in_term(self, days: ArrayLike) -> NDArray[np.bool_]:
         """Whether schools are open from each of these whole days to the next."""
@@ -294,7 +294,7 @@ class Inputs:
         factors = np.ones(dates.shape)
         for year, factor in sorted((table.by_year or {}).items()):
             factors[dates >= np.datetime64(year)] = factor
-        return rates * factors
+        return np.asarray(rates * factors)
 
     @cached_property
     def import_shares(self) -> Floats | None:

@@ -141,7 +141,7 @@ def _bands(inputs: Inputs, matrix: pd.DataFrame | None) -> Floats:
     contacts = inputs.scenario.contacts
     edges = [0.0]
     if matrix is not None:
-        edges += list(pd.IntervalIndex(matrix.index).left)
+        edges += [band.left for band in matrix.index]
     elif contacts.household or (contacts.community and contacts.community.same_age_share):
         edges += [3, 6, 11, 15, 19, *range(25, 80, 5)]
     if contacts.school is not None:
@@ -153,23 +153,22 @@ def _bands(inputs: Inputs, matrix: pd.DataFrame | None) -> Floats:
 
 def _from_matrix(inputs: Inputs, matrix: pd.DataFrame, age_from: Floats, notes: list[str]) -> Floats:
     """A matrix of contacts per person, made reciprocal for this population, on the common bands."""
-    own_from = np.array(pd.IntervalIndex(matrix.index).left, dtype=np.float64)
+    own_from = np.array([band.left for band in matrix.index], dtype=np.float64)
     if own_from[0] > 0:
         notes.append(f"The contact matrix starts at age {own_from[0]:g}; its first band serves all below.")
         own_from[0] = 0
     people = inputs.shares_by_age(own_from).sum(axis=0)
-    totals = people[:, None] * matrix.to_numpy(np.float64)
-    if moved := np.abs(totals - totals.T).sum() / max(2 * totals.sum(), 1e-300):
+    reciprocal, moved = io.make_reciprocal(matrix, people)
+    if moved > 1e-9:
         notes.append(
             f"Making the contact matrix reciprocal for this population moved {moved:.1%} of contacts."
         )
-    pairs = np.outer(people, people)
-    by_age = np.divide(totals + totals.T, 2 * pairs, out=np.zeros_like(pairs), where=pairs > 0)
+    by_age = reciprocal.to_numpy() / np.where(people > 0, people, 1)
     # A band that is empty at the start takes the rates of the nearest one that is not.
     filled = np.flatnonzero(people > 0)
     band = np.searchsorted(own_from, age_from, side="right") - 1
     band = filled[np.abs(band[:, None] - filled).argmin(axis=1)]
-    return by_age[np.ix_(band, band)]
+    return np.asarray(by_age[np.ix_(band, band)])
 
 
 def _household(table: Household, mother_age_years: float, people: Floats) -> Floats:

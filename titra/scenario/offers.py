@@ -142,7 +142,9 @@ def _offer(
         edges, shares = _read_coverage(inputs, source, number, age_days)
     else:
         edges, shares = np.empty(0), np.full((len(inputs.regions), 1), float(source))
-    offer = Offer(number, age_days, spread_days, -math.inf, math.inf, edges, shares, inputs.scenario.vaccine.failure)
+    offer = Offer(
+        number, age_days, spread_days, -math.inf, math.inf, edges, shares, inputs.scenario.vaccine.failure
+    )
     return _with_trend(inputs, offer) if trend else offer
 
 

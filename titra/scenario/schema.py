@@ -153,7 +153,7 @@ class Scenario(Table):
 
     @property
     def files(self) -> dict[str, DataFile]:
-        """The data files in use, by the path under which `to_dict` names them."""
+        """Internal: the data files in use, by the path under which `to_dict` names them."""
         found: dict[str, DataFile] = {}
         merging.export(self._given(), found)
         return found
@@ -167,11 +167,12 @@ class Scenario(Table):
 
     @property
     def recovery_titre(self) -> float:
+        """The titre after an infection, mIU/ml."""
         return self.recovery.titre or max(5000.0, 10 * self.protection.full_titre)
 
     @cached_property
     def inputs(self) -> Inputs:
-        """The scenario's tables and files as arrays."""
+        """Internal: the scenario's tables and files as arrays."""
         return Inputs(self)
 
     def __eq__(self, other: object) -> bool:
@@ -186,7 +187,7 @@ class Scenario(Table):
         return state | {"__dict__": {k: v for k, v in state["__dict__"].items() if k != "inputs"}}
 
     def _given(self) -> Tables:
-        return merging.plain(self) if self._tables is None else self._tables  # type: ignore[no-any-return]
+        return merging.plain(self) if self._tables is None else self._tables
 
     @classmethod
     def _extend(

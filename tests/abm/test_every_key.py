@@ -1,0 +1,138 @@
+"""No key is ignored: changing any one of them moves some output of the agents."""
+
+import pytest
+
+import titra
+from tests.abm.scenarios import everything
+from tests.release.test_public_names import scenario_keys
+from titra.scenario.merging import leaves
+
+CHANGES = {
+    "start": "2027-03-01",
+    "duration_days": 100,
+    "duration_years": 0.5,
+    "population": {
+        "size": 2900,
+        "births_per_1000_per_year": 50,
+        "mother_age_years": 22,
+        "deaths_per_1000_per_year": 30,
+    },
+    "contacts": {
+        "household": {"contacts_per_day": 1, "leave_home_age_years": 20, "couple_share": 0.3},
+        "school": {"contacts_per_day": 1, "year_starts": "03-01", "holidays": [["01-01", "06-01"]]},
+        "school.stages.1": {"age_from": 9, "age_below": 10, "class_size": 4, "attendance": 0.5},
+        "work": {
+            "contacts_per_day": 9,
+            "size": 3,
+            "age_from": 30,
+            "age_below": 50,
+            "employment": 0.3,
+            "job_years": 1,
+        },
+        "community": {"contacts_per_day": 2, "same_age_share": 0.8, "own_region_share": 0.2},
+    },
+    "disease": {
+        "r0": 9,
+        "transmission_per_day": 0.05,
+        "latent_days": 3,
+        "latent_shape": 1,
+        "infectious_days": 4,
+        "infectious_shape": 1,
+        "rash_after_days": 1,
+        "rash_infectiousness": 2,
+        "waned_infectiousness": 1,
+    },
+    "season": {"amplitude": 0.9, "peak_day_of_year": 200},
+    "recovery": {"titre": 400, "waning_per_year": 9, "lasts_days": 30},
+    "initial": {
+        "infectious": 3,
+        "immune_share": 0.5,
+        "immune_people": [5],
+        "history.infection_per_year": 0.1,
+    },
+    "initial.history.doses.0": {"age_months": 300, "until_age_months": 400, "coverage": 0.5, "failure": 0.5},
+    "initial.history.cohorts.0": {"first_cohort": 1960, "last_cohort": 1950, "recovered_share": 0.2},
+    "initial.history.cohorts.1.unvaccinated_share": 0.6,
+    "importation": {
+        "per_year": 9,
+        "per_day": 1,
+        "regions": {"PO": 5},
+        "by_month": [9] + [1] * 11,
+        "by_year": {"2026": 2},
+    },
+    "vaccine": {
+        "failure": 0.5,
+        "titre_gmt": 400,
+        "titre_log_sd": 0,
+        "waning_per_year": 0,
+        "waning_log_sd": 1,
+        "lasts_days": 900,
+    },
+    "protection": {
+        "none_titre": 10,
+        "full_titre": 500,
+        "steepness_per_titre": 0.001,
+        "efficacy": 0.8,
+        "mode": "all-or-nothing",
+        "boost_chance": 1,
+        "boost_titre": 300,
+    },
+    "maternal": {"transfer": 0.1, "half_life_days": 400, "blocking_titre": 1e-3},
+    "calendar.0": {"age_months": 3, "until_age_months": 40, "coverage": 0.3},
+    "uptake": {
+        "dose_correlation": 1,
+        "household_correlation": 0.2,
+        "neighbourhood_correlation": 0.5,
+        "neighbourhood_size": 20,
+        "trend_to": 0.99,
+        "trend_from_year": 2000,
+        "trend_per_year": 0.9,
+    },
+    "detection": {"share": 0.1, "delay_days": 1, "delay_shape": 9},
+    "record.every_days": 3,
+}
+SINGLES = leaves(CHANGES) | {"contacts.mixed": True}
+# Files, interventions and prices have tests of their own; the rest only labels or organises a study.
+ELSEWHERE = {
+    *("table", "life_table", "fertility_table", "graph", "matrix", "commuting", "infectious_people", "dose"),
+    *("interventions", "boosters", "economics", "strategies", "sensitivity"),
+    *("format", "name", "description", "sources", "coordinates"),
+}
+
+
+@pytest.fixture(scope="module")
+def base():
+    changes = {"interventions": [], "population.births_per_1000_per_year": 40, "uptake.trend_from_year": 2020}
+    return everything(3000, years=1.5).replace(changes)
+
+
+def outputs(scenario, seed):
+    model = titra.Model(scenario, rng=seed)
+    results, people = model.run(), model.people
+    return results.daily, results.cases, people, model.ties(people)
+
+
+@pytest.fixture(scope="module")
+def unchanged(base, seed):
+    return outputs(base, seed)
+
+
+@pytest.mark.parametrize("key", SINGLES)
+def test_changing_one_key_moves_an_output(key, base, unchanged, seed):
+    changed = outputs(base.replace({key: SINGLES[key]}), seed)
+    assert not all(a.equals(b) for a, b in zip(changed, unchanged, strict=True))
+
+
+def test_changing_nothing_moves_nothing(base, unchanged, seed):
+    assert all(a.equals(b) for a, b in zip(outputs(base.replace({}), seed), unchanged, strict=True))
+
+
+def test_no_key_is_missing_from_that_list():
+    def parts_of(key):
+        return tuple(part for part in key.split(".") if not part.isdigit())
+
+    tried = {parts_of(key)[:n] for key in SINGLES for n in range(1, 5)}
+    tried |= {("initial", "history", "doses", edge) for edge in ("first_cohort", "last_cohort")}
+    for key in scenario_keys(titra.Scenario, ""):
+        parts = parts_of(key.split("[")[0])
+        assert parts in tried or parts[0] in ELSEWHERE or parts[-1] in ELSEWHERE, key

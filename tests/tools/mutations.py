@@ -1,0 +1,82 @@
+"""Test the tests: break one mechanism at a time in a copy of the project, and expect a failure."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.tools.copies import compile_kernels, copy_project, python
+
+# By mechanism: the file, the code to replace, its broken form, and the tests that should notice.
+MUTATIONS = {
+    "waning": (
+        "kernels/titres.pxi",
+        "exp(-w.loss_per_day[p] * max(",
+        "exp(-0.9 * w.loss_per_day[p] * max(",
+        "tests/abm/test_immunity.py",
+    ),
+    "vaccine failure": (
+        "kernels/titres.pxi",
+        "uniform(key, 0) < failure",
+        "uniform(key, 0) < failure / 2",
+        "tests/abm/test_immunity.py",
+    ),
+    "ageing": (
+        "abm/simulation.py",
+        "world.begin_year(end_day)",
+        "world.begin_year(end_day) if not world.day else world.assign({'year_start': world.day, 'year_end': end_day})",
+        "tests/abm/test_country.py",
+    ),
+    "ageing between contact bands": (
+        "kernels/pools.pxi",
+        "w.calendar.day - w.birth_day[p]",
+        "-w.birth_day[p]",
+        "tests/kernels/test_sweep.py",
+    ),
+    "isolation": (
+        "kernels/transmission.pxi",
+        "(w.confined_until[p] or w.confined_until[target])",
+        "w.confined_until[target]",
+        "tests/abm/test_measures.py",
+    ),
+    "common random numbers": (
+        "kernels/transmission.pxi",
+        "subkey(stream(w, p, FOR_CASE), ",
+        "subkey(stream(w, p, FOR_CASE) + w.latest_case[p], ",
+        "tests/abm/test_promises.py",
+    ),
+    "discounting of results": (
+        "economics/appraisal.py",
+        "np.exp(-rate * moments)",
+        "np.exp(-0.9 * rate * moments)",
+        "tests/economics",
+    ),
+    "discounting in the programme": (
+        "optimizer/booster_grid.py",
+        "np.exp(-discounting)",
+        "np.exp(-0.9 * discounting)",
+        "tests/optimizer/test_booster_problem.py",
+    ),
+    "policy boundary": (
+        "kernels/reviews.pxi",
+        "return total / boosting if",
+        "return 1.05 * total / boosting if",
+        "tests/policy",
+    ),
+}
+
+survivors = []
+for name in sys.argv[1:] or MUTATIONS:
+    file, sound, broken, tests = MUTATIONS[name]
+    with tempfile.TemporaryDirectory() as folder:
+        copy_project(folder)
+        path = Path(folder, "titra", file)
+        if path.read_text().count(sound) != 1:
+            sys.exit(f"{file} no longer holds `{sound}` once. Update this list.")
+        path.write_text(path.read_text().replace(sound, broken))
+        if path.suffix == ".pxi":
+            compile_kernels(folder, TITRA_KERNELS="engine")
+        # 1 means that a test failed, as opposed to the run itself.
+        caught = python(folder, "-m", "pytest", "--exitfirst", tests, quiet=True) == 1
+    print(f"{name}: {'caught' if caught else 'NOT CAUGHT'}", flush=True)
+    survivors += [] if caught else [name]
+sys.exit(f"No test notices: {', '.join(survivors)}" if survivors else 0)
