@@ -171,6 +171,12 @@ def doubts(table: pd.DataFrame, series: tuple[Series, ...], estimate: Estimate, 
     notes = [
         f"{name} {_ADVICE[word]}." for name, word in zip(names, table["status"], strict=True) if word != "ok"
     ]
+    for name, value in zip(names, table["estimate"], strict=True):
+        if name.endswith(".reporting") and value > 0.99:
+            notes.append(
+                f"{name} is 1, so the model may have too few infections. Check that population.size is that "
+                "of the people who reported the cases."
+            )
     if not estimate.point.converged:
         notes.append("The search stopped before it had converged. Narrow the bounds, or fit fewer keys.")
     spread = np.sqrt(np.diag(estimate.covariance))

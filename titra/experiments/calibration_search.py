@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from titra.experiments.calibration_data import Series
+from titra.experiments.calibration_noise import Noise
 from titra.experiments.calibration_space import Floats, Parameter
 from titra.experiments.runner import Progress, Workers, check_stop, run_tasks
 
@@ -81,8 +82,7 @@ class Problem:
             return Point(units, tuple(each.noise.rough_dispersion for each in self.series), -np.inf)
         noises = [each.noise for each in self.series]
         spreads = [noise.best_dispersion(means) for noise, means in zip(noises, expected, strict=True)]
-        terms = zip(noises, expected, spreads, strict=True)
-        return Point(units, tuple(spreads), sum(noise.log_likelihood(*rest) for noise, *rest in terms))  # type: ignore[arg-type]
+        return Point(units, tuple(spreads), sum(map(Noise.log_likelihood, noises, expected, spreads)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,13 +116,16 @@ def descend(
         whole[free] = moved - 1
         return whole
 
+    def residuals(moved: Floats) -> Floats:
+        return problem.residuals(placed(moved), dispersions)
+
     if not free.size:
         return units, float((problem.residuals(units, dispersions) ** 2).sum()), True
     found = least_squares(
-        lambda moved: problem.residuals(placed(moved), dispersions),
+        residuals,
         1 + np.clip(units[free], 0, 1),
         bounds=(1, 2),
-        diff_step=_STEP,
+        diff_step=np.full(free.size, _STEP),
         ftol=tolerance,
         xtol=tolerance,
         gtol=1e-6,
