@@ -75,6 +75,15 @@ def test_a_disagreement_with_the_twin_is_not_hidden(town_evaluation):
     assert "disagrees on 1" in findings.check_finding(failed)
 
 
+def test_measures_without_a_price_are_named(town_evaluation):
+    assert not findings.unpriced_finding(town_evaluation)
+    masked = town({"interventions": [{"kind": "masks", "worn_share": 0.5}]})
+    strategies = {"masks": replace(town_evaluation.strategies["calendar"], scenario=masked)}
+    assert "No cost is counted for masks" in findings.unpriced_finding(
+        replace(town_evaluation, strategies=strategies)
+    )
+
+
 def test_a_source_goes_with_its_value_and_not_with_an_override():
     def r0(scenario):
         return next(row for row in dict(assumptions(scenario))["disease"] if row.key == "disease.r0")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -124,7 +124,7 @@ class _Curve:
         end = min(float(runs[0].daily["day"].iloc[-1]), self.days[-1])
         days = np.append(self.days[self.days < end], end)
         values = np.array([self._values(run.daily, days) for run in runs])
-        step = "post" if self.period else None
+        step: Literal["post"] | None = "post" if self.period else None
         if len(runs) > 1:
             low, high = np.quantile(values, BAND, axis=0)
             self.axes.fill_between(days / self.unit, low, high, step=step, color=colour, alpha=0.16, lw=0)
@@ -142,8 +142,9 @@ class _Curve:
     def _values(self, daily: pd.DataFrame, days: Floats) -> Floats:
         recorded, counts = daily["day"].to_numpy(np.float64), daily[self.column].to_numpy(np.float64)
         if self.column in STATES:
-            return np.interp(days, recorded, 100 * counts / np.maximum(daily["population"].to_numpy(), 1e-9))
-        totals = np.interp(days, recorded, counts.cumsum())
+            shares = 100 * counts / np.maximum(daily["population"].to_numpy(), 1e-9)
+            return np.asarray(np.interp(days, recorded, shares))
+        totals = np.asarray(np.interp(days, recorded, counts.cumsum()))
         if self.period is None or days.size == 1:
             return totals
         # The periods divide the axis evenly, so each is a little longer or shorter than its name.

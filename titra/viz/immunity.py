@@ -158,5 +158,6 @@ def plot_immunity_gaps(
     axes.spines[:].set_visible(False)
     if len(gaps) > 1:
         axes.axhline(len(gaps) - 1.5, color="white", linewidth=2.5)
-    axes.figure.colorbar(image, ax=axes, label="Susceptible (%)", pad=0.015, aspect=max(8, 2 * len(gaps)))
+    label = "Susceptible (%)" if len(gaps) > 4 else "%"
+    axes.figure.colorbar(image, ax=axes, label=label, pad=0.015, aspect=max(8, 2 * len(gaps)))
     return axes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 import networkx as nx
 import numpy as np
@@ -71,7 +71,7 @@ class Neighbourhood:
         links = cases[cases["person"].isin(chosen) & cases["infector"].isin(chosen)]
         self.links = links.drop_duplicates("person", keep="last")[["infector", "person"]].to_numpy()
         graph.add_edges_from([*self.ties.tolist(), *self.links.tolist()])
-        if not nx.utils.graphs_equal(graph, self.graph):  # type: ignore[no-untyped-call]
+        if not nx.utils.graphs_equal(graph, self.graph):
             self.graph, self.places = graph, _lay_out(graph, self.places)
 
     def _choose(
@@ -89,7 +89,7 @@ class Neighbourhood:
             self.caption = f"Around the latest chain of cases, last seen on day {cases['day'].iloc[-1]:,.0f}"
         else:
             # School age is where ties are many.
-            centre = [int((people["age_years"] - 10).abs().idxmin())]
+            centre = [int(people.index[int((people["age_years"] - 10).abs().argmin())])]
             self.caption = f"No case yet: around person {centre[0]}"
         chosen = frontier = list(dict.fromkeys(centre))
         while frontier and len(chosen) < _MOST_PEOPLE:
@@ -132,7 +132,7 @@ class Neighbourhood:
     def _draw_people(self, axes: Axes, colour: Colouring) -> list[Line2D]:
         places, handles = self._at(self.people.index.to_numpy()), []
         area = float(np.clip(5500 / len(self.places), 18, 90))
-        dots = axes.scatter(*places.T, s=area, edgecolors="white", linewidths=0.4, zorder=2)
+        dots = axes.scatter(places[:, 0], places[:, 1], s=area, edgecolors="white", linewidths=0.4, zorder=2)
         if colour == "state":
             dots.set_facecolor([STATE_COLOURS[state] for state in self.people["state"]])
             handles = [
@@ -176,8 +176,8 @@ def _lay_out(graph: nx.Graph[int], before: dict[int, Floats]) -> dict[int, Float
     # groups keep them close.
     for one, other, edge in joined.edges(data=True):
         edge["weight"] = 1 / min(graph.degree[one], graph.degree[other])
-    for one, other in nx.bridges(graph):
-        joined.edges[one, other]["weight"] = 1
+    for bridge in nx.bridges(graph):
+        joined.edges[cast(tuple[int, int], bridge)]["weight"] = 1
     groups = list(nx.connected_components(graph))
     if len(groups) > 1:
         joined.add_edges_from(((-1, min(group)) for group in groups), weight=0.3)

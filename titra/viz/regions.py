@@ -96,7 +96,8 @@ def _draw_map(axes: Axes, table: pd.DataFrame, measure: str, places: np.ndarray)
     # The scale starts near the lowest value, unless that would magnify a small difference.
     bottom = min(float(values.min()), 0.8 * top)
     areas = min(850, 7000 / len(table)) * table["people"].to_numpy() / table["people"].max()
-    dots = axes.scatter(*places.T, s=areas, c=values, cmap=SHADES, vmin=bottom, vmax=top, ec=PALETTE[0])
+    east, north = places.T
+    dots = axes.scatter(east, north, s=areas, c=values, cmap=SHADES, vmin=bottom, vmax=top, ec=PALETTE[0])
     if len(table) <= _MOST_NAMED:
         for name, place, value, area in zip(table.index, places, values, areas, strict=True):
             label = f"{plain_label(name, limit=14)}\n{_rounded(value)}"
@@ -108,7 +109,7 @@ def _draw_map(axes: Axes, table: pd.DataFrame, measure: str, places: np.ndarray)
                 axes.annotate(label, place, above, textcoords="offset points", ha="center", size=7.5)
     axes.margins(0.1, 0.25)
     # A degree of longitude shrinks towards the poles.
-    axes.set_aspect(1 / max(np.cos(np.radians(places[:, 1].mean())), 0.1), adjustable="datalim")
+    axes.set_aspect(1 / max(np.cos(np.radians(north.mean())), 0.1), adjustable="datalim")
     axes.set(xlabel="Longitude (degrees east)", ylabel="Latitude (degrees north)")
     axes.locator_params(nbins=5)
     if len(table) <= _MOST_NAMED:

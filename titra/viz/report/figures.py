@@ -192,7 +192,7 @@ def check_pictures(evaluation: Evaluation) -> list[Picture]:
 
 def policy_pictures(evaluation: Evaluation) -> dict[str, Picture]:
     """For the best few of the strategies that have a policy."""
-    pictures = {}
+    pictures: dict[str, Picture] = {}
     for name in evaluation.ranking.table.sort_values("rank", kind="stable")["strategy"]:
         strategy = evaluation.strategies[name]
         if strategy.policy is not None and len(pictures) < _MOST_POLICIES:

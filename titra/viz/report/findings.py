@@ -12,6 +12,22 @@ from titra.viz.immunity import immunity_gaps
 from titra.viz.sensitivity import challenger, sensitivity_rows
 
 _MOST_NAMED = 3
+_RARE_IMPORTS = (
+    "Among the agents a chain of cases can die out, and the next outbreak must wait for a new import. The "
+    "twin always keeps a fraction of a case, so infection returns as soon as it can spread. Where imports "
+    "are few, it can overstate the cases severalfold. But while the agents wait, more of them become "
+    "susceptible, so their outbreaks are larger when they come, and the total can lie on either side."
+)
+_CHANCE = (
+    "Among the agents an outbreak can start late, or die out while it is small. In the twin it never does, "
+    "so where the first cases are few the twin has more cases, and has them sooner."
+)
+_UNPRICED = {
+    "masks": "masks",
+    "contact_reduction": "fewer contacts",
+    "school_closure": "closed schools",
+    "exclusion": "exclusion",
+}
 _CHECKED = {
     "final size": "Cases",
     "peak height": "Infectious at the peak",
@@ -45,7 +61,8 @@ def sensitivity_finding(evaluation: Evaluation) -> str:
         low, high = figure(rows["net_benefit"].min()), figure(rows["net_benefit"].max())
         return (
             f"The choice is the same at every value tried for {', '.join(own.index)}, while the net benefit "
-            f"of '{challenger(evaluation)}' runs from {low} to {high} {evaluation.ranking.currency}."
+            f"of '{challenger(evaluation)}' runs from {low} to {high} {evaluation.ranking.currency}"
+            f"{', on fewer runs' * bool(rows['replicates'].max() < evaluation.n_replicates)}."
         )
     cases = [f"'{row['best']}' is best if {row['key']} is {row['value']}" for _, row in changed.iterrows()]
     more = f"; and so on, at {len(cases)} of {len(others)} values tried" * (len(cases) > _MOST_NAMED)
@@ -67,6 +84,15 @@ def gap_finding(evaluation: Evaluation) -> str:
     return sentence
 
 
+def unpriced_finding(evaluation: Evaluation) -> str:
+    """A warning about measures that the economics treats as free."""
+    kinds = [
+        each.kind for strategy in evaluation.strategies.values() for each in strategy.scenario.interventions
+    ]
+    names = ", ".join(name for kind, name in _UNPRICED.items() if kind in kinds)
+    return names and f"No cost is counted for {names}, which favours a strategy that relies on them."
+
+
 def check_finding(evaluation: Evaluation) -> str:
     if evaluation.check is None:
         return ""
@@ -76,6 +102,8 @@ def check_finding(evaluation: Evaluation) -> str:
             f"A second calculation, by differential equations, agrees on all {len(table)} quantities checked."
         )
     agree, disagree = ((table["verdict"] == verdict).sum() for verdict in ("agree", "disagree"))
+    if not agree + disagree:
+        return "The runs are too few to tell whether a second calculation, by differential equations, agrees."
     parts = [f"agrees on {agree} of {len(table)} quantities checked"]
     if disagree:
         causes = [cause for cause in table.loc[table["verdict"] == "disagree", "cause"].unique() if cause]
@@ -117,17 +145,10 @@ def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
     )
     reasons = []
     if any(strategy.scenario.disease is not None for strategy in strategies):
-        imports = any(strategy.scenario.importation is not None for strategy in strategies)
-        reasons.append(
-            (
-                "Rare imports" if imports else "Chance",
-                "Among the agents a chain of cases can die out, and the next outbreak must wait for a new "
-                "case. The twin always keeps a fraction of one, so infection returns as soon as it can "
-                "spread. Where first and imported cases are few, the twin can overstate the cases "
-                "severalfold. But while the agents wait, more of them become susceptible, so their outbreaks "
-                "are larger when they come, and the total can lie on either side.",
-            )
-        )
+        if any(strategy.scenario.importation is not None for strategy in strategies):
+            reasons.append(("Rare imports", _RARE_IMPORTS))
+        else:
+            reasons.append(("Chance", _CHANCE))
     if "lasting ties" in left_out:
         reasons.append(
             (

@@ -76,6 +76,7 @@ def render(evaluation: Evaluation) -> str:
         costs_by_payer=costs.to_dict("index"),
         sensitivity=sensitivity_rows(evaluation).to_dict("records"),
         sensitivity_finding=findings.sensitivity_finding(evaluation),
+        unpriced_finding=findings.unpriced_finding(evaluation),
         gap_finding=findings.gap_finding(evaluation),
         value_pictures=figures.value_pictures(evaluation),
         sensitivity_pictures=figures.sensitivity_pictures(evaluation),

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import solara
-
 from titra.viz import launch
 from titra.viz.server import page
+from titra.viz.server.panels import component
 
 
-@solara.component
+@component
 def Page() -> Any:
     return page.Page(**launch.served)

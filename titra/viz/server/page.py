@@ -16,7 +16,7 @@ from titra.scenario.merging import builtin_names
 from titra.scenario.schema import Scenario
 from titra.viz.server.downloads import results_archive, scenario_file
 from titra.viz.server.model import DEFAULT_SCENARIO, STEP_LENGTHS, LiveModel
-from titra.viz.server.panels import PANELS, choice_buttons
+from titra.viz.server.panels import PANELS, choice_buttons, component
 from titra.viz.server.watch import watch
 
 _SIZES = (200, 1_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)
@@ -48,7 +48,7 @@ def model_params(model: LiveModel) -> dict[str, Any]:
     return params
 
 
-@solara.component
+@component
 def Page(scenario: Scenario | str | Path = DEFAULT_SCENARIO, *, seed: int = 1) -> Any:
     """The whole page of `titra serve`. Each visitor, or each time that it is shown, has its own model."""
     given = solara.use_memo(lambda: _opening(scenario, seed), [])
@@ -87,7 +87,7 @@ def _opening(scenario: Scenario | str | Path, seed: int) -> LiveModel:
     return model
 
 
-@solara.component
+@component
 def _Session(
     start: LiveModel, source: str, names: list[str], switch: Callable[..., None], message: str
 ) -> Any:
@@ -138,7 +138,7 @@ def _use_attempts() -> tuple[bool, str, Callable[[Callable[[], None]], None]]:
     return done is not work, message if done is work else "", lambda work: set_work((work,))
 
 
-@solara.component
+@component
 def _Status(model: LiveModel) -> Any:
     update_counter.get()
     with watch(model).lock:
@@ -150,7 +150,7 @@ def _Status(model: LiveModel) -> Any:
     return solara.Text(" · ".join(facts), classes=["titra-status"])
 
 
-@solara.component
+@component
 def Actions(model: "solara.Reactive[LiveModel]") -> Any:
     """Buttons that import a case and start a campaign. `model` is the reactive value that SolaraViz has."""
     busy, message, attempt = _use_attempts()
@@ -189,7 +189,7 @@ def Actions(model: "solara.Reactive[LiveModel]") -> Any:
     return bar
 
 
-@solara.component
+@component
 def Downloads(model: Model) -> Any:
     """Buttons that download the scenario on show and its results so far."""
     update_counter.get()

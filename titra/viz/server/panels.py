@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from threading import Event, Lock
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,9 @@ _FIGURE_INCHES = (5.5, 3.55)
 _MARGINS = {"left": 0.15, "right": 0.97, "bottom": 0.13, "top": 0.92}
 _DPI = 120
 _SMALL_BUTTON = "text-transform: none; letter-spacing: 0; padding: 0 8px"
+
+_Render = TypeVar("_Render", bound=Callable[..., Any])
+component: Callable[[_Render], _Render] = solara.component  # the same, with a type
 
 # Solara keeps a value of this for each visitor.
 _chosen_person = solara.reactive(None)
@@ -139,7 +142,7 @@ def _use_twin(model: Model) -> tuple[TwinResults | None, str]:
     return twin, f"The twin leaves out: {', '.join(left_out)}."
 
 
-@solara.component
+@component
 def CurvePanel(model: Model) -> Any:
     """The agents' epidemic curve, with the twin's laid over it."""
     shown = solara.use_reactive("Cases")
@@ -151,7 +154,7 @@ def CurvePanel(model: Model) -> Any:
     return _frame("curve", "Epidemic curve", [choice_buttons(shown, list(_CURVES))], image, caption)
 
 
-@solara.component
+@component
 def NetworkPanel(model: Model) -> Any:
     """The contact graph, or a neighbourhood of it, with the chains of transmission."""
     colour, centre = solara.use_reactive("State"), solara.use_reactive("Cases")
@@ -172,7 +175,7 @@ def NetworkPanel(model: Model) -> Any:
     return _frame("network", "Contacts", controls, image, caption if "community" in model.layers else "")
 
 
-@solara.component
+@component
 def TitrePanel(model: Model) -> Any:
     """Titre against age, with the protective band and the booster boundary."""
     png = _use_canvas(model)
@@ -188,7 +191,7 @@ def TitrePanel(model: Model) -> Any:
     return _frame("titres", "Titre by age", [], image, caption)
 
 
-@solara.component
+@component
 def RegionPanel(model: Model) -> Any:
     """Regions by susceptibility or incidence, as on a map where they have coordinates."""
     shown, places = solara.use_reactive("Susceptible"), model.config.population.coordinates
@@ -212,7 +215,7 @@ def RegionPanel(model: Model) -> Any:
     return _frame("regions", "Regions", [choice_buttons(shown, ["Susceptible", "Incidence"])], image, caption)
 
 
-@solara.component
+@component
 def TotalsPanel(model: Model) -> Any:
     """Cases, doses and cost so far."""
     shown = solara.use_reactive("Cases")
@@ -240,7 +243,9 @@ def TotalsPanel(model: Model) -> Any:
 
 
 def _draw_costs(axes: Axes, spent: Appraisal) -> None:
-    costs = spent.costs[spent.costs["counted"]].groupby("item")["cost"].sum().reindex(_ITEMS, fill_value=0)
+    costs = (
+        spent.costs[spent.costs["counted"]].groupby("item")["cost"].sum().reindex(list(_ITEMS), fill_value=0)
+    )
     bars = axes.barh(range(len(costs)), costs.to_numpy(), height=0.6, color=PALETTE[0])
     axes.set_yticks(range(len(costs)), list(_ITEMS.values()))
     axes.bar_label(bars, [figure(cost) for cost in costs], padding=3, fontsize="small")
@@ -260,11 +265,11 @@ def _person(model: Model, now: Snapshot) -> int | None:
         return int(_chosen_person.value)
     if watched.default_person not in people.index and len(people):
         distance = (people["age_years"] - 20).abs() + 200 * (people["doses"] == 0)
-        watched.default_person = int(distance.idxmin())
+        watched.default_person = int(people.index[int(distance.argmin())])
     return watched.default_person if len(people) else None
 
 
-@solara.component
+@component
 def PersonPanel(model: Model) -> Any:
     """One chosen person: their titre over life, their doses and their next booster."""
     wanted, image, caption = _chosen_person.value, None, "Nobody is alive."
