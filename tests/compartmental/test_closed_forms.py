@@ -65,7 +65,7 @@ def test_a_cohort_with_three_doses_matches_simulated_people(seed):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: c.final_size(2, immune_share=95), r"95% is 0\.95"),
+        (lambda: c.final_size(2, immune_share=95), r"0\.95 for 95%"),
         (lambda: c.final_size(np.nan), "r0 is nan"),
         (lambda: c.final_size("2"), "not numeric"),
         (lambda: c.final_size([2, 3]), "single number"),

@@ -94,7 +94,7 @@ def test_take_off_follows_poisson_offspring(seed):
         (lambda: town(population=0), "above 0"),
         (lambda: town(population=[5, 5]), r"contacts_per_day has shape \(\)"),
         (lambda: town().solve(-1, first_cases=1), "days"),
-        (lambda: town().solve(10**9, first_cases=1), "at most"),
+        (lambda: town().solve(10**9, first_cases=1), "from 0 to 365,250"),
         (lambda: town().solve(5, first_cases=2e6), "exceeds"),
         (lambda: town().solve(5, first_cases=1, contact_factors=0.5), "contact_factors"),
         (lambda: regions().solve(5, first_cases=1), "first_cases has shape"),

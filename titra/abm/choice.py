@@ -13,11 +13,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
+from titra import checks
 from titra.abm.intervention import Intervention
 from titra.abm.model import Model
 from titra.abm.settings import lasting_layers
-from titra.economics import checks
-from titra.economics.checks import Floats
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.io.limits import MAX_AGE_YEARS, MAX_PEOPLE, require_memory
 from titra.kernels.engine import State
@@ -76,9 +76,9 @@ def _habit(
         raise InputError('selection cannot apply. Remove it, or set rule="fermi".')
     return _Habit(
         rule,
-        checks.number("relative_risk", relative_risk, low=0),
-        checks.number("selection", 1 if selection is None else selection, low=0),
-        checks.number("revise_share", default_share if revise_share is None else revise_share, low=0, high=1),
+        checks.number("relative_risk", relative_risk),
+        checks.number("selection", 1 if selection is None else selection),
+        checks.number("revise_share", default_share if revise_share is None else revise_share, high=1),
     )
 
 
@@ -116,15 +116,15 @@ def play_rounds(
     default_share = _BEST_RESPONSE_SHARE if rule == "best_response" else 1
     habit = _habit(rule, relative_risk, selection, revise_share, default_share)
     checks.choice("exposure", exposure, ("lifetime", "outbreak"))
-    r0, generator = checks.number("r0", r0, low=0), checks.generator(rng)
-    rounds = checks.count("rounds", rounds, low=0, high=_MOST_ROUNDS)
+    r0, generator = checks.number("r0", r0), checks.generator(rng)
+    rounds = checks.whole("rounds", rounds, high=_MOST_ROUNDS)
     if isinstance(players, int | float | np.number):
-        society = _Everyone(checks.count("players", players, high=MAX_PEOPLE))  # type: ignore[arg-type]
+        society = _Everyone(checks.whole("players", players, low=1, high=MAX_PEOPLE))
     else:
         society = _Neighbours(to_network(players))
     size = society.size
     require_memory(_BYTES_PER_PLAYER * size, f"A game of {size:,} players")
-    start = round(size * checks.number("initial_coverage", initial_coverage, low=0, high=1))
+    start = round(size * checks.number("initial_coverage", initial_coverage, high=1))
     vaccinated = generator.permutation(size) < start
 
     history = []
@@ -178,7 +178,7 @@ class ParentalChoice(Intervention):
         self._age_days = DAYS_PER_MONTH * checks.number(
             "age_months", age_months, low=0, high=12 * MAX_AGE_YEARS
         )
-        self._initial_coverage = checks.number("initial_coverage", initial_coverage, low=0, high=1)
+        self._initial_coverage = checks.number("initial_coverage", initial_coverage, high=1)
         self._by_year: dict[int, tuple[int, int]] = {}
 
     @property

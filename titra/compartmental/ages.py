@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 
-from titra.compartmental.checks import (
-    Array,
+from titra.arrays import Floats
+from titra.checks import (
     each,
     increasing,
     is_published,
@@ -94,8 +94,8 @@ class AgeStructuredSIR:
         self._published = is_published(convention)
 
         # For each dose: the boundary crossed, the shares of the unprotected and the protected that it moves.
-        self._doses: dict[str, tuple[int, Array, Array]] = {}
-        self._waning: dict[str, Array] = {}
+        self._doses: dict[str, tuple[int, Floats, Floats]] = {}
+        self._waning: dict[str, Floats] = {}
         if not isinstance(doses, Sequence) or not all(isinstance(dose, Dose) for dose in doses):
             raise InputError("doses must be a list of Dose, as in [Dose(age_years=1, coverage=0.9)].")
         if doses:
@@ -136,7 +136,7 @@ class AgeStructuredSIR:
         course = self._system(start, expiry).solve(times, tolerance=tolerance)
         return Outbreak(course.times, course.series)
 
-    def _start(self, people: Mapping[str, ArrayLike]) -> dict[str, Array]:
+    def _start(self, people: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         if not isinstance(people, Mapping):
             raise InputError("people must map compartments to persons, as in {'susceptible': [...]}.")
         start = {name: np.zeros(self._shape) for name in self._names}
@@ -146,11 +146,11 @@ class AgeStructuredSIR:
             start[name] = numbers(f"people['{name}']", persons, shape=self._shape)
         return start
 
-    def _sizes(self, state: State) -> Array:
+    def _sizes(self, state: State) -> Floats:
         """People per stratum, kept above zero so that an empty stratum can divide."""
         return np.maximum(sum(state[name] for name in self._names), 1e-12)
 
-    def _force(self, _day: float, state: State) -> Array:
+    def _force(self, _day: float, state: State) -> Floats:
         infectious, sizes = state["infectious"].ravel(), state["population"].ravel()
         if self._published:
             return np.asarray(self._transmission @ infectious / sizes).reshape(self._shape)
@@ -215,7 +215,7 @@ class AgeStructuredSIR:
         births = np.multiply.outer(np.ones(times.size), self._births * self._sizes(start).sum(axis=-1))
         history = make_interp_spline(times, births)
 
-        def expiry(day: float, _state: State) -> Array:
+        def expiry(day: float, _state: State) -> Floats:
             return np.asarray(surviving * history(max(day - self._maternal_days, 0)))
 
         for _ in range(int(min(days // self._maternal_days, 4))):

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from titra.compartmental.checks import Array, number, share, whole, whole_days
+from titra.arrays import Floats
+from titra.checks import number, share, whole, whole_days
 from titra.errors import InputError
 
 
-def spectral_radius(next_generation: Array) -> float:
+def spectral_radius(next_generation: Floats) -> float:
     """The reproduction number of a next-generation matrix."""
     return float(np.abs(np.linalg.eigvals(next_generation)).max())
 

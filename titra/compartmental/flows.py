@@ -7,11 +7,12 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from titra.compartmental.checks import Array, number, numbers
+from titra.arrays import Floats
+from titra.checks import number, numbers
 from titra.compartmental.integrate import integrate
 from titra.errors import InputError, suggest
 
-State: TypeAlias = Mapping[str, Array]
+State: TypeAlias = Mapping[str, Floats]
 Rule: TypeAlias = Callable[[float, State], ArrayLike]
 
 _MAX_STORED_VALUES = 200_000_000
@@ -19,7 +20,7 @@ _MAX_STORED_VALUES = 200_000_000
 
 @dataclass(frozen=True)
 class _Stock:
-    initial: Array
+    initial: Floats
     cells: slice
     kind: Literal["compartment", "infected", "variable", "total"]
     minimum: float
@@ -37,13 +38,13 @@ class _Flow:
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory(Mapping[str, Array]):
+class Trajectory(Mapping[str, Floats]):
     """A solution: `trajectory[name]` has shape (len(times), *strata), for every name declared."""
 
-    times: Array
-    series: Mapping[str, Array]
+    times: Floats
+    series: Mapping[str, Floats]
 
-    def __getitem__(self, name: str) -> Array:
+    def __getitem__(self, name: str) -> Floats:
         return self.series[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -186,7 +187,7 @@ class FlowSystem:
     def _add(
         self,
         name: str,
-        initial: Array,
+        initial: Floats,
         kind: Literal["compartment", "infected", "variable", "total"],
         minimum: float,
     ) -> None:
@@ -207,10 +208,10 @@ class FlowSystem:
             raise InputError(f"{place}: a stratum of '{name}' is picked twice. Declare two flows.")
         return tuple(np.shape(chosen))
 
-    def _views(self, vector: Array) -> dict[str, Array]:
+    def _views(self, vector: Floats) -> dict[str, Floats]:
         return {name: vector[s.cells].reshape(s.initial.shape) for name, s in self._stocks.items()}
 
-    def _state(self, time: float, vector: Array) -> dict[str, Array]:
+    def _state(self, time: float, vector: Floats) -> dict[str, Floats]:
         state = self._views(vector)
         for name in self._changes:
             if self._stocks[name].minimum > -np.inf:
@@ -219,7 +220,7 @@ class FlowSystem:
             state[name] = np.asarray(rule(time, state))
         return state
 
-    def _derivative(self, time: float, vector: Array) -> Array:
+    def _derivative(self, time: float, vector: Floats) -> Floats:
         state = self._state(time, vector)
         result = np.zeros(self._size)
         change = self._views(result)
@@ -240,7 +241,7 @@ class FlowSystem:
                 np.maximum(change[name], 0, out=change[name], where=state[name] <= minimum)
         return result
 
-    def _check_rules(self, time: float, start: Array) -> None:
+    def _check_rules(self, time: float, start: Floats) -> None:
         """Try every rule once, so that a mistake is named here and not deep inside the solver."""
         try:
             state = self._state(time, start)

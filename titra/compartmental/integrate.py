@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import DOP853, LSODA
 
-from titra.compartmental.checks import Array
+from titra.arrays import Floats
 from titra.errors import InputError
 
 _LOG_LINEAR = -300.0  # so few infected affect nobody, and their equations are linear
@@ -20,14 +20,14 @@ _MAX_STEPS = 300_000
 
 
 def integrate(
-    derivative: Callable[[float, Array], Array],
-    start: Array,
-    times: Array,
+    derivative: Callable[[float, Floats], Floats],
+    start: Floats,
+    times: Floats,
     *,
     logarithmic: NDArray[np.bool_],
     switch_times: list[float],
     tolerance: float,
-) -> Array:
+) -> Floats:
     """The solution at `times`, shape (len(times), len(start)).
 
     A `logarithmic` entry is held as its logarithm from the moment it is positive.
@@ -38,7 +38,7 @@ def integrate(
     state = start.copy()
     origin = last_moment = 0.0
 
-    def slope(elapsed: float, point: Array) -> Array:
+    def slope(elapsed: float, point: Floats) -> Floats:
         values = point.copy()
         logs = point[cells]
         if logs.size:

@@ -5,13 +5,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from titra.compartmental.checks import Array, each, is_published, numbers
+from titra.arrays import Floats
+from titra.checks import each, is_published, numbers
 from titra.errors import InputError
 
 Convention = Literal["consistent", "published"]
 
 
-def square(name: str, value: ArrayLike) -> Array:
+def square(name: str, value: ArrayLike) -> Floats:
     """A non-negative square matrix."""
     matrix = numbers(name, value, shape=(None, None))
     if matrix.shape[0] != matrix.shape[1]:
@@ -21,7 +22,7 @@ def square(name: str, value: ArrayLike) -> Array:
 
 def commuting_contacts(
     commuters: ArrayLike, contacts_per_day: ArrayLike, *, per: Literal["resident", "daytime"] = "resident"
-) -> Array:
+) -> Floats:
     """Contacts between regions, from `commuters[work, home]`, whose diagonal counts all who stay.
 
     Region j meets region k in proportion to the people of k who spend the day in j, `per` resident of j
@@ -37,7 +38,7 @@ def commuting_contacts(
 
 def region_age_contacts(
     within_region: ArrayLike, region_weights: ArrayLike, *, convention: Convention = "consistent"
-) -> Array:
+) -> Floats:
     """Contacts between strata ordered by region and then age, shape (regions * ages, regions * ages).
 
     `within_region[region, age, other age]` is spread over the regions in proportion to the product of both
@@ -59,7 +60,7 @@ def region_age_contacts(
     return np.asarray(spread * local[:, :, None, :]).reshape(regions * ages, regions * ages)
 
 
-def reciprocal(contacts_per_day: ArrayLike, population: ArrayLike) -> Array:
+def reciprocal(contacts_per_day: ArrayLike, population: ArrayLike) -> Floats:
     """The matrix in which two strata agree on their total of mutual contacts: the mean of both totals."""
     matrix = square("contacts_per_day", contacts_per_day)
     sizes = numbers("population", population, positive=True).ravel()

@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from titra.compartmental.checks import Array, number, numbers, share, whole, whole_days
+from titra.arrays import Floats
+from titra.checks import number, numbers, share, whole, whole_days
 from titra.compartmental.closed_forms import critical_coverage
 from titra.compartmental.flows import FlowSystem, Rule, State
 from titra.errors import InputError
@@ -106,7 +107,7 @@ class NetworkSIR:
         start = np.where(np.arange(rates.size) == onset, first, 0)
         ill = np.s_[onset:]
 
-        def reaching(degrees: Array, shares: Array) -> Rule:
+        def reaching(degrees: Floats, shares: Floats) -> Rule:
             """The rate at which people of these degrees are first reached by infection."""
             weights, powers = susceptible * degrees * shares, np.maximum(degrees - 1, 0)
 
@@ -152,12 +153,12 @@ class NetworkSIR:
         return first, max(1 - self._immune - first, 0)
 
 
-def _reached(crossed: float, degrees: Array, shares: Array) -> float:
+def _reached(crossed: float, degrees: Floats, shares: Floats) -> float:
     """1 - G(1 - crossed) for the generating function G, accurate however few edges have been crossed."""
     return float(-shares @ np.expm1(degrees * np.log1p(-min(max(crossed, 0), 1 - 1e-16))))
 
 
-def _distribution(degrees: "nx.Graph[Any] | Mapping[int, float] | ArrayLike") -> tuple[Array, Array]:
+def _distribution(degrees: "nx.Graph[Any] | Mapping[int, float] | ArrayLike") -> tuple[Floats, Floats]:
     """The degrees that occur, and their shares."""
     if isinstance(degrees, nx.Graph):
         if degrees.is_directed() or degrees.is_multigraph() or nx.number_of_selfloops(degrees):

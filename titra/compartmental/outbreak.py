@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from titra.compartmental.checks import Array
+from titra.arrays import Floats
 from titra.compartmental.flows import Trajectory
 
 
@@ -14,17 +14,17 @@ class Outbreak(Trajectory):
     """
 
     @property
-    def infections(self) -> Array:
+    def infections(self) -> Floats:
         """People infected during the run, without the first cases."""
         return np.asarray(self["infections"][-1])
 
     @property
-    def cases(self) -> Array:
+    def cases(self) -> Floats:
         """People infected during the run, with the first cases."""
         return np.asarray(self.infections + self["infectious"][0])
 
     @property
-    def attack_rate(self) -> Array:
+    def attack_rate(self) -> Floats:
         """Cases per person susceptible at the start; NaN where there was none."""
         at_risk = self["susceptible"][0]
         return np.asarray(self.cases / np.where(at_risk > 0, at_risk, np.nan))

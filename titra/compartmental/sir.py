@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from titra.compartmental.checks import Array, each, number, numbers, share, whole, whole_days
+from titra.arrays import Floats
+from titra.checks import each, number, numbers, share, whole, whole_days
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.flows import FlowSystem, State
 from titra.compartmental.outbreak import Outbreak
@@ -78,7 +79,7 @@ class SIR:
         change_days, factors = np.array([(-np.inf, 1.0), *changes]).T
         rates = self._probability * self._contacts / self._population
 
-        def force(day: float, state: State) -> Array:
+        def force(day: float, state: State) -> Floats:
             factor = factors[change_days.searchsorted(day, side="right") - 1]
             return np.asarray(factor * (rates @ state["infectious"].ravel())).reshape(self._shape)
 
@@ -104,7 +105,7 @@ class SIR:
         first_cases: ArrayLike,
         replicates: int,
         rng: int | np.random.Generator | None = None,
-    ) -> Array:
+    ) -> Floats:
         """Infections in each of many random runs, shape (replicates, *regions), without the first cases.
 
         Each day's infections are binomial. Recovery is not random: the infectious decay geometrically, so a
@@ -130,7 +131,7 @@ class SIR:
             self._run_chains(susceptible, infectious, last_day, generator, infections[first : first + batch])
         return infections.reshape(count, *self._shape)
 
-    def _start(self, first_cases: ArrayLike) -> tuple[Array, Array]:
+    def _start(self, first_cases: ArrayLike) -> tuple[Floats, Floats]:
         infectious = numbers("first_cases", first_cases, shape=self._shape)
         if np.any(infectious > self._population):
             raise InputError("first_cases exceeds the population. Give fewer.")
@@ -138,11 +139,11 @@ class SIR:
 
     def _run_chains(
         self,
-        first_susceptible: Array,
-        first_infectious: Array,
+        first_susceptible: Floats,
+        first_infectious: Floats,
         days: int,
         rng: np.random.Generator,
-        out: Array,
+        out: Floats,
     ) -> None:
         """Add each replicate's infections to its row of `out`. Working arrays are (regions, live runs)."""
         live = np.arange(len(out))

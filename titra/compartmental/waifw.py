@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares, root
 
-from titra.compartmental.checks import Array, number, numbers
+from titra.arrays import Floats
+from titra.checks import number, numbers
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.flows import FlowSystem, Rule, State
 from titra.errors import InputError
@@ -19,9 +20,9 @@ _MAX_RUNS = 100_000
 class EndemicState:
     """By age group (the last axis): cases a year, counted at recovery, and the shares of each group."""
 
-    cases_per_year: Array
-    susceptible_share: Array
-    infectious_share: Array
+    cases_per_year: Floats
+    susceptible_share: Floats
+    infectious_share: Floats
 
 
 class WaifwModel:
@@ -72,7 +73,7 @@ class WaifwModel:
         live = force > 0
 
         # The unknowns are the logs of the forces, which keeps the search off the infection-free solution.
-        def mismatch(logs: Array) -> Array:
+        def mismatch(logs: Floats) -> Floats:
             force[live] = np.exp(np.clip(logs, -300, 300))
             return np.asarray(np.log((matrix @ self._steady(force)[1])[live] / force[live]))
 
@@ -97,7 +98,7 @@ class WaifwModel:
         waves = modes[modes.imag > np.abs(modes.real)]
         return float(2 * np.pi / waves[waves.real.argmax()].imag / self._year) if waves.size else np.inf
 
-    def calibrate(self, cases_per_year: ArrayLike) -> Array:
+    def calibrate(self, cases_per_year: ArrayLike) -> Floats:
         """The rates whose equilibrium has the least squared relative error against these cases.
 
         The fit is exact when the pattern allows it; compare `equilibrium` with the target to see if it did.
@@ -117,7 +118,7 @@ class WaifwModel:
         linear = np.linalg.lstsq(design / force[:, None], np.ones(force.size))[0]
         start = np.log(np.maximum(linear, 1e-3 * force.min() / infectious.sum()))
 
-        def errors(log_rates: Array) -> Array:
+        def errors(log_rates: Floats) -> Floats:
             return self.equilibrium(np.exp(log_rates)).cases_per_year / target - 1
 
         if np.abs(errors(start)).max() < 1e-9:
@@ -153,22 +154,22 @@ class WaifwModel:
         mean = np.concatenate(means, axis=-1).swapaxes(1, 2) / (years * self._year)
         return self._describe(*mean.reshape(2, *rates.shape[:-1], -1))
 
-    def _matrix(self, rates_per_day: ArrayLike) -> Array:
+    def _matrix(self, rates_per_day: ArrayLike) -> Floats:
         return numbers("rates_per_day", rates_per_day, shape=(self._rate_count,))[self._pattern]
 
-    def _steady(self, force: Array) -> tuple[Array, Array]:
+    def _steady(self, force: Floats) -> tuple[Floats, Floats]:
         """The susceptible and infectious, as shares of everybody, under a constant force of infection."""
         susceptible = self._sizes * np.cumprod(self._ageing / (force + self._ageing))
         return susceptible, self._days_infectious @ (force * susceptible)
 
-    def _describe(self, susceptible: Array, infectious: Array) -> EndemicState:
+    def _describe(self, susceptible: Floats, infectious: Floats) -> EndemicState:
         cases = self._cases_per_infectious * infectious
         return EndemicState(cases, susceptible / self._sizes, infectious / self._sizes)
 
-    def _system(self, matrices: Array, susceptible: Array, infectious: Array) -> FlowSystem:
+    def _system(self, matrices: Floats, susceptible: Floats, infectious: Floats) -> FlowSystem:
         """Strata are (groups, runs). The recovered affect nobody and are left out."""
 
-        def force(_day: float, state: State) -> Array:
+        def force(_day: float, state: State) -> Floats:
             return np.asarray(np.einsum("abr,br->ar", matrices, state["infectious"]))
 
         system = FlowSystem()

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
-from titra.compartmental.checks import Array, increasing, is_published, number, numbers, share
+from titra.arrays import Floats
+from titra.checks import increasing, is_published, number, numbers, share
 from titra.compartmental.mixing import Convention
 from titra.errors import InputError
 
@@ -29,13 +30,13 @@ class Waning:
             number(name, getattr(self, name), positive=True)
         number("waning_per_year", self.waning_per_year)
 
-    def lost_share(self, years: ArrayLike) -> Array:
+    def lost_share(self, years: ArrayLike) -> Floats:
         """The share of responders below the threshold that many years after their dose."""
         return np.asarray(ndtr(self._score(numbers("years", years))))
 
     def rates_per_year(
         self, age_edges_years: ArrayLike, dose_age_years: float, *, convention: Convention = "consistent"
-    ) -> Array:
+    ) -> Floats:
         """For each age group, the rate at which a dose given at that age stops protecting.
 
         This is the mean hazard of `lost_share`. The published form (Strešková 2018) takes the mean of the
@@ -53,7 +54,7 @@ class Waning:
             integral = (score * ndtr(score) + density) * self.titre_log_sd / self.waning_per_year
         return np.maximum(np.diff(integral), 0) / np.diff(edges)
 
-    def _score(self, years: Array) -> Array:
+    def _score(self, years: Floats) -> Floats:
         shortfall = np.log(self.threshold_titre / self.titre_gmt) + self.waning_per_year * years
         return np.asarray(shortfall / self.titre_log_sd)
 
@@ -65,7 +66,7 @@ def cohort_immunity(
     coverage: Sequence[ArrayLike],
     failure: float = 0.0,
     waning: Waning | None = None,
-) -> Array:
+) -> Floats:
     """The share of a birth cohort that vaccination protects at each age.
 
     `coverage` has an entry per dose: a number, or one for each age. Attendance is independent between doses.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from titra.economics import checks
-from titra.economics.checks import Floats
+from titra import checks
+from titra.arrays import Floats
 from titra.economics.costs import counted
 from titra.economics.prices import applies, health_losses, price_table
 from titra.errors import InputError
@@ -85,7 +85,7 @@ def appraise(
     daily, yearly = _tables(results)
     if "replicate" in daily and daily["replicate"].nunique() > 1:
         raise InputError("These results hold several replicates. Use appraise_replicates.")
-    days = checks.numbers("results.daily: day", daily["day"], low=0)
+    days = checks.figures("results.daily: day", daily["day"], low=0)
     if (np.diff(days) <= 0).any():
         raise InputError("The days of results.daily repeat or fall. Appraise one run at a time.")
     usage = {item: _usage(name, days, daily, yearly) for item, name in _COUNTS.items()}
@@ -129,7 +129,7 @@ def _tables(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _usage(name: str, days: Floats, daily: pd.DataFrame, yearly: pd.DataFrame) -> _Usage:
     # An equation solver may leave a count a rounding error below zero.
-    recorded = checks.numbers(f"results.daily: {name}", daily[name], low=-1e-3).clip(min=0)
+    recorded = checks.figures(f"results.daily: {name}", daily[name], low=-1e-3).clip(min=0)
     # Where rows are several days apart, a row's count is spread evenly over its days.
     by_day = np.diff(np.interp(np.arange(days[-1] + 1), days, recorded.cumsum(), left=0), prepend=0)
     if name not in ("infections", "doses") or (yearly.empty and not recorded.any()):
@@ -141,14 +141,14 @@ def _usage(name: str, days: Floats, daily: pd.DataFrame, yearly: pd.DataFrame) -
         )
     table = checks.columns("results.yearly", yearly, ("year", "age_years", name))
     totals = table.groupby(["year", "age_years"])[name].sum().reset_index()
-    counts = checks.numbers(f"results.yearly: {name}", totals[name], low=-1e-3).clip(min=0)
+    counts = checks.figures(f"results.yearly: {name}", totals[name], low=-1e-3).clip(min=0)
     if not np.isclose(counts.sum(), recorded.sum(), rtol=1e-3, atol=1e-3):
         raise InputError(
             f"results.daily has {recorded.sum():,.6g} {name} but results.yearly has {counts.sum():,.6g}. "
             "Pass the tables of one run, whole."
         )
     years, ages = (
-        checks.numbers(f"results.yearly: {key}", totals[key], low=0) for key in ("year", "age_years")
+        checks.figures(f"results.yearly: {key}", totals[key], low=0) for key in ("year", "age_years")
     )
     return _Usage(by_day, years, ages, counts)
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from titra.economics import checks
-from titra.economics.checks import Floats
+from titra import checks
+from titra.arrays import Floats
 from titra.economics.health import CONVENTIONS, Convention, OutcomeTree, shipped_table
 from titra.errors import InputError
 from titra.scenario.prices import KINDS, UNSPECIFIED
@@ -53,7 +53,7 @@ def total_cost(
     table = checks.columns("The cost table", costs, ("payer", "kind", "cost"))
     for kind in table["kind"].unique():
         checks.choice("kind", kind, KINDS)
-    return float(checks.numbers("cost", table["cost"]) @ counted(table, perspective, count_transfers))
+    return float(checks.figures("cost", table["cost"]) @ counted(table, perspective, count_transfers))
 
 
 def present_value(
@@ -69,9 +69,9 @@ def present_value(
     amount x (1 + rate)^years.
     """
     checks.choice("convention", convention, CONVENTIONS)
-    rate = checks.number("discount_per_year", discount_per_year, low=0, high=1)
+    rate = checks.number("discount_per_year", discount_per_year, high=1)
     money, delay = checks.together(
-        {"amount": checks.numbers("amount", amount), "years": checks.numbers("years", years, low=0)}
+        {"amount": checks.figures("amount", amount), "years": checks.figures("years", years, low=0)}
     )
     return money * ((1 + rate) ** delay if convention == "published" else np.exp(-rate * delay))
 
@@ -82,8 +82,8 @@ def sick_pay(days: float, *, monthly_wage: float = _MONTHLY_WAGE_EUR) -> pd.Data
     The employer pays 25% of the daily wage for three days and 55% for seven more; then the social insurer
     pays 55%. Each total is rounded to 0.10.
     """
-    absence = checks.number("days", days, low=0)
-    daily_wage = checks.number("monthly_wage", monthly_wage, low=0) * 12 / 365
+    absence = checks.number("days", days)
+    daily_wage = checks.number("monthly_wage", monthly_wage) * 12 / 365
     employer = 0.25 * min(absence, 3) + 0.55 * min(max(absence - 3, 0), 7)
     insurer = 0.55 * max(absence - 10, 0)
     rows = [
@@ -101,7 +101,7 @@ def measles_costs(
     In `hospital` the course is `uncomplicated`, or `mean` for the mean over the outcome tree. At `home` it is
     `uncomplicated`, `otitis` or `diarrhoea`.
     """
-    band = int(np.searchsorted(MEASLES_AGES_YEARS, checks.number("age_years", age_years, low=0), "right")) - 1
+    band = int(np.searchsorted(MEASLES_AGES_YEARS, checks.number("age_years", age_years), "right")) - 1
     groups = shipped_table("measles_age_groups")
     items = shipped_table("measles_cost_items")
     checks.choice("setting", setting, ("hospital", "home"))
@@ -122,7 +122,7 @@ def dose_costs(*, dose: int = 1, adverse_events: Literal["none", "low", "high"] 
 
     Adverse events enter as frequency times cost, at the low or the high end of their published frequencies.
     """
-    checks.count("dose", dose, high=2)
+    dose = checks.whole("dose", dose, low=1, high=2)
     checks.choice("adverse_events", adverse_events, ("none", "low", "high"))
     costs = _as_cost_table(shipped_table("vaccination_cost_items"), "eur_2014_per_dose")
     if adverse_events == "none":

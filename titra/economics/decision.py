@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from titra.economics import checks
-from titra.economics.checks import Floats
+from titra import checks
+from titra.arrays import Floats
 from titra.errors import InputError
 
 # Differences below this share of the values compared are rounding, not a reason to choose.
@@ -27,7 +27,8 @@ class Increment:
 
 def icer(*, extra_cost: float, extra_effect: float) -> Increment:
     """The incremental cost-effectiveness ratio, with the quadrant that gives it its meaning."""
-    cost, effect = checks.number("extra_cost", extra_cost), checks.number("extra_effect", extra_effect)
+    cost = checks.number("extra_cost", extra_cost, low=-np.inf)
+    effect = checks.number("extra_effect", extra_effect, low=-np.inf)
     if cost == 0 and effect == 0:
         return Increment("equivalent", None)
     if cost <= 0 <= effect:
@@ -41,9 +42,9 @@ def net_benefit(*, cost: ArrayLike, effect: ArrayLike, willingness_to_pay: Array
     """Net monetary benefit: willingness to pay x effect - cost. Of differences, the incremental one."""
     spent, gained, worth = checks.together(
         {
-            "cost": checks.numbers("cost", cost),
-            "effect": checks.numbers("effect", effect),
-            "willingness_to_pay": checks.numbers("willingness_to_pay", willingness_to_pay, low=0),
+            "cost": checks.figures("cost", cost),
+            "effect": checks.figures("effect", effect),
+            "willingness_to_pay": checks.figures("willingness_to_pay", willingness_to_pay, low=0),
         }
     )
     return worth * gained - spent
@@ -51,14 +52,14 @@ def net_benefit(*, cost: ArrayLike, effect: ArrayLike, willingness_to_pay: Array
 
 def benefit_cost_ratio(*, benefit: float, cost: float) -> float:
     """Money gained per unit spent. Take both from the same perspective."""
-    return checks.number("benefit", benefit) / checks.positive("cost", cost)
+    return checks.number("benefit", benefit, low=-np.inf) / checks.number("cost", cost, positive=True)
 
 
 def strategy_table(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """A checked copy of a table with one row per strategy, its cost and its effect."""
     frame = checks.columns(name, table, ("strategy", "cost", "effect"))
     for column in ("cost", "effect"):
-        checks.numbers(f"{name}: {column}", frame[column])
+        checks.figures(f"{name}: {column}", frame[column])
     if (twice := frame["strategy"][frame["strategy"].duplicated()]).size:
         raise InputError(
             f"{name} lists the strategy '{twice.iloc[0]}' twice. Give each one row, of its means."

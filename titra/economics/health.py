@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from titra.economics import checks
-from titra.economics.checks import Floats
+from titra import checks
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.scenario.base import DAYS_PER_YEAR
 
@@ -40,11 +40,11 @@ def discounted_years(
     Discounting is continuous. Age matters only with `age_weighting`, which weights the year at age x by
     0.1658 x exp(-0.04 x). Arrays broadcast.
     """
-    rate = checks.number("discount_per_year", discount_per_year, low=0, high=1)
+    rate = checks.number("discount_per_year", discount_per_year, high=1)
     span, age = checks.together(
         {
-            "years": checks.numbers("years", years, low=0),
-            "age_years": checks.numbers("age_years", age_years, low=0),
+            "years": checks.figures("years", years, low=0),
+            "age_years": checks.figures("age_years", age_years, low=0),
         }
     )
     if not age_weighting:
@@ -62,11 +62,11 @@ def quality_adjusted_years(
     Quality is 1 in full health, 0 when dead, and negative for states worse than death. With `discrete`, all
     of year t is discounted by (1 + rate)^-t, counting from t = 0.
     """
-    rate = checks.number("discount_per_year", discount_per_year, low=0, high=1)
+    rate = checks.number("discount_per_year", discount_per_year, high=1)
     weight, span = checks.together(
         {
-            "quality": np.atleast_1d(checks.numbers("quality", quality, low=-1, high=1)),
-            "years": checks.numbers("years", years, low=0),
+            "quality": np.atleast_1d(checks.figures("quality", quality, low=-1, high=1)),
+            "years": checks.figures("years", years, low=0),
         }
     )
     if weight.ndim > 1:
@@ -92,8 +92,8 @@ class OutcomeTree:
         shares = ("probability", "acute_weight", "lifelong_weight")
         frame = checks.columns("The outcome table", table, ("outcome", "acute_days", *shares))
         for column in shares:
-            frame[column] = checks.numbers(column, frame[column], low=0, high=1)
-        frame["acute_days"] = checks.numbers("acute_days", frame["acute_days"], low=0)
+            frame[column] = checks.figures(column, frame[column], low=0, high=1)
+        frame["acute_days"] = checks.figures("acute_days", frame["acute_days"], low=0)
         if (twice := frame["outcome"][frame["outcome"].duplicated()]).size:
             raise InputError(f"The outcome '{twice.iloc[0]}' is listed twice. Give each outcome one row.")
         if abs((total := frame["probability"].sum()) - 1) > 1e-6:
@@ -127,7 +127,7 @@ class OutcomeTree:
                 "Give one value for each outcome of the tree."
             )
         return float(
-            self._table["probability"].to_numpy() @ checks.numbers("values", given[self._table.index])
+            self._table["probability"].to_numpy() @ checks.figures("values", given[self._table.index])
         )
 
     def losses(
@@ -146,8 +146,8 @@ class OutcomeTree:
         with sequelae.
         """
         checks.choice("convention", convention, CONVENTIONS)
-        age = checks.number("age_years", age_years, low=0)
-        life = checks.number("life_expectancy_years", life_expectancy_years, low=0)
+        age = checks.number("age_years", age_years)
+        life = checks.number("life_expectancy_years", life_expectancy_years)
         acute, lifelong = self._table["acute_weight"], self._table["lifelong_weight"]
         days_per_year = 365 if convention == "published" else DAYS_PER_YEAR
         illness = np.minimum(self._table["acute_days"].to_numpy() / days_per_year, life)

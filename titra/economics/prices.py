@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from titra.economics import checks
-from titra.economics.checks import Floats
+from titra import checks
+from titra.arrays import Floats
 from titra.economics.costs import (
     ANTIBODY_TEST_EUR,
     MEASLES_AGES_YEARS,
@@ -61,7 +61,7 @@ def unit_cost(economics: Economics, item: Item, *, age_years: ArrayLike = 0) -> 
     checks.choice("item", item, list(PRICE_KEYS))
     parts = price_table(economics, item)
     parts = parts[counted(parts, economics.perspective, economics.count_transfers)]
-    return applies(parts, checks.numbers("age_years", age_years, low=0)) @ parts["cost"].to_numpy(np.float64)
+    return applies(parts, checks.figures("age_years", age_years, low=0)) @ parts["cost"].to_numpy(np.float64)
 
 
 def applies(parts: pd.DataFrame, age_years: Floats) -> Floats:

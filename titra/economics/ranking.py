@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from titra.economics import checks
+from titra import checks
+from titra.arrays import Floats
 from titra.economics.appraisal import Appraisal, rediscounted
-from titra.economics.checks import Floats
 from titra.economics.decision import frontier, win_shares
 from titra.economics.prices import willingness_to_pay
 from titra.economics.sensitivity import acceptability, evpi, tornado

@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 
-from titra.economics import checks
-from titra.economics.checks import Floats
+from titra import checks
+from titra.arrays import Floats
 from titra.economics.decision import strategy_table, win_shares
 from titra.errors import InputError, suggest
 
@@ -41,7 +41,7 @@ def draw_outcomes(
             raise InputError("draws and rng cannot apply to a table of inputs, whose rows are the draws.")
         values = {str(name): list(column) for name, column in checks.columns("inputs", inputs, ()).items()}
     else:
-        size = checks.count("draws", 1000 if draws is None else draws, high=_MOST_DRAWS)
+        size = checks.whole("draws", 1000 if draws is None else draws, low=1, high=_MOST_DRAWS)
         generator = checks.generator(rng)
         values = {}
         for name, distribution in inputs.items():
@@ -72,7 +72,7 @@ def acceptability(draws: pd.DataFrame, willingness_to_pay: ArrayLike) -> pd.Data
     """
     cost, effect = _by_draw(draws)
     costs, effects = cost.to_numpy(), effect.to_numpy()
-    thresholds = checks.numbers("willingness_to_pay", willingness_to_pay, low=0).ravel()
+    thresholds = checks.figures("willingness_to_pay", willingness_to_pay, low=0).ravel()
     benefits = (threshold * effects - costs for threshold in thresholds)
     shares = np.array([(win_shares(b).mean(axis=0), win_shares(b.mean(axis=0))) for b in benefits])
     shares = shares.reshape(len(thresholds), 2, cost.shape[1])
@@ -93,7 +93,7 @@ def evpi(draws: pd.DataFrame, willingness_to_pay: float, *, of: str | None = Non
     when it takes few values, and otherwise a cubic spline regression on it (after Strong et al. 2014).
     """
     cost, effect = _by_draw(draws)
-    threshold = checks.number("willingness_to_pay", willingness_to_pay, low=0)
+    threshold = checks.number("willingness_to_pay", willingness_to_pay)
     benefit = threshold * effect.to_numpy() - cost.to_numpy()
     gain = benefit - benefit[:, [benefit.mean(axis=0).argmax()]]
     if of is not None:
@@ -115,8 +115,8 @@ def tornado(
     its `low` and `high` value, the incremental net benefit `at_low`, `at_base` and `at_high`, and the
     `swing`.
     """
-    threshold = checks.number("willingness_to_pay", willingness_to_pay, low=0)
-    ranges = {name: checks.numbers(f"The input '{name}'", values) for name, values in inputs.items()}
+    threshold = checks.number("willingness_to_pay", willingness_to_pay)
+    ranges = {name: checks.figures(f"The input '{name}'", values) for name, values in inputs.items()}
     for name, values in ranges.items():
         if values.shape != (3,) or (np.diff(values) < 0).any():
             raise InputError(
@@ -148,7 +148,7 @@ def _by_draw(draws: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Cost and effect, with a row per draw and a column per strategy."""
     table = checks.columns("The table of draws", draws, _COLUMNS)
     for column in ("cost", "effect"):
-        table[column] = checks.numbers(f"The table of draws: {column}", table[column])
+        table[column] = checks.figures(f"The table of draws: {column}", table[column])
     if table.duplicated([key for key in ("draw", "strategy", "replicate") if key in table]).any():
         raise InputError(
             "The table of draws has a strategy twice in one draw. If these are repeated runs, number them in "
@@ -166,7 +166,7 @@ def _input_by_draw(draws: pd.DataFrame, name: str) -> pd.Series:
     if name not in draws:
         names = [str(column) for column in draws if column not in _COLUMNS]
         raise InputError(f"The table of draws has no input '{name}'. {suggest(str(name), names)}")
-    values = pd.Series(checks.numbers(f"The input '{name}'", draws[name])).groupby(draws["draw"].to_numpy())
+    values = pd.Series(checks.figures(f"The input '{name}'", draws[name])).groupby(draws["draw"].to_numpy())
     if (values.nunique() > 1).any():
         raise InputError(f"The input '{name}' varies within a draw. Give all strategies the same draw.")
     return values.first()

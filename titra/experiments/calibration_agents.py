@@ -15,10 +15,11 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 from titra.abm.tables import people_table
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.experiments import calibration_search as search
 from titra.experiments.calibration_data import Series
-from titra.experiments.calibration_space import Floats, Parameter, first_points, settings_at
+from titra.experiments.calibration_space import Parameter, first_points, settings_at
 from titra.experiments.runner import Progress, Workers, run_tasks
 from titra.experiments.trials import Setup, Trial, replicate_seed
 from titra.results import FLOWS, STATES

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.special import betaln, gammaln, xlog1py, xlogy
 
-from titra.experiments.calibration_space import Floats
+from titra.arrays import Floats
 
 _LOG_SIZES = (np.log(0.01), np.log(1e7))
 _ROUGH_SIZE = 3.0

@@ -7,15 +7,13 @@ from itertools import combinations
 from numbers import Real
 from typing import Any, TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit, logit
 from scipy.stats import qmc
 
+from titra.arrays import Floats
 from titra.errors import InputError, suggest
 from titra.scenario.schema import Scenario
 
-Floats: TypeAlias = NDArray[np.float64]
 Bounds: TypeAlias = tuple[float, float] | tuple[float, float, str]
 
 MAX_KEYS = 20

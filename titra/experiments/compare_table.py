@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from titra.economics.checks import number
+from titra.checks import number
 from titra.experiments.compare_runs import AGE_BANDS_YEARS, Runs
 from titra.scenario.inputs import Floats
 

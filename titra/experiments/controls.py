@@ -12,7 +12,7 @@ from titra.abm.intervention import Intervention
 from titra.abm.model import Model
 from titra.abm.people import lowest
 from titra.abm.world import People
-from titra.economics.checks import Floats
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.kernels.engine import State
 from titra.optimizer.outbreak import (

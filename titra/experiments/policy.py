@@ -10,7 +10,8 @@ import pandas as pd
 from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
-from titra.economics.checks import Floats, count
+from titra.arrays import Floats
+from titra.checks import whole
 from titra.experiments import policy_notes as wording
 from titra.experiments.policy_hazard import hazard_table
 from titra.experiments.policy_loop import close_loop, iteration_table
@@ -61,10 +62,10 @@ def solve_policy(
     scenario = with_boosters(scenario)
     assert scenario.boosters is not None
     seed = to_seed(0 if rng is None else rng)
-    count("max_rounds", max_rounds, high=100)
-    count("max_people", max_people, low=100, high=MAX_PEOPLE)
+    max_rounds = whole("max_rounds", max_rounds, low=1, high=100)
+    max_people = whole("max_people", max_people, low=100, high=MAX_PEOPLE)
     if replicates is not None:
-        count("replicates", replicates, low=2, high=10_000)
+        replicates = whole("replicates", replicates, low=2, high=10_000)
     setup = Setup.of(scenario, graph, None, interventions, person_class)
     inputs, graph = setup.inputs, setup.network
     programme = _Programme(scenario, graph, inputs.regions)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from titra.economics.checks import Floats
+from titra.arrays import Floats
 
 AGE_FROM_YEARS = np.array([0.0, 5, 10, 15, 20, 30, 40, 50, 65])
 

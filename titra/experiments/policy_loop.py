@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from titra.economics.checks import Floats
+from titra.arrays import Floats
 from titra.experiments.policy_hazard import mean_rate, pooled_rates
 from titra.experiments.policy_solved import same_decisions
 from titra.experiments.policy_trials import NO_BOOSTERS, Observed

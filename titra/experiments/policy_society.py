@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from titra.economics.checks import Floats
+from titra.arrays import Floats
 from titra.experiments.policy_hazard import AGE_FROM_YEARS, mean_rate, pooled_rates
 from titra.experiments.policy_solved import SocietalGap
 from titra.experiments.policy_trials import NO_BOOSTERS, Observed

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from titra.abm.outputs import AgentResults
-from titra.economics.checks import Floats
+from titra.arrays import Floats
 from titra.experiments.policy_hazard import AGE_FROM_YEARS, age_band
 from titra.experiments.policy_solved import same_decisions
 from titra.experiments.runner import Progress, Workers, run_tasks

@@ -9,9 +9,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.io.limits import MAX_AGE_YEARS
 from titra.io.matrices import checked_edges
-from titra.io.table import Floats, Table
+from titra.io.table import Table
 from titra.io.words import TOTAL, means
 
 Kind = Literal["exact", "single", "range", "over", "rest"]

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from titra.arrays import Floats
 from titra.io.ages import age_column, band_name, parse_age
 from titra.io.grid import Cells
 from titra.io.layouts import fill_down
-from titra.io.table import Floats, Table, group_codes
+from titra.io.table import Table, group_codes
 from titra.io.words import FEMALE, MALE, TOTAL, UNKNOWN, Roles, key, means
 
 _SEX_WORD = rf"\b(?:(?P<male>{MALE})|(?P<female>{FEMALE})|(?P<other>other|diverse?)|(?P<total>{TOTAL}))\b"

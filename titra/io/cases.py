@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.io import limits
 from titra.io.ages import MONTHS
 from titra.io.dates import MONTH_NAME, Dates, dates, parse_date
@@ -18,7 +19,7 @@ from titra.io.layouts import (
     year_columns,
 )
 from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Floats, Table, each, group_codes, read_table
+from titra.io.table import Table, each, group_codes, read_table
 from titra.io.words import AGE_ROLES, REGION, SEX, UNKNOWN, VALUE, YEAR, key, means
 
 _PREVALENCE = r"in bed|i|infectious|prevalence|active( cases)?"

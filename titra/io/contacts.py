@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.io import limits
 from titra.io.ages import Label, band_name, given_edges, parse_age, settle
 from titra.io.grid import Cells, Grid, read_grid
@@ -17,7 +18,7 @@ from titra.io.layouts import drop_total_rows, folded, one_spelling, select_year,
 from titra.io.matrices import MISTRY_EDGES, banded
 from titra.io.numerals import is_number
 from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Floats, Table, group_codes, make_table
+from titra.io.table import Table, group_codes, make_table
 from titra.io.words import MISSING, TOTAL, VALUE, YEAR, Roles, key, listing, means
 
 _AGE = r"age( ?(group|class|band))?"

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from titra.arrays import Floats
 from titra.errors import InputError, suggest
 from titra.io.layouts import ALL_REGIONS
-from titra.io.matrices import Floats, banded
+from titra.io.matrices import banded
 
 
 @dataclass(frozen=True, eq=False)

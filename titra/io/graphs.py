@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.io import limits
 from titra.io.encoding import decode
@@ -18,7 +19,7 @@ from titra.io.header import Frame
 from titra.io.layouts import folded
 from titra.io.numerals import bare, is_number, parse_number
 from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Floats, Table, each, group_codes, make_table
+from titra.io.table import Table, each, group_codes, make_table
 from titra.io.words import TOTAL, key, listing, means
 
 if TYPE_CHECKING:

@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.io.grid import Cells
 from titra.io.header import YEAR_HEADER
-from titra.io.table import Floats, Mask, Table, each
+from titra.io.table import Mask, Table, each
 from titra.io.words import REGION, TOTAL, listing, means
 
 ALL_REGIONS = "all"

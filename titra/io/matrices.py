@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.io.limits import MAX_AGE_BANDS
 
-Floats = NDArray[np.float64]
 _OLDEST_YEARS = 100.0
 # The bands of Mistry et al. (2021), whose files have no labels, by their number.
 MISTRY_EDGES = {18: np.array([*range(0, 85, 5), 84, np.inf]), 85: np.array([*range(85), np.inf])}

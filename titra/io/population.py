@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.io import limits
 from titra.io.ages import age_bands, band_name
 from titra.io.by_age import Bands, check_bands, find_ages, melt_sexes, sexes, summed
@@ -23,7 +24,7 @@ from titra.io.layouts import (
 from titra.io.matrices import MISTRY_EDGES
 from titra.io.numerals import parse_number
 from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Floats, Table, group_codes, read_table
+from titra.io.table import Table, group_codes, read_table
 from titra.io.words import (
     AGE_ROLES,
     FEMALE,

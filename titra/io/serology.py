@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.io.ages import age_bands, age_column
 from titra.io.layouts import drop_total_rows, shares
 from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Floats, Table, each, group_codes, read_table
+from titra.io.table import Table, each, group_codes, read_table
 from titra.io.words import AGE_ROLES, UNKNOWN
 
 _NUMBER = r"(n ?|no |num |number )?"

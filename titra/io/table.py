@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from titra.arrays import Floats
 from titra.errors import InputError, suggest
 from titra.io.grid import Cells, Grid, read_grid
 from titra.io.header import Frame, locate
@@ -15,7 +16,6 @@ from titra.io.numerals import decimal_marks, is_number, parse_number, two_way_ma
 from titra.io.options import FilePath, Layout
 from titra.io.words import MISSING, TOTAL, Roles, key, listing, means
 
-Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 # What 1,234 can mean: a "count" is whole, a "small" number is below 1000, and "any" may be either.
 Size = Literal["count", "small", "any"]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.io.ages import age_bands, parse_age
 from titra.io.by_age import check_bands, find_ages, melt_sexes, sexes, summed
 from titra.io.layouts import (
@@ -21,7 +22,7 @@ from titra.io.layouts import (
     unnamed_numbers,
 )
 from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Floats, Table, group_codes, read_table
+from titra.io.table import Table, group_codes, read_table
 from titra.io.words import AGE_ROLES, REGION, SEX, TOTAL, UNKNOWN, VALUE, YEAR_OR_TIME, Roles
 
 _UNIT = r"( pct| percent| x? ?1000| per .*)?"

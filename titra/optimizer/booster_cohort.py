@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from titra.economics.checks import Floats, choice, number
+from titra.arrays import Floats
+from titra.checks import choice, number
 from titra.economics.costs import ANTIBODY_TEST_EUR
 from titra.errors import InputError
 from titra.kernels.threads import thread_count
@@ -62,7 +63,7 @@ class BoosterCohort:
         for name in ("titre_log_sd", "waning_log_sd", "test_cost", *highest):
             if name == "test_cost" and self.test_cost is None:
                 continue
-            value = number(name, getattr(self, name), low=0, high=highest.get(name, HUGE))
+            value = number(name, getattr(self, name), high=highest.get(name, HUGE))
             object.__setattr__(self, name, value)
         thread_count(self.threads)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from titra.economics.checks import Floats
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.kernels.booster import Induction
 from titra.kernels.threads import thread_count

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from titra.economics.checks import columns
+from titra.checks import columns
 from titra.economics.prices import price_table, unit_cost
 from titra.errors import InputError
 from titra.optimizer.booster_cohort import BoosterCohort

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from titra.economics.checks import choice, number, numbers, positive
+from titra.checks import choice, figures, number
 from titra.errors import InputError, suggest
 from titra.optimizer.booster_grid import BoosterOutcome, Programme, make_timeline
 from titra.optimizer.booster_solution import BoosterSolution
@@ -124,7 +124,7 @@ class BoosterProblem:
 
     def __post_init__(self) -> None:
         defaults = {field.name: field.default for field in dataclasses.fields(self)}
-        number("start_age_years", self.start_age_years, low=0, high=1000)
+        number("start_age_years", self.start_age_years, high=1000)
         for name, default in defaults.items():
             value = getattr(self, name)
             if name in _CHOICES:
@@ -134,11 +134,11 @@ class BoosterProblem:
             elif name in _BY_AGE:
                 object.__setattr__(self, name, age_bands(name, value, self.start_age_years))
             else:
-                value = number(name, value, low=0, high=1 if name in _SHARES else math.inf)
+                value = number(name, value, high=1 if name in _SHARES else math.inf)
                 object.__setattr__(self, name, value)
         for name in ("full_titre", "steepness_per_titre", "horizon_years", "step_years"):
             if getattr(self, name) is not None:
-                positive(name, getattr(self, name))
+                number(name, getattr(self, name), positive=True)
         number("horizon_years", self.horizon_years, low=1e-6, high=1000)
         if self.none_titre > self.full_titre:
             raise InputError("none_titre is above full_titre. Swap them, or lower none_titre.")
@@ -169,7 +169,7 @@ class BoosterProblem:
     def evaluate(self, ages_years: ArrayLike) -> BoosterOutcome:
         """The outcome of a fixed calendar: a dose at the step nearest each age, whatever the titre."""
         end = self.start_age_years + self.horizon_years
-        ages = np.sort(numbers("ages_years", ages_years, low=self.start_age_years, high=end), axis=None)
+        ages = np.sort(figures("ages_years", ages_years, low=self.start_age_years, high=end), axis=None)
         terms = Terms(self)
         programme = Programme(terms, make_timeline(terms).reviewed_at(ages))
         return programme.outcome(programme.follow(programme.below(np.inf if ages.size else 0.0))[0])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from titra.economics.checks import Floats
+from titra.arrays import Floats
 from titra.optimizer.booster_grid import Programme
 
 Plan = NDArray[np.intp]  # for each review, an index into the thresholds; 0 does nothing

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from titra.economics.checks import Floats, number
+from titra.arrays import Floats
+from titra.checks import number
 from titra.kernels.booster import next_booster
 from titra.optimizer.booster_grid import BoosterOutcome, Programme
 from titra.optimizer.booster_terms import HUGE
@@ -62,7 +63,7 @@ class BoosterSolution:
         the default for that convention alone.
         """
         terms, timeline = self._programme.terms, self._programme.timeline
-        titre = terms.start_titre if start_titre is None else number("start_titre", start_titre, low=0)
+        titre = terms.start_titre if start_titre is None else number("start_titre", start_titre)
         rounded = terms.published if round_down is None else round_down
         units = 1000 if rounded else 1
         fall = self.problem.waning_per_year * (timeline.step_years / timeline.substeps)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from titra.economics.checks import Floats, number, numbers
+from titra.arrays import Floats
+from titra.checks import figures, number
 from titra.errors import InputError
 from titra.scenario.protection import Protection
 
@@ -38,7 +39,7 @@ def age_bands(name: str, value: object, first_age_years: float) -> ByAge:
     """A checked input by age, as one number or as a tuple of (age, value) pairs."""
     if isinstance(value, Mapping | pd.Series):
         value = list(value.items())
-    table = numbers(name, value, low=0)  # type: ignore[arg-type]
+    table = figures(name, value, low=0)
     if table.ndim == 0:
         return number(name, float(table))
     if table.shape[1:] != (2,) or not len(table) or np.unique(table[:, 0]).size < len(table):

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from titra.compartmental.checks import Array, number, numbers, share
+from titra.arrays import Floats
+from titra.checks import number, numbers, share
 from titra.compartmental.flows import FlowSystem
 from titra.errors import InputError
 from titra.scenario.base import DAYS_PER_YEAR
@@ -140,7 +141,7 @@ class EndemicSIR:
         )
 
 
-def _filled(name: str, values: ArrayLike, size: int | None, high: float) -> Array:
+def _filled(name: str, values: ArrayLike, size: int | None, high: float) -> Floats:
     """A yearly series with its inner gaps interpolated."""
     try:
         given = np.asarray(values)

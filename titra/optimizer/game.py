@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from math import log1p
 from typing import Literal
 
-from titra.compartmental.checks import number, share
+from titra.checks import choice, number, share
 from titra.compartmental.closed_forms import critical_coverage
-from titra.economics.checks import choice
 
 
 def nash_coverage(

@@ -11,10 +11,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from titra.compartmental.checks import Array, number, numbers, share, whole
+from titra.arrays import Floats
+from titra.checks import choice, number, numbers, share, whole
 from titra.compartmental.closed_forms import critical_coverage
 from titra.compartmental.flows import FlowSystem, State
-from titra.economics.checks import choice
 from titra.errors import InputError
 
 Vaccination: TypeAlias = float | Sequence[float] | Literal["supply", "market"]
@@ -261,7 +261,7 @@ class Controls:
         totals["peak_infectious"] = float(daily["infectious"].max())
         return OutbreakOutcome(self.vaccination, self.quarantine, daily, totals)
 
-    def _shares(self, name: str, control: Vaccination | Quarantine, rules: tuple[str, ...]) -> Array | None:
+    def _shares(self, name: str, control: Vaccination | Quarantine, rules: tuple[str, ...]) -> Floats | None:
         if isinstance(control, str):
             choice(name, control, rules)
             return None
@@ -272,7 +272,7 @@ class Controls:
             )
         return shares
 
-    def _now(self, shares: Array, day: float) -> float:
+    def _now(self, shares: Floats, day: float) -> float:
         # Compared with the very numbers in switch_days, so that rounding cannot move a jump.
         period = min(round(day * len(shares) / self.problem.days), len(shares) - 1)
         return float(shares[period - (day < self.problem.days * period / len(shares))])

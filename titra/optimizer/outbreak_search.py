@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from titra.compartmental.checks import Array, numbers, whole
-from titra.economics.checks import choice
+from titra.arrays import Floats
+from titra.checks import choice, numbers, whole
 from titra.errors import InputError
 from titra.optimizer.outbreak import OutbreakOutcome, OutbreakProblem, Quarantine, Vaccination
 
@@ -54,17 +54,17 @@ def optimise_controls(
     if not ranges:
         raise InputError("Both controls are fixed, so there is nothing to search. Leave one out.")
 
-    def outcome(point: Array) -> OutbreakOutcome:
+    def outcome(point: Floats) -> OutbreakOutcome:
         controls = dict(fixed)
         for (name, (low, high)), place in zip(ranges.items(), point.reshape(len(ranges), -1), strict=True):
             shares = np.clip(low + (high - low) * np.expm1(_STRETCH * place) / np.expm1(_STRETCH), low, high)
             controls[name] = shares.item() if shares.size == 1 else tuple(shares.tolist())
         return problem.simulate(vaccination=controls["vaccination"], quarantine=controls["quarantine"])
 
-    def cost(point: Array, scale: float = 1) -> float:
+    def cost(point: Floats, scale: float = 1) -> float:
         return outcome(point).totals[objective] / scale
 
-    def descend(start: Array) -> Array:
+    def descend(start: Floats) -> Floats:
         scale = abs(cost(start)) or 1.0
         bounds = Bounds(np.zeros(start.size), np.ones(start.size))
         found = minimize(cost, start, (scale,), method="L-BFGS-B", bounds=bounds, options=_OPTIONS)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from titra.compartmental.checks import Array
+from titra.arrays import Floats
 from titra.compartmental.waifw import EndemicState, WaifwModel
 from titra.studies.findings import Findings, Plot, Row, claim, load_table, published, reference
 
@@ -69,7 +69,7 @@ def run() -> Findings:
     return Findings(rows, plots)
 
 
-def _table_rows(rates: Array, runs: EndemicState) -> list[Row]:
+def _table_rows(rates: Floats, runs: EndemicState) -> list[Row]:
     """Tables 2.18 to 2.20."""
     susceptible = 100 * runs.susceptible_share
     outputs = {
@@ -92,7 +92,7 @@ def _table_rows(rates: Array, runs: EndemicState) -> list[Row]:
     return rows
 
 
-def _calibration_rows(varicella: WaifwModel, rates: Array, state: EndemicState) -> list[Row]:
+def _calibration_rows(varicella: WaifwModel, rates: Floats, state: EndemicState) -> list[Row]:
     reason = "The rates are calibrated to this value."
     rows = [
         published(f"yearly cases, ages {label}", target, cases, relative=1.47e-6, fitted=True, reason=reason)
@@ -133,11 +133,11 @@ def _draw_cases(state: EndemicState, runs: EndemicState, axes: "Axes") -> None:
     axes.set(xlabel="Age (years)", ylabel="Cases a year", yscale="log")
 
 
-def _draw_totals(totals: Array, axes: "Axes") -> None:
+def _draw_totals(totals: Floats, axes: "Axes") -> None:
     axes.hist(totals, bins=40)
     axes.set(xlabel="Cases a year", ylabel="Runs")
 
 
-def _draw_effects(effects: Array, axes: "Axes") -> None:
+def _draw_effects(effects: Floats, axes: "Axes") -> None:
     axes.bar([f"k{index + 1}" for index in range(effects.size)], effects)
     axes.set(xlabel="Transmission rate", ylabel="Change in cases a year")

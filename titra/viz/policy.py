@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
-from titra.economics.checks import Floats
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.experiments.policy import with_boosters
 from titra.experiments.policy_solved import SocietalGap, SolvedPolicy, nominal_boosters

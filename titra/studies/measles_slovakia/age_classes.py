@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from titra.arrays import Floats
 from titra.compartmental.ages import AgeStructuredSIR, Dose
-from titra.compartmental.checks import Array
 from titra.compartmental.outbreak import Outbreak
 from titra.studies.findings import Findings, Plot, claim, published, reference
 from titra.studies.measles_slovakia import immunity, source
@@ -18,7 +18,7 @@ CLASSES = ["I", "II", "III"]
 _UNPRINTED_RATES = "Class I probably had demographic rates of its own, which are not printed."
 
 
-def starting_point() -> tuple[Array, Array]:
+def starting_point() -> tuple[Floats, Floats]:
     """People and susceptibles by class: a hundredth of Slovakia in 2025, under coverage scenario 6.
 
     One-year-olds are split evenly between classes I and II, and the immune among them all go to II.
@@ -29,7 +29,7 @@ def starting_point() -> tuple[Array, Array]:
     return sizes, sizes - np.add.reduceat(immune, [0, 1, 11])
 
 
-def outbreak(contacts_per_day: Array, index_class: str, *, ageing: bool = True) -> Outbreak:
+def outbreak(contacts_per_day: Floats, index_class: str, *, ageing: bool = True) -> Outbreak:
     sizes, susceptible = starting_point()
     model = AgeStructuredSIR(
         age_edges_years=[0, *source.DOSE_AGES_YEARS, 101],

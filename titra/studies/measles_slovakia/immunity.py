@@ -8,7 +8,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.special import ndtri
 
-from titra.compartmental.checks import Array, number, whole
+from titra.arrays import Floats
+from titra.checks import number, whole
 from titra.compartmental.closed_forms import critical_coverage
 from titra.compartmental.waning import Waning, cohort_immunity
 from titra.studies.findings import Findings, Plot, Row, claim, published, reference
@@ -34,7 +35,7 @@ _FIRST_SCENARIO_COHORT = {1: 2015, 2: 2006}
 _table = cache(source.table)
 
 
-def population(year: float) -> Array:
+def population(year: float) -> Floats:
     """People at ages 0 to 100: even within each five-year group, and linear between the listed years."""
     groups = _table("population_by_age").pivot(index="year", columns="age_min", values="persons")
     year = number("year", year, low=groups.index[0], high=groups.index[-1])
@@ -43,7 +44,7 @@ def population(year: float) -> Array:
     return np.repeat(persons / widths, widths)
 
 
-def coverage(dose: int, cohorts: Array, scenario: int | None = None) -> Array:
+def coverage(dose: int, cohorts: Floats, scenario: int | None = None) -> Floats:
     """National coverage by birth cohort. Beyond the table its nearest value holds, or else the scenario."""
     observed = _table("coverage_national").query("dose == @dose")
     shares = observed["coverage_pct"].to_numpy() / 100
@@ -55,14 +56,14 @@ def coverage(dose: int, cohorts: Array, scenario: int | None = None) -> Array:
     return np.where(since >= 0, np.maximum((start or shares[-1]) - fall * since, floor), result)
 
 
-def seropositive(cohorts: Array) -> Array:
+def seropositive(cohorts: Floats) -> Floats:
     """The share found positive in 2002, vaccinated or not; valid for cohorts up to 1985."""
     pooled = _table("serosurvey_2002").groupby("birth_cohort_min")[["seropositive", "tested"]].sum()
     shares = np.r_[UNSURVEYED_IMMUNE_SHARE, pooled["seropositive"] / pooled["tested"]]
     return np.asarray(shares[np.searchsorted(pooled.index, cohorts, side="right")])
 
 
-def immune_in_2015(waning: Waning | None) -> Array:
+def immune_in_2015(waning: Waning | None) -> Floats:
     """The immune share at ages 0 to 100."""
     cohorts = 2015.0 - AGES
     surveyed = seropositive(cohorts)
@@ -90,7 +91,7 @@ def _since_survey(positive: float, cohort: float, waning: Waning) -> float:
     return float(positive * (1 - waning.lost_share(2004 - cohort)) / (1 - waning.lost_share(1991 - cohort)))
 
 
-def projected_immune(year: int, scenario: int) -> Array:
+def projected_immune(year: int, scenario: int) -> Floats:
     """The immune share at ages 0 to 100, without waning or outbreaks."""
     cohorts = float(year) - AGES
     first, second = coverage(1, cohorts, scenario), coverage(2, cohorts, scenario)
@@ -102,7 +103,7 @@ def projected_immune(year: int, scenario: int) -> Array:
     )
 
 
-def susceptible_percent(year: int, immune: Array) -> float:
+def susceptible_percent(year: int, immune: Floats) -> float:
     return float(100 * (1 - np.average(immune, weights=population(year))))
 
 
@@ -111,7 +112,7 @@ def projection(year: int, scenario: int) -> float:
     return susceptible_percent(year, projected_immune(year, scenario))
 
 
-def _cohort_susceptible_percent(ages: Array, scenario: int) -> Array:
+def _cohort_susceptible_percent(ages: Floats, scenario: int) -> Floats:
     waning = source.waning_scenario(scenario)
     doses = source.DOSE_AGES_YEARS
     return 100 * (

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from titra.compartmental.checks import Array
+from titra.arrays import Floats
 from titra.compartmental.mixing import commuting_contacts
 from titra.compartmental.outbreak import Outbreak
 from titra.compartmental.sir import SIR
@@ -43,7 +43,7 @@ _WHY_NOT = {
 }
 
 
-def contacts(per: Literal["resident", "daytime"] = "resident") -> Array:
+def contacts(per: Literal["resident", "daytime"] = "resident") -> Floats:
     """The source prints the daytime form, but its results follow the resident form."""
     trips = source.table("commuting").pivot(index="work_region", columns="home_region", values="persons")
     return commuting_contacts(trips.loc[REGIONS, REGIONS], _REGIONS["daily_contacts"], per=per)
@@ -53,7 +53,7 @@ def model(example: str, per: Literal["resident", "daytime"] = "resident") -> SIR
     return _sir(population=POPULATION, contacts_per_day=contacts(per), immune_share=IMMUNE_SHARES[example])
 
 
-def _one_case_in(region: str) -> Array:
+def _one_case_in(region: str) -> Floats:
     return np.asarray(np.eye(len(REGIONS))[REGIONS.index(region)])
 
 
@@ -125,7 +125,7 @@ def run_chains(rng: int | np.random.Generator) -> Findings:
     generator = np.random.default_rng(rng)
 
     @cache
-    def chains(example: str, region: str) -> Array:
+    def chains(example: str, region: str) -> Floats:
         return model(example).chain_binomial(
             365, first_cases=_one_case_in(region), replicates=REPLICATES, rng=generator
         )
@@ -172,7 +172,7 @@ def _draw_regions(course: Outbreak, axes: "Axes") -> None:
     axes.set(xlabel="Day", ylabel="Infectious people", xlim=(0, 180))
 
 
-def _draw_sizes(low_immunity: Array, outlook: Array, axes: "Axes") -> None:
+def _draw_sizes(low_immunity: Floats, outlook: Floats, axes: "Axes") -> None:
     for cases, label in ((low_immunity, "88% immune everywhere"), (outlook, "immunity after 10 years")):
         axes.ecdf(1 + cases.sum(axis=1), complementary=True, label=label)
     axes.set(xlabel="Cases in Slovakia", ylabel="Share of outbreaks that are larger", xscale="log")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from titra.compartmental.checks import Array
+from titra.arrays import Floats
 from titra.compartmental.outbreak import Outbreak
 from titra.studies.findings import Findings, Plot, Row, claim, load_table, published, reference
 from titra.studies.measles_slovakia.source import REGIONS
@@ -19,7 +19,7 @@ from titra.studies.region_age.model import EDGES_YEARS, POPULATION, WORKERS, Exp
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Cases: TypeAlias = Callable[[Experiment], Array]
+Cases: TypeAlias = Callable[[Experiment], Floats]
 
 SCENARIOS = range(1, 6)
 DOSE_GROUPS = range(4, 9)
@@ -39,7 +39,7 @@ _NOTES = {
 
 def run() -> Findings:
     @cache
-    def cases(experiment: Experiment) -> Array:
+    def cases(experiment: Experiment) -> Floats:
         return experiment.solve().infections
 
     base = Experiment(scenario=1).solve()
@@ -135,7 +135,7 @@ def _input_rows() -> list[Row]:
     return rows
 
 
-def _daily_cases(course: Outbreak) -> Array:
+def _daily_cases(course: Outbreak) -> Floats:
     """By region; the first row is day 1."""
     return np.asarray(np.diff(course["infections"], axis=0).sum(axis=2))
 
@@ -171,7 +171,7 @@ def _base_rows(cases: Cases, base: Outbreak) -> list[Row]:
     ]
 
 
-def _timing_rows(cases: Cases, totals: Array) -> list[Row]:
+def _timing_rows(cases: Cases, totals: Floats) -> list[Row]:
     expected = [947_428, 861_223, 783_181, 690_489, 1_028_191]
     with_antibodies = [
         [cases(Experiment(scenario=s, maternal=True, second_dose_group=group)).sum() for group in DOSE_GROUPS]
@@ -192,7 +192,7 @@ def _timing_rows(cases: Cases, totals: Array) -> list[Row]:
     ]
 
 
-def _contact_rows(weights: dict[str, Array]) -> list[Row]:
+def _contact_rows(weights: dict[str, Floats]) -> list[Row]:
     usual, halved = Experiment(scenario=4).solve(), Experiment(scenario=4, contact_factor=0.5).solve()
     work, school, general = (cases.sum(axis=(1, 2)) / usual.infections.sum() for cases in weights.values())
     excess = (weights["general"][1] - usual.infections).sum(axis=0)
@@ -248,13 +248,13 @@ def _draw_regions(course: Outbreak, axes: "Axes") -> None:
     axes.set(xlabel="Day", ylabel="Cases a day", xlim=(0, 150))
 
 
-def _draw_timing(totals: Array, axes: "Axes") -> None:
+def _draw_timing(totals: Floats, axes: "Axes") -> None:
     ages = [f"{EDGES_YEARS[group - 1]:g}" for group in DOSE_GROUPS]
     axes.plot(ages, totals.T / 1000, "o-", label=[f"scenario {scenario}" for scenario in SCENARIOS])
     axes.set(xlabel="Age at dose 2 (years)", ylabel="Cases (thousands)", ylim=(0, 1700))
 
 
-def _draw_weights(weights: dict[str, Array], axes: "Axes") -> None:
+def _draw_weights(weights: dict[str, Floats], axes: "Axes") -> None:
     for family, cases in weights.items():
         axes.plot(FACTORS, cases.sum(axis=(1, 2)) / 1000, "o-", label=family)
     axes.set(xlabel="Factor on the weights", ylabel="Cases (thousands)")

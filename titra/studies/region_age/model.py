@@ -5,8 +5,9 @@ from functools import cache
 
 import numpy as np
 
+from titra.arrays import Floats
+from titra.checks import whole
 from titra.compartmental.ages import AgeStructuredSIR, Dose
-from titra.compartmental.checks import Array, whole
 from titra.compartmental.mixing import reciprocal, region_age_contacts
 from titra.compartmental.outbreak import Outbreak
 from titra.studies.findings import load_table
@@ -24,7 +25,7 @@ MATERNAL_SHARE = 0.35
 
 
 @cache
-def _array(name: str, column: str, *keys: str) -> Array:
+def _array(name: str, column: str, *keys: str) -> Floats:
     """A column as an array with an axis for each key, and regions in their usual order."""
     table = load_table("region-age", name).replace({code: str(index) for index, code in enumerate(REGIONS)})
     values = table.sort_values(list(keys))[column].to_numpy(float)
@@ -34,7 +35,7 @@ def _array(name: str, column: str, *keys: str) -> Array:
 POPULATION = _array("population", "population", "region", "age_group")
 
 
-def region_weights() -> Array:
+def region_weights() -> Floats:
     """Where the people whom each age group meets come from, shape (ages, region of meeting, their home)."""
     general, university, school, commuters = (
         _array("interregion", column, "region", "other_region")
@@ -70,7 +71,7 @@ class Experiment:
         whole("scenario", self.scenario, low=1, high=5)
         whole("second_dose_group", self.second_dose_group, low=3, high=6 if self.third_dose else 8)
 
-    def contacts(self) -> Array:
+    def contacts(self) -> Floats:
         factors = np.full(len(AGE_LABELS), self.general_factor)
         factors[[STUDENTS, WORKERS]] = self.school_factor, self.work_factor
         local = _array(
@@ -80,7 +81,7 @@ class Experiment:
         matrix = self.contact_factor * region_age_contacts(local, weights, convention="published")
         return reciprocal(matrix, POPULATION) if self.reciprocal_contacts else matrix
 
-    def waning_per_year(self, dose_age_years: float) -> Array:
+    def waning_per_year(self, dose_age_years: float) -> Floats:
         waning = waning_scenario(self.scenario)
         if waning is None:
             return np.zeros(len(AGE_LABELS))
@@ -122,7 +123,7 @@ class Experiment:
             convention="consistent" if self.infectors_denominator else "published",
         )
 
-    def people(self) -> dict[str, Array]:
+    def people(self) -> dict[str, Floats]:
         """The start, with the first cases among the workers of BA."""
         columns = {
             "susceptible": "susceptible",
