@@ -12,8 +12,8 @@ import time
 import numpy as np
 
 from titra.optimizer import BoosterProblem
-from titra.optimizer.booster_grid import Programme, make_timeline
-from titra.optimizer.booster_terms import Terms
+from titra.optimizer.booster.grid import Programme, make_timeline
+from titra.optimizer.booster.terms import Terms
 
 TARGET = 5
 CASES = {"any-time review": BoosterProblem(), "yearly review": BoosterProblem(review_years=1)}

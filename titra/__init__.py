@@ -3,18 +3,19 @@
 Names are imported on first use, so that the command line starts without Mesa or matplotlib.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from titra.errors import InputError
+from titra.lazy import lazy_names
 
 if TYPE_CHECKING:
     from titra.abm import Column, Intervention, Model, Person
-    from titra.experiments.calibration import Incidence, Prevalence, Serology, calibrate
+    from titra.experiments.calibration.data import Incidence, Prevalence, Serology
+    from titra.experiments.calibration.fit import calibrate
     from titra.experiments.compare_engines import compare
     from titra.experiments.main_job import run
     from titra.experiments.outbreak_sizes import outbreaks
-    from titra.experiments.policy import solve_policy
+    from titra.experiments.policy.solve import solve_policy
     from titra.experiments.replicates import replicate
     from titra.experiments.saving import load_results
     from titra.experiments.solving import solve
@@ -47,28 +48,6 @@ __all__ = [
     "sweep",
 ]
 
-_HOMES = {
-    "Column": "abm",
-    "Incidence": "experiments.calibration",
-    "Intervention": "abm",
-    "Model": "abm",
-    "Person": "abm",
-    "Policy": "scenario",
-    "Prevalence": "experiments.calibration",
-    "Results": "results",
-    "Scenario": "scenario",
-    "Serology": "experiments.calibration",
-    "calibrate": "experiments.calibration",
-    "compare": "experiments",
-    "load_results": "experiments",
-    "outbreaks": "experiments",
-    "replicate": "experiments",
-    "run": "experiments",
-    "sensitivity": "experiments",
-    "solve": "experiments",
-    "solve_policy": "experiments.policy",
-    "sweep": "experiments",
-}
 _PACKAGES = (
     "abm",
     "compartmental",
@@ -81,14 +60,4 @@ _PACKAGES = (
     "viz",
 )
 
-
-def __getattr__(name: str) -> Any:
-    if name in _PACKAGES:
-        return import_module(f"titra.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"titra.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'titra' has no attribute '{name}'")
-
-
-def __dir__() -> list[str]:
-    return sorted([*__all__, *_PACKAGES])
+__getattr__, __dir__ = lazy_names(__name__, subpackages=_PACKAGES)

@@ -7,7 +7,7 @@ import pytest
 import titra
 from tests.calibration.studies import R0, sir
 from titra import Incidence, InputError, Prevalence, Serology
-from titra.experiments.calibration_data import to_series
+from titra.experiments.calibration.data import to_series
 
 DAILY = pd.DataFrame({"day": range(1, 9), "cases": 3})
 SURVEY = pd.DataFrame({"age_from": [0, 5], "age_below": [5, 10], "tested": 20, "positive": [4, 12]})

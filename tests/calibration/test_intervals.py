@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from titra.experiments import calibration_search as search
-from titra.experiments.calibration_data import Series
-from titra.experiments.calibration_noise import Noise
-from titra.experiments.calibration_result import parameter_table
-from titra.experiments.calibration_space import Parameter
+from titra.experiments.calibration import search
+from titra.experiments.calibration.data import Series
+from titra.experiments.calibration.noise import Noise
+from titra.experiments.calibration.result import parameter_table
+from titra.experiments.calibration.space import Parameter
 
 DAYS = np.arange(12.0)
 KEYS = (Parameter("level", 1, 1000, "log"), Parameter("slope", -1, 1, "linear"))

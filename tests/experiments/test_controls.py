@@ -8,7 +8,7 @@ from titra.abm import Model
 from titra.compartmental.network import NetworkSIR
 from titra.economics import appraise
 from titra.errors import InputError
-from titra.experiments.controls import OutbreakControls, outbreak_scenario
+from titra.experiments import OutbreakControls, outbreak_scenario
 from titra.optimizer import Market, OutbreakProblem
 from titra.optimizer.outbreak import STATES
 

@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 from benchmarks.booster import numpy_induction
 from titra.errors import InputError
 from titra.optimizer import BoosterProblem
-from titra.optimizer.booster_grid import Programme, make_timeline
-from titra.optimizer.booster_terms import Terms
+from titra.optimizer.booster.grid import Programme, make_timeline
+from titra.optimizer.booster.terms import Terms
 from titra.scenario.protection import Protection
 
 

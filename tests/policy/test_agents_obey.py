@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 import titra
 from tests.policy.cohorts import YEAR, boosters_of, cohort_scenario, follow, star
-from titra.experiments.policy_solved import nominal_boosters
+from titra.experiments.policy.solved import nominal_boosters
 from titra.optimizer import BoosterProblem
 
 # The hazard is planned for but never met, and every dose works: the nominal path.

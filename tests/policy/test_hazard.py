@@ -6,7 +6,7 @@ import pytest
 
 import titra
 from tests.policy.cohorts import HAZARD, cohort_scenario, town
-from titra.experiments.policy_hazard import mean_rate, pooled_rates
+from titra.experiments.policy.hazard import mean_rate, pooled_rates
 
 SHAPE = (4, 8, 9)  # replicates, regions, age bands
 

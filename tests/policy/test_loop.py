@@ -9,10 +9,10 @@ import pytest
 
 import titra
 from tests.policy.cohorts import YEAR, mean_and_error, town
-from titra.experiments import policy_trials
-from titra.experiments.policy_loop import close_loop
-from titra.experiments.policy_notes import loop_notes
-from titra.experiments.policy_trials import Observed
+from titra.experiments.policy import trials as policy_trials
+from titra.experiments.policy.loop import close_loop
+from titra.experiments.policy.notes import loop_notes
+from titra.experiments.policy.trials import Observed
 from titra.optimizer import policy_for
 
 FLAT_PRICES = {"economics": {"dose_price": 100, "case_cost": 2000, "discount_per_year": 0.03}}

@@ -51,7 +51,7 @@ MUTATIONS = {
         "tests/economics",
     ),
     "discounting in the programme": (
-        "optimizer/booster_grid.py",
+        "optimizer/booster/grid.py",
         "np.exp(-discounting)",
         "np.exp(-0.9 * discounting)",
         "tests/optimizer/test_booster_problem.py",

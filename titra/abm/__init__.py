@@ -1,8 +1,9 @@
 """The agent model: people, their contact layers and interventions, as a Mesa model."""
 
+from titra.abm.choice import ParentalChoice, play_rounds
 from titra.abm.intervention import Intervention
 from titra.abm.model import Model
 from titra.abm.outputs import AgentResults
 from titra.abm.person import Column, Person
 
-__all__ = ["AgentResults", "Column", "Intervention", "Model", "Person"]
+__all__ = ["AgentResults", "Column", "Intervention", "Model", "ParentalChoice", "Person", "play_rounds"]

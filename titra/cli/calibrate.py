@@ -13,7 +13,7 @@ from titra.cli.output import say, show_progress, show_table
 from titra.errors import InputError
 
 if TYPE_CHECKING:
-    from titra.experiments.calibration_result import Calibration
+    from titra.experiments.calibration.result import Calibration
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -85,7 +85,7 @@ def calibrate(
     """
     study = options.load_scenario(scenario, settings)
     from titra.experiments import calibration
-    from titra.experiments.calibration_result import FILES, require_free
+    from titra.experiments.calibration.result import FILES, require_free
 
     files = {"incidence": incidence, "prevalence": prevalence, "serology": serology}
     kinds = [kind for kind, path in files.items() if path is not None]

@@ -18,8 +18,8 @@ from titra.errors import InputError, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
-    from titra.experiments.policy_solved import SolvedPolicy
-    from titra.optimizer.booster_cohort import BoosterCohort
+    from titra.experiments.policy.solved import SolvedPolicy
+    from titra.optimizer.booster.cohort import BoosterCohort
     from titra.scenario.schema import Scenario
 
 _PICTURE = "policy.png"
@@ -76,8 +76,8 @@ def policy(
     region = regions[0] if region is None else region
     _check_folder(out)
     with show_progress() as progress, options.open_executor(workers, scheduler) as executor:
-        from titra.experiments.policy import solve_policy
-        from titra.optimizer.booster_policy import cohorts_for
+        from titra.experiments.policy.solve import solve_policy
+        from titra.optimizer.booster.policy import cohorts_for
 
         solved = solve_policy(
             study,

@@ -110,7 +110,7 @@ def with_policy(
     """The same setup, with the policy that [boosters] asks for unless it has one."""
     if setup.policy is not None or setup.scenario.boosters is None:
         return setup
-    from titra.experiments.policy import solve_policy
+    from titra.experiments.policy.solve import solve_policy
 
     solve = partial(
         solve_policy,

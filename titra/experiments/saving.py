@@ -19,13 +19,13 @@ from titra.experiments.compare_engines import Comparison
 from titra.experiments.compare_runs import Runs
 from titra.experiments.evaluation import Evaluation, StrategyResults
 from titra.experiments.identity import digest, scenario_digest
-from titra.experiments.policy_solved import SocietalGap, SolvedPolicy
+from titra.experiments.policy.solved import SocietalGap, SolvedPolicy
 from titra.experiments.replicates import Replicates
 from titra.experiments.trials import replicate_seed
 from titra.io.store import Codec, Kind
 from titra.io.store_text import to_json, write_csv
-from titra.optimizer.booster_cohort import BoosterCohort
-from titra.optimizer.booster_problem import BoosterProblem
+from titra.optimizer.booster.cohort import BoosterCohort
+from titra.optimizer.booster.problem import BoosterProblem
 from titra.results import Results
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario

@@ -19,7 +19,7 @@ def solve(
         refine: Divides the slow step and the width of a cohort, to show how much the answer owes to them.
     """
     if require_scenario(scenario).boosters is not None and policy is None:
-        from titra.experiments.policy import solve_policy  # the only way from here to Mesa
+        from titra.experiments.policy.solve import solve_policy  # the only way from here to Mesa
 
         policy = solve_policy(scenario, graph=graph)
     return solve_twin(scenario, graph=graph, policy=policy, refine=refine)

@@ -1,10 +1,10 @@
 """Decisions: booster policies, voluntary vaccination and outbreak control."""
 
-from titra.optimizer.booster_cohort import BoosterCohort
-from titra.optimizer.booster_grid import BoosterOutcome
-from titra.optimizer.booster_policy import cohorts_for, policy_for, policy_notes
-from titra.optimizer.booster_problem import BoosterProblem
-from titra.optimizer.booster_solution import BoosterSolution
+from titra.optimizer.booster.cohort import BoosterCohort
+from titra.optimizer.booster.grid import BoosterOutcome
+from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes
+from titra.optimizer.booster.problem import BoosterProblem
+from titra.optimizer.booster.solution import BoosterSolution
 from titra.optimizer.endemic import EndemicSIR
 from titra.optimizer.game import VaccinationGame, lifetime_risk, nash_coverage
 from titra.optimizer.outbreak import Market, OutbreakOutcome, OutbreakProblem

@@ -22,8 +22,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
-from titra.optimizer.booster_problem import BoosterProblem
-from titra.optimizer.booster_terms import Terms
+from titra.optimizer.booster.problem import BoosterProblem
+from titra.optimizer.booster.terms import Terms
 from titra.studies.findings import (
     Findings,
     Plot,

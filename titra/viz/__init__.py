@@ -3,8 +3,9 @@
 The visual server is in `titra.viz.server`, which alone needs Solara. Names are imported on first use.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from titra.lazy import lazy_names
 
 if TYPE_CHECKING:
     from titra.viz.comparison import plot_comparison, plot_gaps
@@ -35,29 +36,4 @@ __all__ = [
     "render_report",
 ]
 
-_HOMES = {
-    "plot_acceptability": "economics",
-    "plot_boost_region": "policy",
-    "plot_comparison": "comparison",
-    "plot_gaps": "comparison",
-    "plot_curves": "curves",
-    "plot_immunity_gaps": "immunity",
-    "plot_network": "network",
-    "plot_person": "person",
-    "plot_plane": "economics",
-    "plot_regions": "regions",
-    "plot_sensitivity": "sensitivity",
-    "plot_titres": "immunity",
-    "plot_tornado": "economics",
-    "render_report": "report",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"titra.viz.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'titra.viz' has no attribute '{name}'")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__getattr__, __dir__ = lazy_names(__name__)

@@ -7,7 +7,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from titra.experiments.calibration_result import Calibration
+from titra.experiments.calibration.result import Calibration
 from titra.viz.style import PALETTE, legend_above, new_figure, plain_label, short_number
 
 _OPEN_BAND_YEARS = 20

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from titra.arrays import Floats
 from titra.errors import InputError
-from titra.experiments.policy import with_boosters
-from titra.experiments.policy_solved import SocietalGap, SolvedPolicy, nominal_boosters
-from titra.optimizer.booster_policy import cohorts_for
-from titra.optimizer.booster_problem import BoosterProblem
+from titra.experiments.policy.solve import with_boosters
+from titra.experiments.policy.solved import SocietalGap, SolvedPolicy, nominal_boosters
+from titra.optimizer.booster.policy import cohorts_for
+from titra.optimizer.booster.problem import BoosterProblem
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 from titra.viz.style import MUTED, PALETTE, new_figure

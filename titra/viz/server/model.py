@@ -14,7 +14,7 @@ from titra.abm.model import Model
 from titra.abm.outputs import AgentResults
 from titra.compartmental.twin.solver import thresholds
 from titra.errors import InputError, suggest
-from titra.experiments.policy import solve_policy
+from titra.experiments.policy.solve import solve_policy
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 from titra.viz.server.watch import watch

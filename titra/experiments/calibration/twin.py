@@ -12,9 +12,9 @@ import pandas as pd
 from titra.arrays import Floats
 from titra.compartmental.twin import solve_twin
 from titra.errors import InputError
-from titra.experiments import calibration_search as search
-from titra.experiments.calibration_data import Series
-from titra.experiments.calibration_space import Parameter, first_points, settings_at
+from titra.experiments.calibration import search
+from titra.experiments.calibration.data import Series
+from titra.experiments.calibration.space import Parameter, first_points, settings_at
 from titra.experiments.runner import Progress, Workers, run_tasks
 from titra.results import STATES
 from titra.scenario.base import DAYS_PER_YEAR

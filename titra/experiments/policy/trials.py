@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from titra.abm.outputs import AgentResults
 from titra.arrays import Floats
-from titra.experiments.policy_hazard import AGE_FROM_YEARS, age_band
-from titra.experiments.policy_solved import same_decisions
+from titra.experiments.policy.hazard import AGE_FROM_YEARS, age_band
+from titra.experiments.policy.solved import same_decisions
 from titra.experiments.runner import Progress, Workers, run_tasks
 from titra.experiments.trials import Setup, simulate
-from titra.optimizer.booster_cohort import BoosterCohort
-from titra.optimizer.booster_terms import Terms, at_ages
+from titra.optimizer.booster.cohort import BoosterCohort
+from titra.optimizer.booster.terms import Terms, at_ages
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.measures import Campaign, Introduction
 from titra.scenario.policy import Policy

@@ -9,8 +9,8 @@ import pandas as pd
 from titra.arrays import Floats
 from titra.checks import number
 from titra.kernels.booster import next_booster
-from titra.optimizer.booster_grid import BoosterOutcome, Programme
-from titra.optimizer.booster_terms import HUGE
+from titra.optimizer.booster.grid import BoosterOutcome, Programme
+from titra.optimizer.booster.terms import HUGE
 
 
 class BoosterSolution:

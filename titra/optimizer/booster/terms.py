@@ -14,7 +14,7 @@ from titra.errors import InputError
 from titra.scenario.protection import Protection
 
 if TYPE_CHECKING:
-    from titra.optimizer.booster_problem import BoosterProblem
+    from titra.optimizer.booster.problem import BoosterProblem
 
 ByAge: TypeAlias = float | Mapping[float, float] | Sequence[tuple[float, float]]
 

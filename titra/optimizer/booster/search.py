@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from titra.arrays import Floats
-from titra.optimizer.booster_grid import Programme
+from titra.optimizer.booster.grid import Programme
 
 Plan = NDArray[np.intp]  # for each review, an index into the thresholds; 0 does nothing
 

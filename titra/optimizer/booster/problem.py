@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from titra.checks import choice, figures, number
 from titra.errors import InputError, suggest
-from titra.optimizer.booster_grid import BoosterOutcome, Programme, make_timeline
-from titra.optimizer.booster_solution import BoosterSolution
-from titra.optimizer.booster_terms import HUGE, ByAge, Terms, age_bands
+from titra.optimizer.booster.grid import BoosterOutcome, Programme, make_timeline
+from titra.optimizer.booster.solution import BoosterSolution
+from titra.optimizer.booster.terms import HUGE, ByAge, Terms, age_bands
 
 _SHARES = (
     "failure",

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
-from titra.experiments.policy_hazard import AGE_FROM_YEARS, mean_rate, pooled_rates
-from titra.experiments.policy_solved import SocietalGap
-from titra.experiments.policy_trials import NO_BOOSTERS, Observed
+from titra.experiments.policy.hazard import AGE_FROM_YEARS, mean_rate, pooled_rates
+from titra.experiments.policy.solved import SocietalGap
+from titra.experiments.policy.trials import NO_BOOSTERS, Observed
 from titra.scenario.policy import Policy
 
 _LADDER = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)

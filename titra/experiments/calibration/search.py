@@ -10,9 +10,9 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from titra.arrays import Floats
-from titra.experiments.calibration_data import Series
-from titra.experiments.calibration_noise import Noise
-from titra.experiments.calibration_space import Parameter
+from titra.experiments.calibration.data import Series
+from titra.experiments.calibration.noise import Noise
+from titra.experiments.calibration.space import Parameter
 from titra.experiments.runner import Progress, Workers, check_stop, run_tasks
 
 CONFIDENCE = 0.95

@@ -11,8 +11,8 @@ import pandas as pd
 
 from titra.arrays import Floats
 from titra.errors import InputError, suggest
-from titra.experiments.calibration_noise import Noise
-from titra.experiments.calibration_space import Bounds, Parameter, is_number, to_parameter
+from titra.experiments.calibration.noise import Noise
+from titra.experiments.calibration.space import Bounds, Parameter, is_number, to_parameter
 from titra.io.cases import read_cases
 from titra.io.serology import read_serosurvey
 from titra.scenario.files import DataFile

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from titra.optimizer.booster_problem import BoosterProblem
+from titra.optimizer.booster.problem import BoosterProblem
 from titra.scenario.inputs import ONE_REGION
 from titra.scenario.policy import Policy
 

@@ -17,9 +17,9 @@ from scipy.interpolate import RBFInterpolator
 from titra.abm.tables import people_table
 from titra.arrays import Floats
 from titra.errors import InputError
-from titra.experiments import calibration_search as search
-from titra.experiments.calibration_data import Series
-from titra.experiments.calibration_space import Parameter, first_points, settings_at
+from titra.experiments.calibration import search
+from titra.experiments.calibration.data import Series
+from titra.experiments.calibration.space import Parameter, first_points, settings_at
 from titra.experiments.runner import Progress, Workers, run_tasks
 from titra.experiments.trials import Setup, Trial, replicate_seed
 from titra.results import FLOWS, STATES

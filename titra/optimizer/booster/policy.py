@@ -11,9 +11,9 @@ import pandas as pd
 from titra.checks import columns
 from titra.economics.prices import price_table, unit_cost
 from titra.errors import InputError
-from titra.optimizer.booster_cohort import BoosterCohort
-from titra.optimizer.booster_problem import BoosterProblem
-from titra.optimizer.booster_terms import ByAge, age_bands
+from titra.optimizer.booster.cohort import BoosterCohort
+from titra.optimizer.booster.problem import BoosterProblem
+from titra.optimizer.booster.terms import ByAge, age_bands
 from titra.scenario.boosters import Boosters
 from titra.scenario.economics import Economics
 from titra.scenario.inputs import ONE_REGION

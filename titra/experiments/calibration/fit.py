@@ -1,4 +1,4 @@
-"""Fitting a scenario to cases or serology."""
+"""`calibrate`: its arguments checked, and the work handed to one engine's search."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from titra.errors import InputError, suggest
-from titra.experiments.calibration_data import Incidence, Observations, Prevalence, Serology, to_series
-from titra.experiments.calibration_result import Calibration, doubts, fitted_table, parameter_table
-from titra.experiments.calibration_search import Problem
-from titra.experiments.calibration_space import Bounds, own_value, scenario_parameters
+from titra.experiments.calibration.data import Observations, to_series
+from titra.experiments.calibration.result import Calibration, doubts, fitted_table, parameter_table
+from titra.experiments.calibration.search import Problem
+from titra.experiments.calibration.space import Bounds, own_value, scenario_parameters
 from titra.experiments.runner import Progress, Workers, as_count
 from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from titra.abm.intervention import Intervention
     from titra.abm.person import Person
     from titra.abm.simulation import Rng
-
-__all__ = ["Calibration", "Incidence", "Prevalence", "Serology", "calibrate"]
 
 DEFAULT_REPLICATES = 8
 MAX_TRIALS = 5000
@@ -82,7 +80,7 @@ def calibrate(
 
     seed: int | None = None
     if engine == "ode":
-        from titra.experiments.calibration_twin import Twin, fit_twin
+        from titra.experiments.calibration.twin import Twin, fit_twin
 
         if replicates is not None or list(interventions) or person_class is not None:
             raise InputError(
@@ -90,13 +88,13 @@ def calibrate(
                 "fit the agents."
             )
         if base.boosters is not None and policy is None:
-            from titra.experiments.policy import solve_policy  # the only way from here to Mesa
+            from titra.experiments.policy.solve import solve_policy  # the only way from here to Mesa
 
             policy = solve_policy(base, graph=network, executor=executor, progress=progress)
         estimate = fit_twin(Twin(shortened, keys, series, network, policy), n_trials, executor, progress)
     else:
         from titra.abm.simulation import to_seed
-        from titra.experiments.calibration_agents import fit_agents, require_optuna
+        from titra.experiments.calibration.agents import fit_agents, require_optuna
         from titra.experiments.jobs import require_room, with_policy
         from titra.experiments.trials import Setup
 

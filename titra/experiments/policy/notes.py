@@ -1,7 +1,7 @@
 """What a solved policy means, in plain sentences."""
 
-from titra.experiments.policy_loop import Loop
-from titra.experiments.policy_solved import SocietalGap
+from titra.experiments.policy.loop import Loop
+from titra.experiments.policy.solved import SocietalGap
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario

@@ -14,10 +14,10 @@ from titra.checks import choice, number
 from titra.economics.costs import ANTIBODY_TEST_EUR
 from titra.errors import InputError
 from titra.kernels.threads import thread_count
-from titra.optimizer.booster_grid import BoosterOutcome, Grids, Programme, Resolution, Timeline, make_timeline
-from titra.optimizer.booster_problem import BoosterProblem
-from titra.optimizer.booster_search import Search
-from titra.optimizer.booster_terms import HUGE, Terms
+from titra.optimizer.booster.grid import BoosterOutcome, Grids, Programme, Resolution, Timeline, make_timeline
+from titra.optimizer.booster.problem import BoosterProblem
+from titra.optimizer.booster.search import Search
+from titra.optimizer.booster.terms import HUGE, Terms
 from titra.scenario.policy import Information, Policy
 
 _MANY_GRIDS = Resolution(finest=0.002, coarsest=0.005, most_cells=4000)

@@ -12,16 +12,16 @@ from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
 from titra.arrays import Floats
 from titra.checks import whole
-from titra.experiments import policy_notes as wording
-from titra.experiments.policy_hazard import hazard_table
-from titra.experiments.policy_loop import close_loop, iteration_table
-from titra.experiments.policy_society import best_for_society
-from titra.experiments.policy_solved import SolvedPolicy, nominal_schedule
-from titra.experiments.policy_trials import Bench, Trials
+from titra.experiments.policy import notes as wording
+from titra.experiments.policy.hazard import hazard_table
+from titra.experiments.policy.loop import close_loop, iteration_table
+from titra.experiments.policy.society import best_for_society
+from titra.experiments.policy.solved import SolvedPolicy, nominal_schedule
+from titra.experiments.policy.trials import Bench, Trials
 from titra.experiments.runner import Progress, Workers
 from titra.experiments.trials import Setup
 from titra.io.limits import MAX_PEOPLE
-from titra.optimizer.booster_policy import cohorts_for, policy_for, policy_notes
+from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import ONE_REGION
 from titra.scenario.policy import Policy

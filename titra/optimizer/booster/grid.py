@@ -11,7 +11,7 @@ from titra.arrays import Floats
 from titra.errors import InputError
 from titra.kernels.booster import Induction
 from titra.kernels.threads import thread_count
-from titra.optimizer.booster_terms import CERTAIN, HUGE, Terms, at_ages
+from titra.optimizer.booster.terms import CERTAIN, HUGE, Terms, at_ages
 
 MOST_STEPS = 1_000_000
 MOST_UPDATES = 2e9  # of cells, in one pass over one grid

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
-from titra.experiments.policy_hazard import mean_rate, pooled_rates
-from titra.experiments.policy_solved import same_decisions
-from titra.experiments.policy_trials import NO_BOOSTERS, Observed
+from titra.experiments.policy.hazard import mean_rate, pooled_rates
+from titra.experiments.policy.solved import same_decisions
+from titra.experiments.policy.trials import NO_BOOSTERS, Observed
 from titra.scenario.policy import Policy
 
 HAZARD_TOLERANCE = 0.05

@@ -16,9 +16,9 @@ from scipy import stats
 
 from titra.arrays import Floats
 from titra.errors import InputError
-from titra.experiments.calibration_data import Series
-from titra.experiments.calibration_search import Estimate
-from titra.experiments.calibration_space import Parameter
+from titra.experiments.calibration.data import Series
+from titra.experiments.calibration.search import Estimate
+from titra.experiments.calibration.space import Parameter
 from titra.io.archive import atomic_file
 from titra.io.store_text import write_csv
 from titra.scenario.schema import Scenario

@@ -1,0 +1,1 @@
+"""Fitting a scenario to cases or serology, on either engine."""
