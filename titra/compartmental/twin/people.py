@@ -158,7 +158,11 @@ class People:
         """Forget what can no longer matter, and join the parcels that it kept apart."""
         parcels = self.parcels
         faded = parcels.log_titre(day) < self.log_trace - 4 * parcels.immunised
-        parcels.set_titre(faded, NO_TITRE, 0, 0)
+        # The infected have no use for a parcel's titre, and boosters leave many parcels with no one else.
+        vacated = parcels.at_risk @ np.ones(self.n_regions) == 0
+        parcels.set_titre(faded | vacated, NO_TITRE, 0, 0)
+        parcels.immunised &= ~vacated
+        parcels.recovered &= ~vacated
         self.doses.forget_answers(self.lives, parcels, day)
         if not keep_origins:
             parcels.origin = np.zeros_like(parcels.origin)
