@@ -472,3 +472,16 @@ def test_a_reader_reads_its_own_output(write, read, text):
     table = read(write(text))
     again = read(write(table.to_csv(index=read is read_contact_matrix)))
     pd.testing.assert_frame_equal(again, table, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "codes"),
+    [
+        ("item,price\ndose,5\n", []),
+        ("item,price\ndose,£5\n", ["GBP"]),
+        ("item,price (eur)\ndose,5\n", ["EUR"]),
+        ("item,price,currency\ndose,5 Kč,CZK\n", ["CZK"]),
+    ],
+)
+def test_prices_keep_their_currency(write, text, codes):
+    assert read_prices(write(text)).attrs["currencies"] == codes

@@ -84,7 +84,8 @@ def calibrate(
     titra calibrate study.toml --fit disease.r0=1:20 --incidence cases.csv --reporting 0.05:1
     """
     study = options.load_scenario(scenario, settings)
-    from titra.experiments import calibration
+    from titra.experiments.calibration import data as observations
+    from titra.experiments.calibration import fit as fitting
     from titra.experiments.calibration.result import FILES, require_free
 
     files = {"incidence": incidence, "prevalence": prevalence, "serology": serology}
@@ -108,13 +109,13 @@ def calibrate(
             keywords[kind][name] = value
     reading = _reader_options(read or [], kinds)
     data = [
-        getattr(calibration, kind.title())(reading[kind] | {"path": files[kind]}, **keywords[kind])
+        getattr(observations, kind.title())(reading[kind] | {"path": files[kind]}, **keywords[kind])
         for kind in kinds
     ]
     bounds = _bounds(fit)
     require_free(out, overwrite=overwrite)
     with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
-        result = calibration.calibrate(
+        result = fitting.calibrate(
             study,
             bounds,
             data,

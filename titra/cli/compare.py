@@ -18,7 +18,6 @@ from titra.cli.options import (
     WorkersOption,
 )
 from titra.cli.output import say, show_progress, show_table
-from titra.errors import InputError
 
 if TYPE_CHECKING:
     from titra.experiments.compare_engines import Comparison
@@ -36,12 +35,11 @@ def compare(
 ) -> None:
     """Hold the agents against the ODE twin, and write comparison.csv and comparison.png."""
     from titra.experiments.compare_engines import compare as run_comparison
-    from titra.io.archive import atomic_file
+    from titra.io.archive import atomic_file, require_writable
     from titra.io.store_text import write_csv
 
     loaded = options.load_scenario(scenario, settings)
-    if any(folder.exists() and not folder.is_dir() for folder in (out, *out.parents)):
-        raise InputError(f"--out {out}: a file is in the way. Give a folder.")
+    require_writable(out, ("comparison.csv", "comparison.png"))
     with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
         result = run_comparison(loaded, replicates=replicates, rng=seed, executor=executor, progress=progress)
     with atomic_file(out / "comparison.csv") as table, atomic_file(out / "comparison.png") as picture:

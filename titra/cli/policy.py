@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import math
-import os
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -69,12 +68,14 @@ def policy(
     Unless boosters.hazard_per_year is set, the hazard is measured from the agents. Writes the schedule to
     policy.csv and the boost region to policy.png, with more tables beside them.
     """
+    from titra.io.archive import require_writable
+
     study, title = _chosen_tables(options.load_scenario(scenario, settings), strategy, society)
     regions = study.inputs.regions
     if region is not None and region not in regions:
         raise InputError(f"--region: there is no region '{region}'. {suggest(region, regions)}")
     region = regions[0] if region is None else region
-    _check_folder(out)
+    require_writable(out, _FILES)
     with show_progress() as progress, options.open_executor(workers, scheduler) as executor:
         from titra.experiments.policy.solve import solve_policy
         from titra.optimizer.booster.policy import cohorts_for
@@ -114,18 +115,6 @@ def _chosen_tables(scenario: Scenario, strategy: str | None, society: bool) -> t
     if chosen.boosters is None:
         chosen, title = chosen.replace({"boosters": {}}), f"{title}, with the default [boosters]"
     return chosen.replace({"boosters.perspective": "society"}) if society else chosen, title
-
-
-def _check_folder(out: Path) -> None:
-    """Refuse, before the long work, a folder that the files could not go into."""
-    nearest = next(place for place in (out, *out.absolute().parents) if os.path.exists(place))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"--out {out}: {nearest} is not a folder that you can write to. Choose another.")
-    for name in _FILES:
-        if os.path.isdir(out / name):
-            raise InputError(
-                f"--out {out}: {name} is a folder there, so the file cannot be written. Move it."
-            )
 
 
 def _write(

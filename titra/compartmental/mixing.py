@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from titra.arrays import Floats
 from titra.checks import each, is_published, numbers
 from titra.errors import InputError
+from titra.io.matrices import mutual_totals
 
 Convention = Literal["consistent", "published"]
 
@@ -61,8 +62,11 @@ def region_age_contacts(
 
 
 def reciprocal(contacts_per_day: ArrayLike, population: ArrayLike) -> Floats:
-    """The matrix in which two strata agree on their total of mutual contacts: the mean of both totals."""
+    """The matrix in which two strata agree on their total of mutual contacts: the mean of both totals.
+
+    It takes plain arrays of any strata. For a table by age band, `titra.io.make_reciprocal` does the same.
+    """
     matrix = square("contacts_per_day", contacts_per_day)
     sizes = numbers("population", population, positive=True).ravel()
-    totals = matrix * numbers("population", sizes, shape=(len(matrix),))[:, None]
-    return np.asarray((totals + totals.T) / (2 * sizes[:, None]))
+    sizes = numbers("population", sizes, shape=(len(matrix),))
+    return mutual_totals(matrix, sizes) / sizes[:, None]

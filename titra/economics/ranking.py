@@ -79,7 +79,7 @@ def rank(
     The first strategy is the baseline. Replicates are paired by position, so run the i-th of every strategy
     with the same seed. `rng` seeds the probabilistic sensitivity analysis.
     """
-    runs = _paired(appraisals)
+    runs = require_comparable(appraisals)
     names = list(runs)
     first = runs[names[0]][0]
     economics, threshold = first.economics, willingness_to_pay(first.economics)
@@ -124,7 +124,10 @@ def rank(
     )
 
 
-def _paired(appraisals: Mapping[str, Sequence[Appraisal] | Appraisal]) -> dict[str, list[Appraisal]]:
+def require_comparable(
+    appraisals: Mapping[str, Sequence[Appraisal] | Appraisal],
+) -> dict[str, list[Appraisal]]:
+    """Each strategy's appraisals as a list, if they pair up and are valued alike."""
     if not isinstance(appraisals, Mapping) or not appraisals:
         raise InputError("There is nothing to rank. Give a dict from each strategy's name to its appraisals.")
     runs = {

@@ -13,7 +13,7 @@ from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
 from titra.economics.appraisal import Appraisal, appraise
-from titra.economics.ranking import _paired, rank
+from titra.economics.ranking import rank, require_comparable
 from titra.errors import InputError
 from titra.experiments.evaluation import Evaluation, StrategyResults
 from titra.experiments.identity import arrays_digest, scenario_digest
@@ -164,7 +164,7 @@ def _require_prices(setups: dict[str, Setup]) -> None:
         used = {"infections": int(scenario.disease is not None), "doses": int(bool(scenario.calendar))}
         day = pd.DataFrame([dict.fromkeys(DAILY_COLUMNS, 0) | used | {"day": 1, "year": 0, "age_years": 0}])
         appraisals[name] = appraise(Results(day, day, day, day), scenario.economics)
-    _paired(appraisals)
+    require_comparable(appraisals)
 
 
 def _strategy_results(setup: Setup, seed: int, products: list[Any], twin: Results | str) -> StrategyResults:

@@ -22,6 +22,7 @@ from titra.experiments.identity import digest, scenario_digest
 from titra.experiments.policy.solved import SocietalGap, SolvedPolicy
 from titra.experiments.replicates import Replicates
 from titra.experiments.trials import replicate_seed
+from titra.io.archive import require_writable
 from titra.io.store import Codec, Kind
 from titra.io.store_text import to_json, write_csv
 from titra.optimizer.booster.cohort import BoosterCohort
@@ -80,17 +81,7 @@ def load_results(path: str | Path, /) -> Evaluation:
 
 def check_folder(folder: Path, scenario: Scenario, passed: dict[str, Any], *, overwrite: bool) -> None:
     """Refuse a folder that cannot be written, or that holds what this study did not make."""
-    try:
-        nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
-        present = [name for name in (MANIFEST, *OUTPUTS) if (folder / name).exists()]
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}. Choose another folder.") from None
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        cause = "is a file" if not nearest.is_dir() else "is closed to you"
-        raise InputError(f"{folder}: cannot be written, because {nearest} {cause}. Choose another folder.")
-    for name in present:
-        if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder, so that file cannot be written. Move it.")
+    present = require_writable(folder, (MANIFEST, *OUTPUTS))
     if overwrite or not present:
         return
     remedy = "Choose another folder with --out, or pass --overwrite (in Python, overwrite=True)."

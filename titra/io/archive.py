@@ -6,7 +6,7 @@ import os
 import secrets
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -19,6 +19,22 @@ from titra.errors import InputError
 from titra.io.limits import require_memory
 
 _HEADER = "header.json"
+
+
+def require_writable(folder: Path, names: Iterable[str]) -> list[str]:
+    """Refuse, before long work, a folder that these files cannot go into. Returns those already there."""
+    try:
+        nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+        present = [name for name in names if (folder / name).exists()]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}. Choose another folder.") from None
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        cause = "is a file, not a folder" if not nearest.is_dir() else "is closed to you"
+        raise InputError(f"{folder}: cannot be written, because {nearest} {cause}. Choose another folder.")
+    for name in present:
+        if (folder / name).is_dir():
+            raise InputError(f"{folder / name} is a folder, so that file cannot be written. Move it.")
+    return present
 
 
 @contextmanager

@@ -114,6 +114,12 @@ def reband(matrix: pd.DataFrame, age_edges: ArrayLike, population: pd.DataFrame)
     return banded(_shares(in_new, len(new) - 1, people, widths) @ merged_columns, new, notes)
 
 
+def mutual_totals(contacts: Floats, people: Floats) -> Floats:
+    """All the contacts between each two strata: the mean of what either reports, and 0 if one is empty."""
+    totals, lived_in = people[:, None] * contacts, people > 0
+    return np.asarray((totals + totals.T) / 2 * np.outer(lived_in, lived_in))
+
+
 def make_reciprocal(matrix: pd.DataFrame, people_by_band: ArrayLike) -> tuple[pd.DataFrame, float]:
     """The matrix in which band i meets band j as often as j meets i, and how far it moved.
 
@@ -124,11 +130,9 @@ def make_reciprocal(matrix: pd.DataFrame, people_by_band: ArrayLike) -> tuple[pd
     values, people = _contacts(matrix), _floats(people_by_band, "people_by_band")
     if people.shape != values.shape[:1] or not np.all(np.isfinite(people) & (people >= 0)):
         raise InputError(f"people_by_band must be {len(values)} counts of 0 or more, one for each band.")
-    totals = people[:, None] * values
-    lived_in = people > 0
-    balanced = (totals + totals.T) / 2 * np.outer(lived_in, lived_in)
+    totals, balanced = people[:, None] * values, mutual_totals(values, people)
     moved = float(np.abs(balanced - totals).sum() / totals.sum()) if totals.any() else 0.0
-    per_person = balanced / np.where(lived_in, people, 1)[:, None]
+    per_person = balanced / np.where(people > 0, people, 1)[:, None]
     result = pd.DataFrame(per_person, index=matrix.index, columns=matrix.columns)
     note = f"Making the matrix reciprocal changed {moved:.1%} of its contacts."
     result.attrs["notes"] = [*matrix.attrs.get("notes", []), note]

@@ -7,14 +7,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from titra.io.ages import age_bands, age_column
+from titra.io.grid import Grid, read_grid
 from titra.io.layouts import one_spelling, unnamed_numbers
 from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Table, each, read_table
+from titra.io.table import Table, each, make_table
 from titra.io.words import AGE_ROLES, VALUE, listing
 
 _CODES = r"eur|usd|gbp|chf|czk|pln|huf|sek|nok|dkk|cad|aud|inr|kes|zar|brl|jpy|cny"
 _CURRENCY = re.compile(rf"(?i)(?:US)?[€$£¥₹]|(?<![a-z])(?:{_CODES}|kč|zł|ft)(?![a-z])")
-_SIGNS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP"}
+_SIGNS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP", "¥": "JPY", "₹": "INR", "KČ": "CZK", "ZŁ": "PLN"}
 _ROLES = {
     **AGE_ROLES,
     "item": (
@@ -28,6 +29,17 @@ _ROLES = {
         rf"(mean )?({_CODES})( \d{{4}})?( per \w+)?|amount|{VALUE}",
     ),
 }
+
+
+def currency_code(name: str) -> str | None:
+    """The code that a currency's sign or name stands for, if it is one that the reader knows."""
+    word = name.strip().upper()
+    return _SIGNS.get(word, word if re.fullmatch(_CODES, word.lower()) else None)
+
+
+def _named_currencies(grid: Grid) -> list[str]:
+    words = re.findall(r"[€$£¥₹]|[^\W\d_]+", " ".join({str(cell) for cell in grid.cells.flat}))
+    return sorted({code for word in set(words) if (code := currency_code(word))})
 
 
 def _strip_currency(table: Table, column: str) -> None:
@@ -57,9 +69,13 @@ def read_prices(
 ) -> pd.DataFrame:
     """Prices in one currency: item, price, and payer, age_from and age_below where the file has them.
 
-    A row with no age holds for all ages.
+    A row with no age holds for all ages. `attrs["currencies"]` lists the codes of the currencies that the
+    file names anywhere, in its title and header too.
     """
-    table = read_table(path, _ROLES, Layout(encoding, delimiter, decimal, sheet, header_row, columns, where))
+    layout = Layout(encoding, delimiter, decimal, sheet, header_row, columns, where)
+    grid = read_grid(path, layout)
+    currencies = _named_currencies(grid)
+    table = make_table(grid, _ROLES, layout)
     age, payer, item, column = age_column(table), table.find("payer"), table.find("item"), table.find("price")
     if column is None and len(numeric := unnamed_numbers(table)) == 1:
         table.notes.append(f"Prices were taken from '{table.claim('price', numeric[0])}'.")
@@ -77,4 +93,6 @@ def read_prices(
         )
         details["age_from"], details["age_below"] = age_bands(table, age, lower_bounds=False)
     table.refuse_repeats([table.labels(item), *details.values()], "item")
-    return table.result({"item": table.labels(item), "price": table.numbers(column), **details})
+    prices = table.result({"item": table.labels(item), "price": table.numbers(column), **details})
+    prices.attrs["currencies"] = currencies
+    return prices

@@ -1,6 +1,5 @@
 """The prices file of the [economics] table."""
 
-import re
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +9,7 @@ from titra.errors import InputError, suggest
 from titra.io.grid import read_grid
 from titra.io.limits import MAX_AGE_YEARS
 from titra.io.options import FilePath, Layout
-from titra.io.prices import read_prices
+from titra.io.prices import currency_code, read_prices
 from titra.scenario.files import DataFile
 
 Item = Literal["case", "dose", "test", "isolation_day"]
@@ -26,8 +25,6 @@ KINDS = ("direct", "indirect", "transfer")
 # The payer of a price that comes without one. It counts under every perspective.
 UNSPECIFIED = "unspecified"
 
-_SIGNS = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY", "₹": "INR", "KČ": "CZK", "ZŁ": "PLN"}
-_CODES = {*_SIGNS.values(), "CHF", "HUF", "SEK", "NOK", "DKK", "CAD", "AUD", "KES", "ZAR", "BRL", "CNY"}
 _SHARED_SIGNS = {"CAD": "USD", "AUD": "USD", "CNY": "JPY"}
 
 
@@ -37,7 +34,11 @@ def listed_prices(file: DataFile, currency: str) -> dict[Item, pd.DataFrame]:
     An item's name may end in its kind, as in `case indirect`; without one it is direct.
     """
     table = file.read(read_prices).rename(columns={"price": "cost"})
-    _check_cells(file, currency)
+    if file.read(_has_kinds):
+        raise InputError(
+            f"{file.path}: a column of kinds is not read. Name the item so, as in 'case indirect'."
+        )
+    _check_currency(file.path, table.attrs["currencies"], currency)
     for column, default in (("payer", UNSPECIFIED), ("age_from", 0.0), ("age_below", np.inf)):
         if column not in table:
             table[column] = default
@@ -53,22 +54,17 @@ def listed_prices(file: DataFile, currency: str) -> dict[Item, pd.DataFrame]:
     }
 
 
-def _distinct_cells(path: FilePath, **options: Any) -> set[str]:
-    return {str(cell).strip().upper() for cell in read_grid(path, Layout(**options)).cells.flat}
+def _has_kinds(path: FilePath, **options: Any) -> bool:
+    """Whether a cell holds a kind alone, which the reader would pass over."""
+    cells = read_grid(path, Layout(**options)).cells
+    return any(str(cell).strip().lower() in ("indirect", "transfer") for cell in cells.flat)
 
 
-def _check_cells(file: DataFile, currency: str) -> None:
-    """Refuse what the reader passes over but would change the meaning of the prices."""
-    cells = file.read(_distinct_cells)
-    if cells & {"INDIRECT", "TRANSFER"}:
+def _check_currency(place: str, found: list[str], currency: str) -> None:
+    own = currency_code(currency)
+    if own and found and not {own, _SHARED_SIGNS.get(own)}.intersection(found):
         raise InputError(
-            f"{file.path}: a column of kinds is not read. Name the item so, as in 'case indirect'."
-        )
-    words = {_SIGNS.get(word, word) for word in re.findall(r"[€$£¥₹]|[^\W\d_]+", " ".join(cells))}
-    own = _SIGNS.get(currency.strip().upper(), currency.strip().upper())
-    if own in _CODES and (found := words & _CODES) and not found & {own, _SHARED_SIGNS.get(own)}:
-        raise InputError(
-            f"{file.path}: the prices are in {min(found)}, but economics.currency is {currency}. Nothing is "
+            f"{place}: the prices are in {found[0]}, but economics.currency is {currency}. Nothing is "
             "converted, so make them the same."
         )
 

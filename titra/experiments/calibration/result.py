@@ -19,7 +19,7 @@ from titra.errors import InputError
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.search import Estimate
 from titra.experiments.calibration.space import Parameter
-from titra.io.archive import atomic_file
+from titra.io.archive import atomic_file, require_writable
 from titra.io.store_text import write_csv
 from titra.scenario.schema import Scenario
 
@@ -110,14 +110,11 @@ def write_all(folder: Path, contents: dict[str, bytes]) -> None:
 
 
 def require_free(folder: Path, *, overwrite: bool) -> None:
-    if any(each.exists() and not each.is_dir() for each in (folder, *folder.parents)):
-        raise InputError(f"{folder}: a file is in the way. Give a folder.")
-    for name in FILES:
-        if (folder / name).exists() and not overwrite:
-            raise InputError(
-                f"{folder / name} exists already. Choose another folder, or replace it with --overwrite "
-                "(overwrite=True in Python)."
-            )
+    if (present := require_writable(folder, FILES)) and not overwrite:
+        raise InputError(
+            f"{folder / present[0]} exists already. Choose another folder, or replace it with --overwrite "
+            "(overwrite=True in Python)."
+        )
 
 
 def _renamed(value: Any, paths: dict[str, str]) -> Any:
