@@ -183,9 +183,10 @@ def test_a_visit(browser, server):
         expect(page.locator(".titra-titres")).to_contain_text("The boundary is")
         expect(status).to_contain_text(re.compile("day 0 ·.* R0 12 ·"))
 
-        page.get_by_label("Seed").fill("seven")
+        page.get_by_role("slider", name="Seed").press("End")
         press(page, "Reset")
-        expect(page.get_by_text("Use a whole number")).to_be_visible()
+        expect(status).to_contain_text("2,000 people")
+        expect(status).to_contain_text("R0 12 · seed 100")
         expect(page.locator(".titra-titres")).to_contain_text("The boundary is")
         with redrawn(page, "network"):
             press(page, "Titre")

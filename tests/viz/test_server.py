@@ -18,11 +18,13 @@ from titra.viz import launch
 
 solara = pytest.importorskip("solara", reason="the server extra is not installed")
 
+import ipyvuetify  # noqa: E402
 import ipywidgets  # noqa: E402
 from mesa.visualization.utils import force_update  # noqa: E402
 
 from titra.viz.server import LiveModel, model_params  # noqa: E402
 from titra.viz.server.downloads import results_archive, scenario_file  # noqa: E402
+from titra.viz.server.page import _Session  # noqa: E402
 from titra.viz.server.panels import PANELS  # noqa: E402
 
 
@@ -61,7 +63,7 @@ def test_untouched_controls_leave_the_scenario_as_it_is():
 
 
 def test_each_control_reaches_the_scenario():
-    model = LiveModel(config=town(), people=300, r0=4, coverage_per_cent=50, waning_per_year=0.1, seed="9")
+    model = LiveModel(config=town(), people=300, r0=4, coverage_per_cent=50, waning_per_year=0.1, seed=9)
     assert (len(model.people), model.config.disease.r0, model.results.seed) == (300, 4, 9)
     assert [dose.coverage for dose in model.config.calendar] == [0.5, 0.5]
     assert model.config.vaccine.waning_per_year == pytest.approx((0.2, 0.1))
@@ -70,7 +72,6 @@ def test_each_control_reaches_the_scenario():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"seed": "abc"}, "whole number"),
         ({"people": 5}, "initial.infectious"),
         ({"r0": float("nan")}, "r0"),
         ({"waning_per_year": "fast"}, "Give a number"),
@@ -83,6 +84,14 @@ def test_a_bad_control_is_refused_or_reported(options, message):
     lenient = LiveModel(config=outbreak(), strict=False, **options)
     assert message in lenient.problem
     assert lenient.config == outbreak()
+
+
+def test_the_page_shows_why_controls_were_dropped():
+    model = LiveModel(config=outbreak(), people=5, strict=False)
+    context = solara.render(_Session(model, "outbreak", ["outbreak"], print, ""), handle_error=False)[1]
+    assert model.problem in context.find(ipyvuetify.Alert).widget.children[0]
+    context.close()
+    assert not model.running  # which ends Mesa's Play
 
 
 def test_buttons_keep_the_past_and_the_download_repeats_the_run(seed):

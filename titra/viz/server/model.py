@@ -12,6 +12,7 @@ import numpy as np
 from titra.abm.arguments import as_days
 from titra.abm.model import Model
 from titra.abm.outputs import AgentResults
+from titra.abm.simulation import to_seed
 from titra.compartmental.twin.solver import thresholds
 from titra.errors import InputError, suggest
 from titra.experiments.policy.solve import solve_policy
@@ -32,7 +33,7 @@ class LiveModel(Model):
         people: The size of the population.
         coverage_per_cent: Of every dose in the calendar.
         waning_per_year: After the last dose. The rates of earlier doses keep their ratio to it.
-        seed: A whole number, or the text of one.
+        seed: The model's `rng`: a whole number.
         step_length: What `step()` advances: a "day", a "month" or a "year". It can be changed later.
         strict: If false, options that cannot be used are dropped, and `problem` says why.
     """
@@ -46,7 +47,7 @@ class LiveModel(Model):
         r0: float | None = None,
         coverage_per_cent: float | None = None,
         waning_per_year: float | None = None,
-        seed: int | str = 1,
+        seed: int = 1,
         step_length: str = "day",
         strict: bool = True,
     ) -> None:
@@ -66,9 +67,8 @@ class LiveModel(Model):
             for name, value in options.items()
             if value is not None and not _same(value, self.own_values.get(name))
         }
-        self.chosen_seed = 1
+        self.chosen_seed = to_seed(seed)
         try:
-            self.chosen_seed = _as_seed(seed)
             self._start(scenario.replace(_overrides(scenario, self.changes)) if self.changes else scenario)
         except InputError as error:
             if strict:
@@ -177,13 +177,6 @@ def _overrides(scenario: Scenario, changes: Mapping[str, float]) -> dict[str, An
 
 def _same(value: object, own: float | None) -> bool:
     return own is not None and isinstance(value, int | float) and math.isclose(value, own, abs_tol=1e-9)
-
-
-def _as_seed(seed: int | str) -> int:
-    text = str(seed).strip()
-    if not (text.isascii() and text.isdigit() and len(text) < 40):
-        raise InputError(f"The seed is {seed!r}. Use a whole number from 0 up.")
-    return int(text)
 
 
 @lru_cache(maxsize=8)

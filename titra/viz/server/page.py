@@ -44,7 +44,16 @@ def model_params(model: LiveModel) -> dict[str, Any]:
     slider("r0", "R0", max(5, round(1.5 * own.get("r0", 0))), 0.1)
     slider("coverage_per_cent", "Coverage (%)", 100, 1)
     slider("waning_per_year", "Waning per year", max(0.25, 2 * own["waning_per_year"]), 0.001)
-    params["seed"] = {"type": "InputText", "label": "Seed", "value": str(model.chosen_seed)}
+    # Not a text field: Solara's drops what is being typed whenever the sidebar redraws.
+    seed = model.chosen_seed
+    params["seed"] = {
+        "type": "SliderInt",
+        "label": "Seed",
+        "value": seed,
+        "min": 0,
+        "max": max(100, seed),
+        "step": 1,
+    }
     return params
 
 
