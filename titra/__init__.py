@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from titra.experiments.replicates import replicate
     from titra.experiments.saving import load_results
     from titra.experiments.solving import solve
-    from titra.experiments.sweeps import sensitivity, sweep
+    from titra.experiments.sweeps import global_sensitivity, sweep
     from titra.results import Results
     from titra.scenario import Policy, Scenario
 
@@ -38,11 +38,11 @@ __all__ = [
     "Serology",
     "calibrate",
     "compare",
+    "global_sensitivity",
     "load_results",
     "outbreaks",
     "replicate",
     "run",
-    "sensitivity",
     "solve",
     "solve_policy",
     "sweep",

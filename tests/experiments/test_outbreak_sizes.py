@@ -6,7 +6,7 @@ from scipy import stats
 
 import titra
 from tests.experiments.studies import assert_same, sir
-from titra.experiments import Outbreaks
+from titra.experiments import OutbreakSizes
 from titra.experiments.trials import Trial
 
 
@@ -70,7 +70,7 @@ def test_nobody_to_infect_gives_no_cases():
 def test_the_interval_is_the_exact_binomial_one(at_least):
     cases = pd.Series([1, 1, 1, 2, 5, 5, 40])
     expected = stats.binomtest(int((cases >= at_least).sum()), 7).proportion_ci()
-    assert Outbreaks(cases.to_frame("cases"), 0).interval(at_least) == pytest.approx(tuple(expected))
+    assert OutbreakSizes(cases.to_frame("cases"), 0).interval(at_least) == pytest.approx(tuple(expected))
 
 
 @pytest.mark.parametrize(

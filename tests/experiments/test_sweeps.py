@@ -43,7 +43,7 @@ def test_the_twin_can_be_swept():
 
 def test_sensitivity_tells_what_drives_an_outcome_from_what_does_not(seed):
     ranges = {"disease.r0": (2, 5), "initial.immune_share": stats.beta(2, 10), "record.every_days": (1, 9)}
-    found = titra.sensitivity(sir(), ranges, samples=40, measure=infections, rng=seed)
+    found = titra.global_sensitivity(sir(), ranges, samples=40, measure=infections, rng=seed)
     prcc = found.table.set_index("key")["prcc"]
     assert prcc["disease.r0"] > 0.7 and prcc["initial.immune_share"] < -0.7
     assert abs(np.arctanh(prcc["record.every_days"])) < 4 / np.sqrt(40 - 5)
@@ -95,4 +95,4 @@ def test_a_bad_sweep(values, keywords, message):
 )
 def test_a_bad_analysis(ranges, samples, message):
     with pytest.raises(titra.InputError, match=message):
-        titra.sensitivity(sir(), ranges, samples=samples)
+        titra.global_sensitivity(sir(), ranges, samples=samples)

@@ -188,6 +188,7 @@ class ParentalChoice(Intervention):
         return pd.DataFrame(rows, columns=["year", "children", "coverage"])
 
     def start(self, model: Model) -> None:
+        """Check that the scenario leaves the choice to parents, and vaccinate the first `initial_coverage`."""
         inputs, world = model._simulation.inputs, model._world
         if model.config.calendar:
             raise InputError("ParentalChoice replaces the calendar. Remove [[calendar]] from the scenario.")
@@ -207,6 +208,7 @@ class ParentalChoice(Intervention):
         self._look_around(model)
 
     def step(self, model: Model) -> None:
+        """Let the parents of children who reach the age of the dose decide."""
         world = model._world
         self._waiting = np.concatenate([self._waiting, np.arange(self._rows_seen, world.n_people)])
         self._rows_seen = world.n_people

@@ -16,24 +16,24 @@ if TYPE_CHECKING:
     from titra.experiments.controls import OutbreakControls, outbreak_scenario
     from titra.experiments.evaluation import Evaluation, StrategyResults
     from titra.experiments.main_job import run
-    from titra.experiments.outbreak_sizes import Outbreaks, outbreaks
+    from titra.experiments.outbreak_sizes import OutbreakSizes, outbreaks
     from titra.experiments.policy.solve import solve_policy
     from titra.experiments.policy.solved import SocietalGap, SolvedPolicy
     from titra.experiments.replicates import Replicates, replicate
     from titra.experiments.saving import load_results
     from titra.experiments.solving import solve
-    from titra.experiments.sweeps import Sensitivity, sensitivity, sweep
+    from titra.experiments.sweeps import GlobalSensitivity, global_sensitivity, sweep
 
 __all__ = [
     "Calibration",
     "Comparison",
     "Evaluation",
+    "GlobalSensitivity",
     "Incidence",
     "OutbreakControls",
-    "Outbreaks",
+    "OutbreakSizes",
     "Prevalence",
     "Replicates",
-    "Sensitivity",
     "Serology",
     "SocietalGap",
     "SolvedPolicy",
@@ -41,12 +41,12 @@ __all__ = [
     "Tolerances",
     "calibrate",
     "compare",
+    "global_sensitivity",
     "load_results",
     "outbreak_scenario",
     "outbreaks",
     "replicate",
     "run",
-    "sensitivity",
     "solve",
     "solve_policy",
     "sweep",

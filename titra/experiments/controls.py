@@ -68,6 +68,7 @@ class OutbreakControls(Intervention):
         self._history: list[dict[str, float]] = []
 
     def start(self, model: Model) -> None:
+        """Check that the model fits the problem, and open the record and the market."""
         problem, size = self._controls().problem, sum(model.counts.values())
         if size != problem.population:
             raise InputError(
@@ -81,6 +82,7 @@ class OutbreakControls(Intervention):
         self._history = []
 
     def step(self, model: Model) -> None:
+        """Give the day's doses and tests, and record them."""
         controls = self._controls()
         self._history.append(
             self._seen(model) | self._vaccinate(model, controls) | self._test(model, controls)

@@ -26,7 +26,7 @@ _DAYS_BETWEEN_LOOKS = 14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outbreaks:
+class OutbreakSizes:
     """The result of `outbreaks`.
 
     Attributes:
@@ -60,7 +60,7 @@ class Outbreaks:
     def __repr__(self) -> str:
         cases, unended = self.table["cases"], int((~self.table["ended"]).sum())
         return (
-            f"<Outbreaks: {self.probability():.0%} of {len(cases):,} imports spread; median "
+            f"<OutbreakSizes: {self.probability():.0%} of {len(cases):,} imports spread; median "
             f"{cases.median():,.0f} cases, largest {cases.max():,}"
             + (f"; {unended:,} had not ended>" if unended else ">")
         )
@@ -80,7 +80,7 @@ def outbreaks(
     person_class: type[Person] | None = None,
     executor: Workers = None,
     progress: Progress | None = None,
-) -> Outbreaks:
+) -> OutbreakSizes:
     """Bring one case into each of `n` populations, and follow it until infection is gone.
 
     The scenario's own first cases and imports are left out, so until `day` there is no infection. All else
@@ -110,7 +110,7 @@ def outbreaks(
         bytes_per_task=setup.peak_bytes,
     )
     table = pd.DataFrame(rows, columns=["region", "cases", "days", "ended"])
-    return Outbreaks(table.rename_axis("replicate").reset_index(), seed)
+    return OutbreakSizes(table.rename_axis("replicate").reset_index(), seed)
 
 
 def _region_weights(setup: Setup, region: str | None) -> dict[Any, float]:

@@ -40,30 +40,37 @@ class Replicates(Generic[Run]):
 
     @cached_property
     def daily(self) -> pd.DataFrame:
+        """Every run's daily table."""
         return self._stacked("daily")
 
     @cached_property
     def yearly(self) -> pd.DataFrame:
+        """Every run's yearly totals."""
         return self._stacked("yearly")
 
     @cached_property
     def census(self) -> pd.DataFrame:
+        """Every run's censuses."""
         return self._stacked("census")
 
     @cached_property
     def hazard(self) -> pd.DataFrame:
+        """The hazard of infection that each run measured."""
         return self._stacked("hazard")
 
     @cached_property
     def cases(self) -> pd.DataFrame:
+        """Every run's transmission tree."""
         return self._stacked("cases")
 
     @cached_property
     def doses(self) -> pd.DataFrame:
+        """Every run's record of doses."""
         return self._stacked("doses")
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """The notes of all the runs, each once."""
         return tuple(dict.fromkeys(note for run in self.runs for note in run.notes))
 
     def __len__(self) -> int:

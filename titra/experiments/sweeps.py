@@ -93,8 +93,8 @@ def sweep(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity:
-    """The result of `sensitivity`.
+class GlobalSensitivity:
+    """The result of `global_sensitivity`.
 
     Attributes:
         table: A row per `outcome` and `key`: the partial rank correlation `prcc`, from -1 to 1, and its 95%
@@ -109,7 +109,7 @@ class Sensitivity:
         return self.table.pivot(index="key", columns="outcome", values="prcc").round(2).to_string()
 
 
-def sensitivity(
+def global_sensitivity(
     scenario: Scenario,
     ranges: Mapping[str, Any],
     /,
@@ -125,7 +125,7 @@ def sensitivity(
     person_class: type[Person] | None = None,
     executor: Workers = None,
     progress: Progress | None = None,
-) -> Sensitivity:
+) -> GlobalSensitivity:
     """Vary several keys at once on a Latin hypercube, and say which of them drive each outcome.
 
     The measure is the partial rank correlation (Marino et al. 2008), which sees only effects that keep one
@@ -135,7 +135,7 @@ def sensitivity(
         ranges: By dotted key, `(low, high)` for a uniform value, or a frozen `scipy.stats` distribution.
     """
     if not isinstance(ranges, Mapping) or not ranges:
-        raise InputError('sensitivity takes ranges by key, such as {"disease.r0": (12, 18)}.')
+        raise InputError('global_sensitivity takes ranges by key, such as {"disease.r0": (12, 18)}.')
     if as_count(samples, "samples") < len(ranges) + 4:
         raise InputError(
             f"{samples} samples cannot tell {len(ranges)} keys apart. Use {len(ranges) + 4} or more."
@@ -163,7 +163,7 @@ def sensitivity(
         progress=progress,
     )
     means = runs.drop(columns=[*ranges, "replicate"]).groupby("point").mean()
-    return Sensitivity(partial_rank_correlations(points, means), runs)
+    return GlobalSensitivity(partial_rank_correlations(points, means), runs)
 
 
 def partial_rank_correlations(inputs: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:

@@ -57,7 +57,7 @@ class Market:
             number(key.name, getattr(self, key.name))
 
     def changes(self, orders: float, price: float, offer: float, doses: float) -> tuple[float, float]:
-        """The change per day of the unfilled orders and of the price."""
+        """Internal: the change per day of the unfilled orders and of the price."""
         demand = max(self.orders_per_day - self.orders_lost_per_price * price, 0)
         return demand - doses, self.price_speed * (orders - offer)
 
@@ -129,7 +129,7 @@ class OutbreakProblem:
         """
         controls = Controls(self, vaccination, quarantine)
         days = np.arange(self.days + 1)
-        solution = self.flow_system(controls).solve(
+        solution = self._flow_system(controls).solve(
             days, switch_times=controls.switch_days, tolerance=_TOLERANCE
         )
         names = [name for name in (*STATES, *TOTALS, "orders", "price") if name in solution]
@@ -156,7 +156,7 @@ class OutbreakProblem:
         )
         return dict(zip(STATES, people, strict=True))
 
-    def flow_system(self, controls: "Controls") -> FlowSystem:
+    def _flow_system(self, controls: "Controls") -> FlowSystem:
         """The equations, with `controls` in force."""
         system = FlowSystem()
         system.compartment("susceptible", self.population - self.initial_infectious)

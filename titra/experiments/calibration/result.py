@@ -66,6 +66,7 @@ class Calibration:
 
     @property
     def estimates(self) -> dict[str, float]:
+        """The fitted value of each parameter, by name."""
         return dict(zip(self.table["parameter"], self.table["estimate"].tolist(), strict=True))
 
     def __repr__(self) -> str:
