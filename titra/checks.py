@@ -2,12 +2,17 @@
 
 from collections.abc import Sequence
 from math import inf
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
 from titra.errors import InputError, suggest
+
+# "published" keeps the flaws of a source, to reproduce it.
+Convention = Literal["consistent", "published"]
+CONVENTIONS = ("consistent", "published")
 
 
 def _as_floats(name: str, value: object, *, booleans: bool) -> Floats:
@@ -127,7 +132,7 @@ def choice(name: str, value: str, choices: Sequence[str]) -> None:
 
 def is_published(convention: str) -> bool:
     """Whether a source's flaws are asked for."""
-    if convention not in ("consistent", "published"):
+    if convention not in CONVENTIONS:
         raise InputError(f"convention cannot be {convention!r}. Give 'consistent' or 'published'.")
     return convention == "published"
 

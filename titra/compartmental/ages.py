@@ -9,6 +9,7 @@ from scipy.interpolate import make_interp_spline
 
 from titra.arrays import Floats
 from titra.checks import (
+    Convention,
     each,
     increasing,
     is_published,
@@ -19,7 +20,7 @@ from titra.checks import (
 )
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.flows import FlowSystem, Rule, State
-from titra.compartmental.mixing import Convention, square
+from titra.compartmental.mixing import square
 from titra.compartmental.outbreak import Outbreak
 from titra.errors import InputError, suggest
 

@@ -6,11 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from titra.arrays import Floats
-from titra.checks import each, is_published, numbers
+from titra.checks import Convention, each, is_published, numbers
 from titra.errors import InputError
 from titra.io.matrices import mutual_totals
-
-Convention = Literal["consistent", "published"]
 
 
 def square(name: str, value: ArrayLike) -> Floats:

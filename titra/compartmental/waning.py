@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
 from titra.arrays import Floats
-from titra.checks import increasing, is_published, number, numbers, share
-from titra.compartmental.mixing import Convention
+from titra.checks import Convention, increasing, is_published, number, numbers, share
 from titra.errors import InputError
 
 

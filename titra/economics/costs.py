@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from titra import checks
 from titra.arrays import Floats
-from titra.economics.health import CONVENTIONS, Convention, OutcomeTree, shipped_table
+from titra.checks import CONVENTIONS, Convention
+from titra.economics.health import OutcomeTree, shipped_table
 from titra.errors import InputError
 from titra.scenario.prices import KINDS, UNSPECIFIED
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from importlib.resources import files
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,9 @@ from scipy.special import exprel
 
 from titra import checks
 from titra.arrays import Floats
+from titra.checks import CONVENTIONS, Convention
 from titra.errors import InputError
 from titra.scenario.base import DAYS_PER_YEAR
-
-Convention = Literal["consistent", "published"]
-CONVENTIONS = ("consistent", "published")
 
 # The age weight C x exp(-b x) of the Global Burden of Disease study (Murray 1994).
 _AGE_WEIGHT_SCALE = 0.1658

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from titra.checks import choice, figures, number
+from titra.checks import CONVENTIONS, Convention, choice, figures, number
 from titra.errors import InputError, suggest
 from titra.optimizer.booster.grid import BoosterOutcome, Programme, make_timeline
 from titra.optimizer.booster.solution import BoosterSolution
@@ -34,7 +34,7 @@ _BY_AGE = (
 )
 _CHOICES = {
     "objective": ("cost", "qaly"),
-    "convention": ("consistent", "published"),
+    "convention": CONVENTIONS,
     "booster_response": ("fixed", "titre_dependent"),
 }
 _UTILITIES = ("illness_utility", "later_utility", "illness_years")
@@ -91,7 +91,7 @@ class BoosterProblem:
     """
 
     objective: Literal["cost", "qaly"] = "cost"
-    convention: Literal["consistent", "published"] = "consistent"
+    convention: Convention = "consistent"
     response_titre: float = 900
     start_titre: float | None = None
     booster_response: Literal["fixed", "titre_dependent"] = "fixed"
