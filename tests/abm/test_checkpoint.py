@@ -61,9 +61,32 @@ def test_users_classes_resume_with_their_state(handed, seed, tmp_path):
 
 def test_what_cannot_be_saved_is_named(seed, tmp_path):
     model = titra.Model(outbreak(50), rng=seed)
-    model.person(3).mood, model.table = "low", pd.DataFrame()
-    with pytest.warns(UserWarning, match="Person.mood"), pytest.warns(UserWarning, match="Model.table"):
+    model.person(3).mood, model._count, model.table = "low", 7, pd.DataFrame()
+    with pytest.warns(UserWarning, match="Model.table"):
         model.save(tmp_path / "run.titra")
+    with pytest.warns(UserWarning, match="Model.table"):
+        resumed = titra.Model.load(tmp_path / "run.titra")
+    assert (resumed.person(3).mood, resumed._count) == ("low", 7)
+
+
+def test_a_users_init_runs_once_for_each_person(seed, tmp_path):
+    class Keen(titra.Person):
+        risk = titra.Column(0.0)
+
+        def __init__(self, model, row):
+            super().__init__(model, row)
+            self.risk, self.first_seen = 0.5, model.day
+            self.vaccinate()
+
+    model = titra.Model(outbreak(100, population=LIVELY), rng=seed, person_class=Keen)
+    assert (model.people.risk == 0.5).all()
+    model.columns["risk"][:] = 0.9
+    model.run(50)
+    model.save(tmp_path / "run.titra")
+    resumed = titra.Model.load(tmp_path / "run.titra", person_class=Keen)
+    assert same(resumed.run(), model.run()) and resumed.people.equals(model.people)
+    assert resumed.agents.get("first_seen") == model.agents.get("first_seen")
+    assert set(resumed.people.doses) == {1} and set(resumed.people.risk) == {0.5, 0.9}
 
 
 def test_bad_files_get_a_message(seed, tmp_path):

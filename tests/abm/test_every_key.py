@@ -50,7 +50,7 @@ CHANGES = {
         "immune_people": [5],
         "history.infection_per_year": 0.1,
     },
-    "initial.history.doses.0": {"age_months": 300, "until_age_months": 400, "coverage": 0.5, "failure": 0.5},
+    "initial.history.doses.2": {"age_months": 300, "until_age_months": 400, "coverage": 0.5, "failure": 0.5},
     "initial.history.cohorts.0": {"first_cohort": 1960, "last_cohort": 1950, "recovered_share": 0.2},
     "initial.history.cohorts.1.unvaccinated_share": 0.6,
     "importation": {

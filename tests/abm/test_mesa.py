@@ -117,6 +117,30 @@ def test_each_survivor_is_visited_once_while_others_die(seed):
     assert model.run(1).daily.deaths.tolist() == [0, 33]
 
 
+def test_other_agents_can_live_beside_the_people(seed):
+    model = titra.Model(outbreak(50), rng=seed, person_class=Worrier)
+    mesa.Agent(model), mesa.Agent(model)
+    model.step()
+    assert sorted(model.agents.get("unique_id")) == list(range(-2, 50))
+
+
+def test_user_code_can_stop_a_run(seed):
+    class Stop(titra.Intervention):
+        def step(self, model):
+            model.running = model.day < 4
+
+    assert run(outbreak(50), seed, interventions=[Stop()]).daily.day.iloc[-1] == 5
+
+
+def test_a_built_in_scenario_takes_a_graph_or_a_pyramid_without_regions(seed, tmp_path):
+    (tmp_path / "people.csv").write_text("age,count\n0-39,300\n40-79,200\n")
+    slovakia = titra.Scenario.load("slovakia").replace({"duration_days": 10})
+    results = run(slovakia, seed, graph=nx.watts_strogatz_graph(500, 6, 0, seed=seed))
+    assert results.daily.population[0] == 500 and any("triangles" in note for note in results.notes)
+    results = run(slovakia.replace({"population": {"table": tmp_path / "people.csv", "size": 500}}), seed)
+    assert results.daily.protected[0] > 150 and any("count as one" in note for note in results.notes)
+
+
 def test_interventions_start_once_and_step_daily(seed):
     class Lockdown(titra.Intervention):
         def start(self, model):
@@ -203,6 +227,7 @@ def test_a_bad_graph_gets_a_message(graph, message):
         (lambda m: m.infect([-1]), "no person -1"),
         (lambda m: m.vaccinate([1.5]), "whole person numbers"),
         (lambda m: m.vaccinate(np.ones(3, bool)), "mask has 3"),
+        (lambda m: m.vaccinate([0, 1] * 5), "look like a mask"),
         (lambda m: m.isolate([1], days=-1), "cannot be -1"),
         (lambda m: m.set_titres([1, 2], [np.nan, 1]), "cannot be nan"),
         (lambda m: m.set_titres([1, 2], [1, 2, 3]), "one number for each"),

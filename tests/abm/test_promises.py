@@ -105,6 +105,19 @@ def test_vaccinating_some_can_only_remove_cases(contacts, seed):
     assert set(fewer.person) <= set(base.person)
 
 
+def test_listing_another_measure_first_leaves_the_draws_alone(seed):
+    imports, idle = {"kind": "import", "from_day": 5, "cases": 3}, {"kind": "campaign", "coverage": 0}
+    assert same(*(run(outbreak(500, interventions=m), seed) for m in ([imports], [idle, imports])))
+
+
+def test_the_kernels_threads_change_nothing(seed, monkeypatch):
+    histories = []
+    for threads in (1, 2):
+        monkeypatch.setattr("titra.abm.world.threads_for", lambda size, threads=threads: threads)
+        histories.append(run(everything(60_000, years=0.8).replace({"disease.r0": 3}), seed, policy=POLICY))
+    assert same(*histories)
+
+
 def test_a_quiet_year_does_no_work_per_person(seed):
     def work(size):
         model = titra.Model(outbreak(size, first=0, initial={"immune_share": 0.5}), rng=seed)
@@ -130,19 +143,15 @@ def test_a_quiet_year_does_no_work_per_person(seed):
 
 
 def test_mesa_and_networkx_objects_are_real_and_made_only_on_request(scenario, seed):
-    made = []
+    class Fresh(titra.Person):
+        """A class of which no other test has made any."""
 
-    class Counted(titra.Person):
-        def __init__(self, model, row):
-            made.append(row)
-            super().__init__(model, row)
-
-    model = titra.Model(scenario, rng=seed, person_class=Counted)
+    model = titra.Model(scenario, rng=seed, person_class=Fresh)
     model.run(30)
     assert isinstance(model, mesa.Model) and isinstance(model.graph, nx.Graph)
-    assert list(model.graph) == model.people.index.tolist() and not made
-    assert all(isinstance(person, mesa.Agent) for person in model.agents)
-    assert made == model.people.index.tolist()
+    assert list(model.graph) == model.people.index.tolist()
+    assert not any(type(thing) is Fresh for thing in gc.get_objects())
+    assert [isinstance(person, mesa.Agent) for person in model.agents] == [True] * len(model.people)
 
 
 def test_a_model_with_agents_is_freed(seed):

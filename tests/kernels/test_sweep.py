@@ -116,8 +116,18 @@ def test_an_enormous_rate_runs_and_infects_all_it_can_reach(seed):
     assert len(run(outbreak(500, r0=1e9, first=1), seed).cases) == 500
 
 
+@pytest.mark.parametrize("graph", [None, nx.complete_graph(10)])
+def test_an_enormous_rate_waits_for_protection_to_lapse(graph, seed):
+    scenario = on_graph(1e9, population={"size": 10}, disease={"infectious_shape": math.inf})
+    model = titra.Model(scenario, rng=seed, graph=graph)
+    model.vaccinate([8, 9])
+    model.run(2)
+    model.set_titres(9, 0)
+    assert model.run().cases.set_index("person").day.round().to_dict() == dict.fromkeys(range(8), 0) | {9: 2}
+
+
 def test_contacts_without_end_are_refused(seed):
-    model = titra.Model(on_graph(1e12), rng=seed, graph=nx.path_graph(2))
+    model = titra.Model(on_graph(1e12, protection={"efficacy": 1 - 1e-14}), rng=seed, graph=nx.path_graph(2))
     model.vaccinate(1)
     with pytest.raises(titra.InputError, match="limit"):
         model.step()

@@ -61,6 +61,19 @@ def test_replace_leaves_the_original_and_drops_stale_sources():
     assert "disease.r0" not in changed.sources and "disease.infectious_days" in changed.sources
     with pytest.raises(ValueError, match="frozen"):
         base.disease.r0 = 1
+    with pytest.raises(TypeError, match="replace"):
+        base.population.births_per_1000_per_year["BA"] = 900
+
+
+def test_a_strategys_dotted_keys_and_paths_follow_its_file(tmp_path):
+    (tmp_path / "people.csv").write_text("age_from,age_below,count\n0,50,70\n")
+    (tmp_path / "part.toml").write_text("duration_days = 3")
+    (tmp_path / "s.toml").write_text(
+        '[[calendar]]\nage_months = 9\n[strategies.a]\nextends = "part.toml"\n'
+        '"population.table" = "people.csv"\ncalendar.0.coverage = 0.5\n'
+    )
+    a = Scenario.load(tmp_path / "s.toml").strategy("a")
+    assert (a.days, a.inputs.size, a.calendar[0].age_months, a.calendar[0].coverage) == (3, 70, 9, 0.5)
 
 
 def test_strategies_are_overrides_of_the_base():
@@ -125,6 +138,7 @@ def test_settings_are_read_as_toml(text, value):
         ({"uptake.household_correlation": 0.5}, "without households"),
         ({"strategies.x.disease.r1": 1}, "strategy 'x': disease.r1"),
         ({"extends": "slovakai"}, "Did you mean 'slovakia'"),
+        ({"sensitivity.disease.ro": [1]}, "sensitivity: disease.ro: unknown key"),
         ({"format": 2}, "newer Titra"),
     ],
 )

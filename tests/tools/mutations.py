@@ -21,9 +21,9 @@ MUTATIONS = {
         "tests/abm/test_immunity.py",
     ),
     "ageing": (
-        "abm/simulation.py",
-        "world.begin_year(end_day)",
-        "world.begin_year(end_day) if not world.day else world.assign({'year_start': world.day, 'year_end': end_day})",
+        "kernels/demography.pxi",
+        "t - w.birth_day[p], w.year_end - w.birth_day[p], uniform",
+        "max(-w.birth_day[p], 0.0), max(-w.birth_day[p], 0.0) + w.year_end - t, uniform",
         "tests/abm/test_country.py",
     ),
     "ageing between contact bands": (

@@ -40,6 +40,8 @@ def as_people(selection: Selection, world: World) -> People:
         rows = np.flatnonzero(rows)
     if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
         raise InputError("People are given as whole person numbers, agents, rows of model.people or a mask.")
+    if rows.size > 2 and rows.max() == 1 and rows.size == world.alive().size:
+        raise InputError("These zeros and ones look like a mask, not person numbers. Use .astype(bool).")
     if rows.size and not 0 <= rows.min() <= rows.max() < world.n_people:
         stray = rows.min() if rows.min() < 0 else rows.max()
         raise InputError(f"There is no person {stray}. They are numbered 0 to {world.n_people - 1}.")
@@ -75,8 +77,8 @@ def as_layers(names: Sequence[str] | None, present: tuple[str, ...]) -> tuple[st
     return chosen
 
 
-def as_interventions(given: Iterable[Intervention]) -> list[Intervention]:
-    listed = list(given) if isinstance(given, Iterable) else [given]
+def as_interventions(given: Iterable[Intervention] | None) -> list[Intervention]:
+    listed = list(given) if isinstance(given, Iterable) else [] if given is None else [given]
     for each in listed:
         if not isinstance(each, Intervention):
             raise InputError(f"interventions takes instances of titra.Intervention subclasses, not {each!r}.")

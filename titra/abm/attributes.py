@@ -1,6 +1,6 @@
 """Users' own attributes as JSON and arrays, for checkpoints. Nothing here runs what it reads."""
 
-import warnings
+from collections.abc import Container
 from datetime import date
 from typing import Any
 
@@ -11,21 +11,25 @@ Arrays = dict[str, NDArray[Any]]
 _CONTAINERS = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 
 
-def pack_attributes(owner: object, names: list[str], arrays: Arrays) -> dict[str, Any]:
-    """The attributes that can be stored. Functions are passed over; anything else gets a warning."""
-    packed = {}
-    for name in names:
-        value = getattr(owner, name)
+def pack_attributes(owner: object, skip: Container[str], model: object, arrays: Arrays) -> dict[str, Any]:
+    """An object's attributes: those that can be stored, those that are the model, and the names of the rest."""
+    packed: dict[str, Any] = {"values": {}, "model": [], "left_out": []}
+    for name, value in vars(owner).items():
         try:
-            packed[name] = pack(value, arrays)
+            if name not in skip and value is model:
+                packed["model"].append(name)
+            elif name not in skip:
+                packed["values"][name] = pack(value, arrays)
         except TypeError:
-            if not callable(value):
-                warnings.warn(
-                    f"{type(owner).__name__}.{name} is a {type(value).__name__}, which a checkpoint cannot "
-                    "hold. Set it again after loading, or keep it as numbers, text or arrays.",
-                    stacklevel=4,
-                )
+            packed["left_out"].append(name)
     return packed
+
+
+def unpack_attributes(owner: object, packed: dict[str, Any], model: object, arrays: Arrays) -> list[str]:
+    """Put attributes back. Returns those that were left out and that the object does not have anew."""
+    vars(owner).update({name: unpack(value, arrays) for name, value in packed["values"].items()})
+    vars(owner).update(dict.fromkeys(packed["model"], model))
+    return [f"{type(owner).__name__}.{name}" for name in packed["left_out"] if name not in vars(owner)]
 
 
 def pack(value: Any, arrays: Arrays) -> Any:

@@ -1,6 +1,7 @@
 """The scenario's [[interventions]], carried out at day boundaries."""
 
 import math
+import zlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -125,7 +126,9 @@ class Measures:
 
     def _draws(self, index: int, people: People, draw: int) -> NDArray[np.float64]:
         """Keyed by the measure and its round, so that each round asks people afresh."""
-        number = index << 40 | len(self.progress[index].spells) << 8 | draw
+        kind = zlib.crc32(self.measures[index].kind.encode()) & 0xFFFF
+        number = kind << 48 | kinds.rank_in_kind(self.measures, index) << 40
+        number |= len(self.progress[index].spells) << 8 | draw
         return self.world.draws(people, Purpose.FOR_MEASURE, number)
 
     def _start(self, index: int) -> None:

@@ -60,6 +60,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         inputs = Inputs.of(require_scenario(scenario), graph)
         self._attach(Simulation.build(inputs, to_seed(rng), policy), interventions, person_class)
         self._starting = True
+        self._follow_people()
         for intervention in self.interventions:
             intervention.start(self)
         self._starting = False
@@ -74,13 +75,13 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._declared = declared_columns(self._person_class)
         self._columns = {name: column._filled(0) for name, column in self._declared.items()}
         self._views: dict[int, Person] = {}
-        self._registered_rows = self._known_deaths = 0
+        self._registered_rows = self._known_deaths = self._other_agents = 0
         self._graph: tuple[tuple[int, int], nx.Graph[int]] | None = None
         self._starting = False
         self.interventions = as_interventions(interventions)
         self.steps = self.day
         self.running = self.day < self.config.days
-        self._follow_people()
+        self._extend_columns()
 
     @property
     def _world(self) -> World:
@@ -93,9 +94,10 @@ class Model(mesa.Model):  # type: ignore[misc]
         for intervention in self.interventions:
             intervention.step(self)
         if self._person_class.step is not Person.step:
-            for person in list(self.agents):
-                if person.row in self._views:
-                    person.step()
+            self._register_people()
+            for row in sorted(self._views):
+                if row in self._views:
+                    self._views[row].step()
         self._simulation.advance(1)
         self._follow_people()
         if self.day >= self.config.days:
@@ -104,7 +106,10 @@ class Model(mesa.Model):  # type: ignore[misc]
     def run(self, days: int | None = None) -> AgentResults:
         """Run that many more days, by default to the end of the scenario, and return all results so far."""
         for _ in range(max(self.config.days - self.day, 0) if days is None else as_days(days)):
+            was_running = self.running
             self.step()
+            if was_running and not self.running and self.day < self.config.days:
+                break  # the user's code has stopped it
         return self.results
 
     def save(self, path: str | Path) -> None:
@@ -303,6 +308,12 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._register_people()
         return super().agent_types
 
+    def register_agent(self, agent: mesa.Agent) -> None:
+        """Internal: agents that are not people are numbered from -1 down, clear of any person's number."""
+        super().register_agent(agent)
+        self._other_agents += not isinstance(agent, Person)
+        agent.unique_id = agent.row if isinstance(agent, Person) else -self._other_agents
+
     def remove_all_agents(self) -> None:
         self._register_people()
         super().remove_all_agents()
@@ -316,26 +327,30 @@ class Model(mesa.Model):  # type: ignore[misc]
         ).tolist():
             person = self._views[row] = self._views.get(row) or self._person_class(self, row)
             self.register_agent(person)
-            person.unique_id = row  # newer Mesa numbers agents as they register
 
     def _drop_views(self, rows: list[int]) -> None:
         for row in rows:
             if (person := self._views.pop(row, None)) is not None and row < self._registered_rows:
                 self.deregister_agent(person)
 
-    def _follow_people(self) -> None:
-        """Keep columns and existing agents in step with births and deaths."""
+    def _extend_columns(self) -> None:
         world = self._world
         for name, column in self._columns.items():
             if column.size < world.n_people:
                 self._columns[name] = np.concatenate(
                     [column, self._declared[name]._filled(world["state"].size - column.size)]
                 )
+
+    def _follow_people(self) -> None:
+        """Keep columns and existing agents in step with births and deaths."""
+        world = self._world
+        self._extend_columns()
         if self._views and self._known_deaths != (deaths := int(world["counts"][State.DEAD])):
             self._known_deaths = deaths
             rows = np.fromiter(self._views, np.int64, len(self._views))
             self._drop_views(rows[world["state"][rows] == State.DEAD].tolist())
-        if self._registered_rows:
+        # A user's __init__ may act, so it must run at birth and not whenever someone first looks.
+        if self._registered_rows or self._person_class.__init__ is not Person.__init__:
             self._register_people()
 
     def __getstate__(self) -> dict[str, Any]:

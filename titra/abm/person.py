@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar, overload
 
 import mesa
 import numpy as np
@@ -72,6 +72,11 @@ class Person(mesa.Agent):  # type: ignore[misc]
         # Agent.__init__ is skipped: Mesa 3.3 would keep the model alive for ever in a class attribute.
         self.model = model
         self.row = self.unique_id = row
+
+    @classmethod
+    def create_agents(cls, model: Model, n: int, *args: Any, **kwargs: Any) -> NoReturn:
+        """Internal: Mesa's way to add agents, which people refuse."""
+        raise InputError("People come from the scenario and from births. Set population.size instead.")
 
     @property
     def state(self) -> str:

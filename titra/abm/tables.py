@@ -1,7 +1,8 @@
 """Views of the living, made on request: a table, a graph and a serosurvey."""
 
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from numbers import Real
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -16,7 +17,7 @@ from titra.errors import InputError
 from titra.io.limits import require_memory
 from titra.kernels.engine import Purpose
 from titra.results import LAYERS, STATES
-from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.base import DAYS_PER_YEAR, FrozenDict
 
 _GRAPH_BYTES_PER_ITEM = 450
 
@@ -47,18 +48,16 @@ def ties_table(simulation: Simulation, people: People, layers: Sequence[str]) ->
     )
 
 
-class _Attributes(dict[str, Any]):
+class _Attributes(FrozenDict):
     """Filled once. `nx.freeze` alone would let an edit of a weight pass and be lost."""
 
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise nx.NetworkXError("model.graph is a frozen view. Edit model.graph.copy() instead.")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = _refuse
+    def _refusal(self) -> Exception:
+        return nx.NetworkXError("model.graph is a frozen view. Edit model.graph.copy() instead.")
 
     def update(self, values: Any = (), /, **more: Any) -> None:
         if self and (values or more):
-            self._refuse()
-        super().update(values, **more)
+            raise self._refusal()
+        dict.update(self, values, **more)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
@@ -98,7 +97,7 @@ def serosurvey(
     sample: int | None,
     by_region: bool,
 ) -> pd.DataFrame:
-    if not 0 < cutoff_titre < np.inf:
+    if not (isinstance(cutoff_titre, Real) and 0 < float(cutoff_titre) < np.inf):
         raise InputError(f"cutoff_titre is {cutoff_titre!r}. It must be above 0 mIU/ml.")
     world, people = simulation.world, simulation.world.alive()
     if sample is not None:

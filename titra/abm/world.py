@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from titra.errors import InputError
 from titra.io.limits import MAX_PEOPLE, require_memory
 from titra.kernels.engine import Engine, State, Tally
+from titra.kernels.threads import threads_for
 from titra.results import FLOWS, LAYERS, STATES
 
 People = NDArray[np.int32]
@@ -41,6 +42,19 @@ TABLES: dict[str, tuple[str, dict[str, str]]] = {
     "detections": ("n_detections", {"detection_person": "i4", "detection_day": "f8"}),
     "ties": ("n_ties", {"tie_target": "i4", "tie_next": "i4"}),
 }
+# The columns that every contact reads at random.
+_HOT = ("state", "cell", "latest_case", "roster")
+_HUGE_PAGE_BYTES = 2**21
+
+
+def _zeros(name: str, length: int, dtype: Any) -> NDArray[Any]:
+    """Large hot columns start on a huge page, which spares each random read a walk of the page tables."""
+    n_bytes = length * np.dtype(dtype).itemsize
+    if name not in _HOT or length < 200_000:
+        return np.zeros(length, dtype)
+    block = np.zeros(n_bytes + 2 * _HUGE_PAGE_BYTES, np.uint8)
+    offset = -block.ctypes.data % _HUGE_PAGE_BYTES
+    return block[offset : offset + n_bytes].view(dtype)
 
 
 class World(Engine):
@@ -50,12 +64,12 @@ class World(Engine):
         self.arrays: dict[str, NDArray[Any]] = {}
         self.seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
         self.n_initial = self.n_people = size
-        self.n_regions = n_regions
+        self.n_regions, self.n_threads = n_regions, threads_for(size)
         # Zeroed memory costs nothing until it is written, so room is cheap and copying is rare.
         rows = size + spare_rows + 16
         for table, (_, columns) in TABLES.items():
             length = rows if table in ("people", "cases", "doses") else 64
-            self.assign({name: np.zeros(length, dtype) for name, dtype in columns.items()})
+            self.assign({name: _zeros(name, length, dtype) for name, dtype in columns.items()})
         self.assign(
             {
                 "counts": np.zeros(len(State), np.int64),
@@ -113,7 +127,7 @@ class World(Engine):
         """Lengthen an array with zeros, if it is shorter than this."""
         old = self[name]
         if len(old) < rows:
-            new = np.zeros((rows, *old.shape[1:]), old.dtype)
+            new = _zeros(name, rows * old[0].size, old.dtype).reshape(rows, *old.shape[1:])
             if old.any():
                 new[: len(old)] = old
             self.assign({name: new})
@@ -121,7 +135,7 @@ class World(Engine):
     def set_roster(self, by_region: list[People]) -> None:
         counts = np.array([people.size for people in by_region], np.int64)
         starts = np.r_[0, np.cumsum(counts + counts // 4 + 16)]
-        roster = np.zeros(starts[-1], np.int32)
+        roster = _zeros("roster", starts[-1], np.int32)
         for start, people in zip(starts, by_region, strict=False):
             roster[start : start + people.size] = people
         self.assign({"roster": roster, "roster_start": starts, "roster_count": counts})

@@ -3,7 +3,9 @@
 
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t
 from libc.stdlib cimport free, malloc, qsort, realloc
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
+
+from titra.kernels.memory cimport prefer_huge_pages, prefetch
 
 cdef enum:
     CHUNK_EVENTS = 64
@@ -41,8 +43,12 @@ cdef struct Calendar:
     Chunk** buckets
     int64_t n_buckets
     Chunk* spare
+    Chunk* slab  # chunks are cut from slabs, whose first chunk only links to the slab before
+    int64_t slab_used, slab_room
     int64_t day
     bint is_open
+    Event* gathered
+    int64_t n_gathered, gathered_room
     Event* ordered
     int64_t n_ordered, cursor, ordered_room
     int64_t* bins
@@ -61,6 +67,7 @@ cdef int reserve(void** block, int64_t* room, int64_t needed, size_t item_bytes)
         larger = realloc(block[0], 2 * needed * item_bytes)
         if larger == NULL:
             return out_of_memory()
+        prefer_huge_pages(larger, 2 * needed * item_bytes)
         block[0] = larger
         room[0] = 2 * needed
     return 0
@@ -115,6 +122,17 @@ cdef inline void prefetch_chunk(const Chunk* chunk) noexcept nogil:
         prefetch(<const char*> chunk + 64 * line)
 
 
+cdef int add_slab(Calendar* c) except -1 nogil:
+    cdef int64_t room = min(max(4 * c.slab_room, 64), 16_384)
+    cdef Chunk* slab = <Chunk*> malloc(room * sizeof(Chunk))
+    if slab == NULL:
+        return out_of_memory()
+    prefer_huge_pages(slab, room * sizeof(Chunk))
+    slab.next = c.slab
+    c.slab, c.slab_used, c.slab_room = slab, 1, room
+    return 0
+
+
 cdef int add_chunk(Calendar* c, int64_t day) except -1 nogil:
     cdef int64_t known = c.n_buckets
     cdef Chunk* chunk = c.spare
@@ -124,9 +142,10 @@ cdef int add_chunk(Calendar* c, int64_t day) except -1 nogil:
     if chunk != NULL:
         c.spare = chunk.next
     else:
-        chunk = <Chunk*> malloc(sizeof(Chunk))
-        if chunk == NULL:
-            return out_of_memory()
+        if c.slab_used == c.slab_room:
+            add_slab(c)
+        chunk = c.slab + c.slab_used
+        c.slab_used += 1
     chunk.next = c.buckets[day]
     chunk.count = 0
     c.buckets[day] = chunk
@@ -157,8 +176,23 @@ cdef inline int schedule(
     return 0
 
 
-cdef inline Chunk* todays_chunks(Calendar* c) noexcept nogil:
-    return c.buckets[c.day] if c.day < c.n_buckets else NULL
+cdef inline Chunk* take_chunk(Calendar* c) noexcept nogil:
+    """The next of today's chunks, or NULL. Hand it to `gather` before scheduling anything."""
+    cdef Chunk* chunk = c.buckets[c.day] if c.day < c.n_buckets else NULL
+    if chunk != NULL:
+        c.buckets[c.day] = chunk.next
+        if chunk.next != NULL:
+            prefetch_chunk(chunk.next)
+    return chunk
+
+
+cdef inline int gather(Calendar* c, Chunk* chunk) except -1 nogil:
+    reserve(<void**> &c.gathered, &c.gathered_room, c.n_gathered + CHUNK_EVENTS, sizeof(Event))
+    memcpy(c.gathered + c.n_gathered, chunk.events, chunk.count * sizeof(Event))
+    c.n_gathered += chunk.count
+    chunk.next = c.spare
+    c.spare = chunk
+    return 0
 
 
 cdef inline int64_t bin_of(const Calendar* c, double when, int64_t n_bins) noexcept nogil:
@@ -166,41 +200,28 @@ cdef inline int64_t bin_of(const Calendar* c, double when, int64_t n_bins) noexc
 
 
 cdef int open_day(Calendar* c) except -1 nogil:
-    """Sort today's events: by counting into about one bin per event, then by insertion."""
-    cdef Chunk* chunk = todays_chunks(c)
-    cdef int64_t n = 0, i, j, first
+    """Sort the gathered events: by counting into bins of about two, then by insertion."""
+    cdef int64_t n = c.n_gathered, n_bins = n // 2 + 1, i, j, first
     cdef Event event
-    while chunk != NULL:
-        n += chunk.count
-        chunk = chunk.next
     c.is_open = True
     c.n_ordered = n
-    c.cursor = 0
-    if todays_chunks(c) == NULL:
-        return 0
+    c.cursor = c.n_gathered = 0
     reserve(<void**> &c.ordered, &c.ordered_room, n, sizeof(Event))
-    reserve(<void**> &c.bins, &c.bins_room, n + 1, sizeof(int64_t))
-    memset(c.bins, 0, (n + 1) * sizeof(int64_t))
-    chunk = todays_chunks(c)
-    while chunk != NULL:
-        if chunk.next != NULL:
-            prefetch_chunk(chunk.next)
-        for i in range(chunk.count):
-            c.bins[bin_of(c, chunk.events[i].day, n) + 1] += 1
-        chunk = chunk.next
+    reserve(<void**> &c.bins, &c.bins_room, n_bins + 1, sizeof(int64_t))
+    memset(c.bins, 0, (n_bins + 1) * sizeof(int64_t))
     for i in range(n):
+        c.bins[bin_of(c, c.gathered[i].day, n_bins) + 1] += 1
+    for i in range(n_bins):
         c.bins[i + 1] += c.bins[i]
-    while c.buckets[c.day] != NULL:
-        chunk = c.buckets[c.day]
-        for i in range(chunk.count):
-            j = bin_of(c, chunk.events[i].day, n)
-            c.ordered[c.bins[j]] = chunk.events[i]
-            c.bins[j] += 1
-        c.buckets[c.day] = chunk.next
-        chunk.next = c.spare
-        c.spare = chunk
-    first = 0
     for i in range(n):
+        if i + 16 < n:
+            prefetch(&c.bins[bin_of(c, c.gathered[i + 16].day, n_bins)])
+            prefetch(&c.ordered[c.bins[bin_of(c, c.gathered[i + 8].day, n_bins)]])
+        j = bin_of(c, c.gathered[i].day, n_bins)
+        c.ordered[c.bins[j]] = c.gathered[i]
+        c.bins[j] += 1
+    first = 0
+    for i in range(n_bins):
         if c.bins[i] - first > 24:  # fixed periods crowd one instant
             qsort(c.ordered + first, c.bins[i] - first, sizeof(Event), compare_events)
         first = c.bins[i]
@@ -241,19 +262,12 @@ cdef int64_t copy_events(Calendar* c, Event* out) noexcept nogil:
     return n
 
 
-cdef void free_chunks(Chunk* chunk) noexcept nogil:
-    cdef Chunk* following
-    while chunk != NULL:
-        following = chunk.next
-        free(chunk)
-        chunk = following
-
-
 cdef void free_calendar(Calendar* c) noexcept nogil:
-    cdef int64_t day
-    for day in range(c.n_buckets):
-        free_chunks(c.buckets[day])
-    free_chunks(c.spare)
+    cdef Chunk* slab
+    while c.slab != NULL:
+        slab, c.slab = c.slab, c.slab.next
+        free(slab)
+    free(c.gathered)
     free(c.buckets)
     free(c.ordered)
     free(c.bins)

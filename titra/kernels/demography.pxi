@@ -1,8 +1,9 @@
 # Births and deaths. They are drawn a year at a time, so the queue never holds a lifetime of events.
 # No draw here depends on infection or vaccination: every strategy has the same people.
 
+from cython.parallel cimport prange
 from libc.math cimport INFINITY, log1p
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from titra.kernels.draws cimport subkey, uniform
 
@@ -12,59 +13,83 @@ cdef inline double first_event_age(
 ) noexcept nogil:
     """When a hazard that is constant within age bands first strikes; infinity if not by `until_age`."""
     cdef int64_t band = count_below(band_age + 1, n - 1, age)
-    cdef double band_end = band_age[band + 1] if band + 1 < n else INFINITY
-    if band_end >= until_age and u >= rates[band] * (until_age - age):
-        return INFINITY  # the usual case, settled without a logarithm
-    cdef double left = -log1p(-u), spent
+    cdef double band_end, spent = 0, before
     while age < until_age:
         band_end = min(band_age[band + 1], until_age) if band + 1 < n else until_age
-        spent = rates[band] * (band_end - age)
-        if left < spent:
-            return age + left / rates[band]
-        left -= spent
+        before = spent
+        spent += rates[band] * (band_end - age)
+        if u < spent and -log1p(-u) < spent:  # the first test nearly always spares the logarithm
+            return age + (-log1p(-u) - before) / rates[band]
         age = band_end
         band += 1
     return INFINITY
 
 
-cdef inline int plan_life(World w, int32_t p, double t) except -1 nogil:
+cdef inline double death_age(World w, int32_t p, double t) noexcept nogil:
+    """The age in days at which someone dies, if that is between `t` and the end of the year."""
+    if not w.death_age.shape[0]:
+        return INFINITY
+    return first_event_age(
+        &w.death_age[0], &w.deaths_per_day[w.region[p], 0], w.death_age.shape[0],
+        t - w.birth_day[p], w.year_end - w.birth_day[p], uniform(stream(w, p, FOR_DEATH), w.year),
+    )
+
+
+cdef inline double next_birth_age(World w, int32_t p, double age, int64_t number) noexcept nogil:
+    if not w.birth_age.shape[0] or (w.women_give_birth and not is_female(w, p)):
+        return INFINITY
+    return first_event_age(
+        &w.birth_age[0], &w.births_per_day[w.region[p], 0], w.birth_age.shape[0],
+        age, w.year_end - w.birth_day[p], uniform(subkey(stream(w, p, FOR_BIRTH), w.year), number),
+    )
+
+
+cdef int plan_life(World w, int32_t p, double t) except -1 nogil:
     """Queue someone's death and the births that they bring about, from `t` to the end of the year."""
-    cdef double born = w.birth_day[p], age = t - born, until_age = w.year_end - born, at
-    cdef int64_t region = w.region[p], number = 0
-    cdef uint64_t own = person_key(w, p), key
-    if w.death_age.shape[0]:
-        at = first_event_age(
-            &w.death_age[0], &w.deaths_per_day[region, 0], w.death_age.shape[0],
-            age, until_age, uniform(subkey(own, FOR_DEATH), w.year),
-        )
-        if at != INFINITY:
-            schedule(&w.calendar, min(max(born + at, t), w.year_end), DEATH, p, -1, 0, 0)
-    if w.birth_age.shape[0] and (not w.women_give_birth or is_female(w, p)):
-        key = subkey(subkey(own, FOR_BIRTH), w.year)
-        while True:
-            age = first_event_age(
-                &w.birth_age[0], &w.births_per_day[region, 0], w.birth_age.shape[0],
-                age, until_age, uniform(key, number),
-            )
-            if age == INFINITY:
-                break
-            schedule(&w.calendar, min(max(born + age, t), w.year_end), BIRTH, p, -1, number, 0)
-            number += 1
+    cdef double born = w.birth_day[p], age = death_age(w, p, t)
+    cdef int64_t number = 0
+    if age != INFINITY:
+        schedule(&w.calendar, min(max(born + age, t), w.year_end), DEATH, p, -1, 0, 0)
+    age = next_birth_age(w, p, t - born, 0)
+    while age != INFINITY:
+        schedule(&w.calendar, min(max(born + age, t), w.year_end), BIRTH, p, -1, number, 0)
+        number += 1
+        age = next_birth_age(w, p, age, number)
     return 0
 
 
+cdef inline bint lapses_this_year(World w, int32_t p) noexcept nogil:
+    cdef bint waning = w.state[p] == PROTECTED or (w.state[p] == RECOVERED and not w.lifelong)
+    return waning and w.lapse_day[p] <= w.year_end
+
+
+cdef inline bint has_plans(World w, int32_t p, double t) noexcept nogil:
+    return w.state[p] != DEAD and (
+        death_age(w, p, t) != INFINITY
+        or next_birth_age(w, p, t - w.birth_day[p], 0) != INFINITY
+        or lapses_this_year(w, p)
+        or next_review(w, p, t, w.year_end) >= 0
+    )
+
+
 cdef int plan_year(World w) except -1 nogil:
+    """Threads find the few people to whom anything happens this year; one then queues their events."""
     cdef int32_t p
     cdef double t = w.year_start
-    cdef bint lives = w.death_age.shape[0] or w.birth_age.shape[0]
-    for p in range(w.n_people if lives else 0):
-        if w.state[p] != DEAD:
+    if not (
+        w.death_age.shape[0] or w.birth_age.shape[0] or w.policy_age.shape[0]
+        or w.counts[<int> PROTECTED] or (w.counts[<int> RECOVERED] and not w.lifelong)
+    ):
+        return 0
+    reserve_scratch(w, w.n_people)
+    cdef uint8_t* busy = <uint8_t*> w.picked
+    for p in prange(w.n_people, num_threads=w.n_threads, schedule="static", chunksize=16_384):
+        busy[p] = has_plans(w, p, t)
+    for p in range(w.n_people):
+        if busy[p]:
             plan_life(w, p, t)
-    if w.policy_age.shape[0] or w.counts[<int> PROTECTED] or (w.counts[<int> RECOVERED] and not w.lifelong):
-        for p in range(w.n_people):
-            if w.state[p] == PROTECTED or (w.state[p] == RECOVERED and not w.lifelong):
-                if w.lapse_day[p] <= w.year_end:
-                    schedule(&w.calendar, w.lapse_day[p], LAPSE, p, -1, 0, 0)
+            if lapses_this_year(w, p):
+                schedule(&w.calendar, w.lapse_day[p], LAPSE, p, -1, 0, 0)
             plan_review(w, p, t)
     return 0
 

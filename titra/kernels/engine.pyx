@@ -2,21 +2,11 @@
 
 import numpy as np
 
+from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free
 
 from titra.kernels.draws cimport subkey, uniform
-
-cdef extern from *:
-    """
-    #if defined(__GNUC__)
-    /* Without the empty asm, GCC deletes a function that does nothing but prefetch. */
-    static inline void prefetch(const void* address) { __builtin_prefetch(address); __asm__ volatile(""); }
-    #else
-    #define prefetch(address) ((void) 0)
-    #endif
-    """
-    void prefetch(const void* address) noexcept nogil
 
 include "calendar.pxi"
 include "world.pxi"
@@ -30,6 +20,7 @@ include "ties.pxi"
 include "demography.pxi"
 include "transmission.pxi"
 include "pools.pxi"
+include "dawn.pxi"
 
 EVENT_DTYPE = np.dtype(
     [("day", "f8"), ("person", "i4"), ("other", "i4"), ("number", "u4"), ("kind", "u2"), ("layer", "u2")]
@@ -69,66 +60,6 @@ cdef inline int handle(World w, const Event* event) except -1 nogil:
     return 0
 
 
-cdef int sift_today(World w) except -1 nogil:
-    """Spare the sort what needs no order: contacts with the immune for life, and recoveries into it.
-
-    The passes have no branch that waits on memory, so the processor overlaps their cache misses.
-    """
-    cdef Chunk* chunk = todays_chunks(&w.calendar)
-    cdef Event* event
-    cdef int64_t i, kept, n_recovering
-    cdef int32_t recovering[CHUNK_EVENTS]
-    cdef bint done
-    # Only a newborn's titre could tell whether someone recovered before or after another event today.
-    cdef bint early_recovery = not w.maternal_transfer
-    while chunk != NULL:
-        if chunk.next != NULL:
-            prefetch_chunk(chunk.next)
-        for i in range(chunk.count if w.any_pool else 0):
-            event = &chunk.events[i]
-            if event.kind == CONTACT and w.is_pool[event.layer]:
-                event.other = pick_from_pool(w, event.layer, event.person, contact_key(w, event))
-        kept = n_recovering = 0
-        for i in range(chunk.count):
-            event = &chunk.events[i]
-            done = early_recovery & (event.kind == RECOVER)
-            recovering[n_recovering] = event.person
-            n_recovering += done
-            done |= (event.other >= 0) & (w.state[max(event.other, 0)] > PROTECTED)
-            chunk.events[kept] = event[0]
-            kept += not done
-        chunk.count = kept
-        for i in range(n_recovering):
-            prefetch(&w.state[recovering[i]])
-            prefetch(&w.cell[recovering[i]])
-        for i in range(n_recovering):
-            if w.state[recovering[i]] != DEAD:
-                recover(w, recovering[i], w.calendar.day)
-        chunk = chunk.next
-    return 0
-
-
-cdef inline void look_ahead(World w) noexcept nogil:
-    """Memory latency is the limit, so ask early for what the next events will read."""
-    cdef Calendar* c = &w.calendar
-    cdef const Event* event
-    cdef int32_t p
-    if c.cursor + 16 < c.n_ordered:
-        event = &c.ordered[c.cursor + 16]
-        p = event.other if event.other >= 0 else event.person
-        prefetch(&w.state[p])
-        prefetch_person(w, p)
-        if w.any_titre:
-            prefetch(&w.peak_titre[p])
-            prefetch(&w.peak_day[p])
-            prefetch(&w.loss_per_day[p])
-        event = &c.ordered[c.cursor + 8]
-        p = event.other if event.other >= 0 else event.person
-        if count_edges(w, p):
-            prefetch(&w.edge_target[w.edge_start[p]])
-            prefetch(&w.edge_target[w.edge_start[p + 1] - 1])
-
-
 cdef void record_day(World w) noexcept nogil:
     cdef int i
     for i in range(<int> DEAD):
@@ -148,8 +79,7 @@ cdef int run_day(World w) except -1 nogil:
     count(w, ISOLATION_DAYS, w.n_confined)
     make_todays_offers(w)
     plan_imports(w)
-    if w.lifelong:
-        sift_today(w)
+    gather_today(w)
     open_day(&w.calendar)
     while next_event(&w.calendar, &event):
         look_ahead(w)
@@ -160,15 +90,39 @@ cdef int run_day(World w) except -1 nogil:
     return 0
 
 
-cdef int give_past(World w, int32_t p, bint missed) except -1 nogil:
-    cdef int32_t mother
-    # After thirty half-lives nothing is left of a mother's antibodies.
-    if w.maternal_transfer and w.state[p] == SUSCEPTIBLE and -w.birth_day[p] * w.maternal_loss_per_day < 21:
-        mother = pick_mother(w, w.region[p], w.birth_day[p], stream(w, p, FOR_MOTHER))
-        if mother >= 0:
-            inherit_titre(w, p, mother)
-    replay_offers(w, p, missed)
-    return settle(w, p, 0) if w.any_titre and w.state[p] == SUSCEPTIBLE else 0
+cdef inline bint has_maternal_past(World w, int32_t p) noexcept nogil:
+    """After thirty half-lives nothing is left of a mother's antibodies."""
+    cdef bint is_young = -w.birth_day[p] * w.maternal_loss_per_day < 21
+    return w.maternal_transfer and is_young and w.state[p] == SUSCEPTIBLE
+
+
+cdef int give_past(World w, const uint8_t[::1] missed) except -1 nogil:
+    """Threads replay the doses of all but the youngest, who must wait for their mothers."""
+    cdef int64_t region, i
+    cdef int32_t p, mother
+    for i in range(w.offer_past.shape[0]):
+        w.any_titre |= w.offer_past[i]
+    cdef int32_t n = w.n_people if w.any_titre else 0
+    for p in prange(n, num_threads=w.n_threads, schedule="static", chunksize=4096):
+        if not missed[p] and not has_maternal_past(w, p):
+            replay_doses(w, p)
+    for region in range(w.n_regions):
+        for i in range(w.roster_count[region]):
+            p = listed(w, region, i)
+            if has_maternal_past(w, p):
+                mother = pick_mother(w, region, w.birth_day[p], stream(w, p, FOR_MOTHER))
+                if mother >= 0:
+                    inherit_titre(w, p, mother)
+                if not missed[p]:
+                    replay_doses(w, p)
+            make_open_offers(w, p)
+            if w.any_titre and w.state[p] == SUSCEPTIBLE:
+                settle(w, p, 0)
+    return 0
+
+
+cdef inline int threads_for(World w, int64_t n) noexcept nogil:
+    return w.n_threads if n > 50_000 else 1
 
 
 cdef class Engine(World):
@@ -201,17 +155,14 @@ cdef class Engine(World):
             form_groups(self, school_year_start)
 
     def replay(self, const uint8_t[::1] recovered, const uint8_t[::1] missed):
-        """Give everyone their starting immunity: the oldest first, so mothers come before children."""
-        cdef int64_t region, i
+        """Give everyone their starting immunity. Those who `missed` get no past dose."""
         cdef int32_t p
         with nogil:
-            for p in range(recovered.shape[0]):
+            for p in range(self.n_people):
                 if recovered[p]:
                     recover(self, p, 0)
-            for region in range(self.n_regions if self.offer_age.shape[0] or self.maternal_transfer else 0):
-                for i in range(self.roster_count[region]):
-                    p = listed(self, region, i)
-                    give_past(self, p, p < missed.shape[0] and missed[p])
+            if self.offer_age.shape[0] or self.maternal_transfer:
+                give_past(self, missed)
 
     def begin_year(self, int64_t end_day):
         """Renew the ties, unless this is the first year, and queue the slow events up to `end_day`."""
@@ -272,9 +223,8 @@ cdef class Engine(World):
     def titres(self, const int32_t[::1] people):
         cdef double[::1] out = np.empty(people.shape[0])
         cdef int64_t i
-        with nogil:
-            for i in range(people.shape[0]):
-                out[i] = titre_at(self, people[i], self.calendar.day)
+        for i in prange(people.shape[0], nogil=True, num_threads=threads_for(self, people.shape[0])):
+            out[i] = titre_at(self, people[i], self.calendar.day)
         return out.base
 
     def own_response(self, int32_t person, int64_t earlier_doses):
@@ -290,9 +240,8 @@ cdef class Engine(World):
         """A keyed uniform draw for each person."""
         cdef double[::1] out = np.empty(people.shape[0])
         cdef int64_t i
-        with nogil:
-            for i in range(people.shape[0]):
-                out[i] = uniform(stream(self, people[i], purpose), number)
+        for i in prange(people.shape[0], nogil=True, num_threads=threads_for(self, people.shape[0])):
+            out[i] = uniform(stream(self, people[i], purpose), number)
         return out.base
 
     def shared_draws(self, int64_t n, int purpose, uint64_t number):

@@ -1,5 +1,6 @@
 # School classes and workplaces, formed anew each school year. Classes come first among the groups.
 
+from cython.parallel cimport prange
 from libc.math cimport lround
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
@@ -37,26 +38,32 @@ cdef int form_classes(World w, int64_t region, int64_t age_years, double t) exce
     return 0
 
 
+cdef inline void find_job(World w, int32_t p, int64_t row) noexcept nogil:
+    """Note in a row of the scratch space someone's region of work, or -1, and their point on its line."""
+    cdef uint64_t key = stream(w, p, FOR_GROUP)
+    w.picked[row], w.ranked[row] = p, -1
+    if w.group[p] == 0 and uniform(key, EMPLOYED) < w.employment:
+        w.ranked[row] = pick_weighted(&w.commuting_sum[w.region[p], 0], w.n_regions, uniform(key, COMMUTE))
+        w.positions[row] = uniform(
+            subkey(key, JOB), <int64_t> (w.year / w.job_years + uniform(key, JOB_PHASE))
+        )
+
+
 cdef int form_workplaces(World w, double t) except -1 nogil:
     """A job is a point on its region's line, kept for `job_years`. Workplaces are equal stretches of it."""
-    cdef int64_t region, i, n = 0, first, site, job, n_sites = 0
-    cdef int32_t p
-    cdef uint64_t key
+    cdef int64_t region, i, n = 0, first, of_age, before, site, n_sites = 0
     reserve_scratch(w, w.n_people + w.n_regions)
     memset(w.slots, 0, (w.n_regions + 1) * sizeof(int32_t))
     for region in range(w.n_regions):
         first = born_before(w, region, t - w.work_age_below, 0)
-        for i in range(first, born_before(w, region, t - w.work_age_from, first)):
-            p = listed(w, region, i)
-            key = stream(w, p, FOR_GROUP)
-            if w.group[p] == 0 and uniform(key, EMPLOYED) < w.employment:
-                job = <int64_t> (w.year / w.job_years + uniform(key, JOB_PHASE))
-                site = pick_weighted(&w.commuting_sum[region, 0], w.n_regions, uniform(key, COMMUTE))
-                w.picked[n] = p
-                w.ranked[n] = site
-                w.positions[n] = uniform(subkey(key, JOB), job)
-                w.slots[site + 1] += 1
-                n += 1
+        of_age, before = born_before(w, region, t - w.work_age_from, first) - first, n
+        for i in prange(of_age, num_threads=w.n_threads):
+            find_job(w, listed(w, region, first + i), before + i)
+        for i in range(before, before + of_age):
+            site = w.ranked[i]
+            w.picked[n], w.ranked[n], w.positions[n] = w.picked[i], site, w.positions[i]
+            w.slots[site + 1] += site >= 0
+            n += site >= 0
     for region in range(w.n_regions):
         if w.slots[region + 1]:
             n_sites += max(lround(w.slots[region + 1] / w.workplace_size), 1)

@@ -68,15 +68,19 @@ cdef int make_newborn_offers(World w, int64_t p) except -1 nogil:
     return 0
 
 
-cdef int replay_offers(World w, int64_t p, bint missed) except -1 nogil:
-    """Give one person's doses from before day 0, and queue any whose window is still open."""
+cdef void replay_doses(World w, int64_t p) noexcept nogil:
+    """Give one person's doses from before day 0."""
     cdef int64_t offer
-    cdef double due
     for offer in range(w.offer_age.shape[0]):
-        if w.birth_day[p] < -w.offer_age[offer]:
-            due = due_day(w, p, offer)
-            if due >= 0:
-                make_offer(w, p, offer)
-            elif w.offer_past[offer] and not missed and accepts(w, p, offer):
-                take_dose(w, p, w.offer_failure[offer], due)
+        if w.offer_past[offer] and w.birth_day[p] < -w.offer_age[offer]:
+            if due_day(w, p, offer) < 0 and accepts(w, p, offer):
+                take_dose(w, p, w.offer_failure[offer], due_day(w, p, offer))
+
+
+cdef int make_open_offers(World w, int64_t p) except -1 nogil:
+    """Offers whose window of ages someone has entered before day 0, but which are not yet due."""
+    cdef int64_t offer
+    for offer in range(w.offer_age.shape[0]):
+        if w.offer_spread[offer] and w.birth_day[p] < -w.offer_age[offer] and due_day(w, p, offer) >= 0:
+            make_offer(w, p, offer)
     return 0

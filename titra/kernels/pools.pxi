@@ -1,7 +1,7 @@
 # Passing contacts, by age band and region. Rates count places on the roster, so a contact that lands on
 # someone who has died is simply lost. Sums are made for the bands and regions that have cases that day.
 
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from titra.kernels.draws cimport uniform
 
@@ -68,7 +68,8 @@ cdef inline double pool_contacts_per_day(World w, int layer, int64_t p) noexcept
     return w.region_sum[layer, own, home, w.n_regions - 1]
 
 
-cdef inline int32_t pick_from_pool(World w, int layer, int64_t p, uint64_t key) noexcept nogil:
+cdef inline int64_t pick_pool_slot(World w, int layer, int64_t p, uint64_t key) noexcept nogil:
+    """A contact's target as an index into `roster`, or -1 for nobody."""
     cdef int64_t home = home_of(w, p), own = prepare_pool(w, layer, p, home), region = 0, band = 0
     if w.n_regions > 1:
         region = pick_weighted(&w.region_sum[layer, own, home, 0], w.n_regions, uniform(key, TARGET_REGION))
@@ -76,4 +77,4 @@ cdef inline int32_t pick_from_pool(World w, int layer, int64_t p, uint64_t key) 
     if n_bands > 1:
         band = pick_weighted(&w.band_sum[layer, own, region, 0], n_bands, uniform(key, TARGET_BAND))
     cdef int64_t first = w.band_end[region, band + 1], n = w.band_end[region, band] - first
-    return listed(w, region, first + pick(uniform(key, TARGET), n)) if n > 0 else -1
+    return w.roster_start[region] + first + pick(uniform(key, TARGET), n) if n > 0 else -1

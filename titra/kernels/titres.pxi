@@ -44,7 +44,8 @@ cdef inline double waning_rate(World w, int64_t p, int64_t earlier_doses) noexce
 
 
 cdef inline void set_peak(World w, int64_t p, double titre, double loss_per_day, double t) noexcept nogil:
-    w.any_titre = True
+    if not w.any_titre:  # threads replaying the past share this flag, and only read it
+        w.any_titre = True
     w.peak_titre[p] = titre
     w.peak_day[p] = t
     w.loss_per_day[p] = loss_per_day
@@ -111,7 +112,6 @@ cdef bint take_dose(World w, int64_t p, double failure, double t) noexcept nogil
     cdef int32_t earlier_doses = w.doses[p]
     cdef uint64_t key = subkey(stream(w, p, FOR_DOSE), earlier_doses)
     w.doses[p] += earlier_doses < 0x7FFFFFFF
-    w.any_titre = True
     if w.state[p] == EXPOSED or w.state[p] == INFECTIOUS or (w.state[p] == RECOVERED and w.lifelong):
         return False
     cdef double current = titre_at(w, p, t), response = response_titre(w, p, earlier_doses)
@@ -129,6 +129,7 @@ cdef int vaccinate(World w, int64_t p, int reason, double t) except -1 nogil:
     cdef int64_t row = w.n_doses
     if row == w.dose_person.shape[0]:
         grow(w, "doses")
+    w.any_titre = True
     cdef bint worked = take_dose(w, p, w.failure, t)
     w.n_doses += 1
     w.dose_person[row] = p

@@ -5,10 +5,12 @@ from libc.math cimport M_PI, cos, log
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from titra.kernels.draws cimport exponential, gamma_days, subkey, to_unit, uniform
+from titra.kernels.memory cimport prefetch
 
 cpdef enum Limit:
     SWEEP_CONTACTS = 32  # queued at a time, which bounds the memory that extreme rates take
     SWEEP_DAYS = 30  # rates that follow the population are read again after this long
+    EXTREME_PER_DAY = 1000
     MAX_CONTACTS = 20_000_000  # of one case in one layer
 
 cdef enum:  # draws of a case; each layer's stream follows
@@ -132,13 +134,24 @@ cdef inline double layer_contacts_per_day(World w, int layer, int64_t p) noexcep
     return w.contacts_per_day[layer] if layer == HOUSEHOLD or in_group(w, p, layer) else 0
 
 
+cdef inline bint is_safe_today(World w, int64_t p) noexcept nogil:
+    if w.state[p] != PROTECTED:
+        return w.state[p] > PROTECTED
+    return not w.boost_chance and susceptibility(w, titre_at(w, p, w.calendar.day + 1)) == 0
+
+
 cdef bint is_futile(World w, int32_t p, int layer) except -1 nogil:
-    """Whether nobody is left to infect, which lets an extreme rate stop drawing contacts."""
+    """Whether nobody within reach can be infected or boosted today, so that an extreme rate can rest."""
     cdef int64_t i
     if w.is_pool[layer]:
-        return w.lifelong and not w.counts[<int> SUSCEPTIBLE] + w.counts[<int> PROTECTED]
+        if w.counts[<int> SUSCEPTIBLE]:
+            return False
+        for i in range(w.n_people if w.counts[<int> PROTECTED] else 0):
+            if not is_safe_today(w, i):
+                return False
+        return True
     for i in range(list_ties(w, p, GRAPH if layer == ADDED_TIES else layer)):
-        if not immune_for_life(w, w.picked[i]):
+        if not is_safe_today(w, w.picked[i]):
             return False
     return True
 
@@ -156,9 +169,10 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
     cdef bint steady = w.before_rash == w.after_rash and not (w.season_amplitude or w.case_waned[row])
     if first > MAX_CONTACTS:
         return too_many_contacts()
-    if first and first % (8 * SWEEP_CONTACTS) < SWEEP_CONTACTS and t + 1000 / rate < recovery:
+    if first and first % (8 * SWEEP_CONTACTS) < SWEEP_CONTACTS and rate > <int> EXTREME_PER_DAY:
         if is_futile(w, p, layer):
-            return 0
+            t = tonight + 1e-9
+            return schedule(&w.calendar, t, SWEEP, p, -1, first, layer) if t < recovery else 0
     for number in range(first, first + SWEEP_CONTACTS):
         key = subkey(layer_key, number)
         t -= log(to_unit(key)) / rate
@@ -179,11 +193,12 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
 
 cdef int32_t pick_target(World w, int32_t p, int layer, uint64_t key) noexcept nogil:
     """Whom a contact reaches, as the layer stands when it falls due; -1 for nobody."""
-    if w.is_pool[layer]:
-        return pick_from_pool(w, layer, p, key)
     cdef double u = uniform(key, TARGET)
     cdef int64_t first, others, _step
     cdef int32_t target
+    if w.is_pool[layer]:
+        first = pick_pool_slot(w, layer, p, key)
+        return w.roster[first] if first >= 0 else -1
     if layer == HOUSEHOLD:
         target = w.next_at_home[p]
         for _step in range(pick(u, household_size(w, p) - 1)):

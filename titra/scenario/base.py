@@ -1,7 +1,7 @@
 """What every table of a scenario has in common."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Self, get_args
+from typing import Annotated, Any, ClassVar, NoReturn, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
@@ -35,6 +35,21 @@ ByRegion = Annotated[
 ]
 
 
+class FrozenDict(dict[str, Any]):
+    """An edit in place would reach a run but not its checkpoint or manifest."""
+
+    def _refusal(self) -> Exception:
+        return TypeError("A scenario cannot be edited. Use scenario.replace.")
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise self._refusal()
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
 class Table(BaseModel):
     """An immutable table that refuses unknown keys. A key's docstring becomes its entry in the manual."""
 
@@ -45,6 +60,11 @@ class Table(BaseModel):
 
     needs: ClassVar[dict[str, str]] = {}
     """Keys that apply only while another is on. Switching that one off in an override drops them."""
+
+    @model_validator(mode="after")
+    def _freeze(self) -> Self:
+        vars(self).update({key: FrozenDict(value) for key, value in self if type(value) is dict})
+        return self
 
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:

@@ -15,7 +15,7 @@ from titra.errors import InputError, suggest
 from titra.io.limits import MAX_FILE_BYTES
 
 BUILTIN_FOLDER = Path(__file__).resolve().parent / "builtin"
-_BUILTIN_PREFIX = "builtin:"
+BUILTIN_PREFIX = "builtin:"
 T = TypeVar("T")
 
 
@@ -53,7 +53,7 @@ class DataFile:
         except OSError as error:
             raise InputError(f"cannot read {name}: {error.strerror}.") from None
         if path.is_relative_to(BUILTIN_FOLDER):
-            return cls(_BUILTIN_PREFIX + path.relative_to(BUILTIN_FOLDER).as_posix(), content, options)
+            return cls(BUILTIN_PREFIX + path.relative_to(BUILTIN_FOLDER).as_posix(), content, options)
         return cls(str(path), content, options)
 
     @cached_property
@@ -111,6 +111,6 @@ class DataFile:
 
 
 def _on_disk(name: str) -> Path:
-    if name.startswith(_BUILTIN_PREFIX):
-        return BUILTIN_FOLDER / name.removeprefix(_BUILTIN_PREFIX)
+    if name.startswith(BUILTIN_PREFIX):
+        return BUILTIN_FOLDER / name.removeprefix(BUILTIN_PREFIX)
     return Path(name).expanduser()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -17,7 +17,7 @@ from titra.errors import InputError, suggest
 from titra.io.limits import MAX_PEOPLE
 from titra.scenario.applicability import check_layers
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.files import DataFile
+from titra.scenario.files import BUILTIN_PREFIX, DataFile
 from titra.scenario.mixing import Mixing, derive_mixing
 from titra.scenario.network import Network, to_network
 from titra.scenario.offers import Offer, routine_offers
@@ -49,6 +49,7 @@ class Inputs:
     def __init__(self, scenario: Scenario, graph: Any = None) -> None:
         self.scenario = scenario
         self._graph = graph
+        self._adjustments: dict[str, None] = {}
 
     @classmethod
     def of(cls, scenario: Scenario, graph: Any) -> Inputs:
@@ -102,7 +103,11 @@ class Inputs:
         """People at the start."""
         population = self.scenario.population
         if self.network is not None:
-            if population.size not in (None, self.network.size):
+            # A size that still carries its source is inherited, and gives way.
+            if (
+                population.size not in (None, self.network.size)
+                and "population.size" not in self.scenario.sources
+            ):
                 raise InputError(
                     f"population.size is {population.size:,}, but the graph has {self.network.size:,} nodes. "
                     "Make them equal, or remove population.size."
@@ -153,10 +158,19 @@ class Inputs:
         edges, shares = self.pyramid
         return shares @ _overlap(edges[:-1], edges[1:], np.append(age_from, np.inf))
 
+    def _is_pooled(self, names: Collection[str], place: str) -> bool:
+        """Whether values for several regions meet a population that has none, as when a table is replaced."""
+        pooled = self.regions == (ONE_REGION,) and ONE_REGION not in names and len(names) > 1
+        if pooled:
+            self._adjustments[f"{place}: the population has no regions, so its regions count as one."] = None
+        return pooled
+
     def by_region(self, value: float | dict[str, float], place: str) -> Floats:
         """A number, or a table with one for every region, as an array."""
         if not isinstance(value, dict):
             return np.full(len(self.regions), float(value))
+        if self._is_pooled(value, place):
+            return np.array([np.mean(list(value.values()))])
         self.region_indices(value, place)
         for name in self.regions:
             if name not in value:
@@ -168,6 +182,10 @@ class Inputs:
         groups = {str(name): rows for name, rows in table.groupby("region", sort=False)}
         if len(groups) == 1:
             return [table] * len(self.regions)
+        # A user's own file may hold whole countries, whose mean would be nonsense.
+        if place.startswith(BUILTIN_PREFIX) and self._is_pooled(groups, place):
+            keys = [name for name in ("dose", "cohort", "year", "age_from", "age_below") if name in table]
+            return [table.drop(columns="region").groupby(keys, as_index=False).mean()]
         for name in self.regions:
             if name not in groups and ONE_REGION not in groups:
                 raise InputError(f"{place}: it has no rows for region '{name}'. {suggest(name, groups)}")
@@ -227,8 +245,9 @@ class Inputs:
         counts = np.zeros((len(self.regions),) * 2)
         if work is not None and work.commuting is not None:
             table, place = work.commuting.read(io.read_commuting), work.commuting.path
-            ends = tuple(self.region_indices(table[end], place) for end in ("home_region", "work_region"))
-            np.add.at(counts, ends, table["count"].to_numpy())
+            if not self._is_pooled(set(table["home_region"]), place):
+                ends = tuple(self.region_indices(table[end], place) for end in ("home_region", "work_region"))
+                np.add.at(counts, ends, table["count"].to_numpy())
             if counts.any() and not counts.trace():
                 raise InputError(f"{place}: nobody works in their home region. Add those who do not commute.")
         counts += np.diag(~counts.any(axis=1))
@@ -310,6 +329,13 @@ class Inputs:
     def notes(self) -> tuple[str, ...]:
         """What the readers and the mixing assumed or adjusted."""
         notes = [*self.mixing.notes, *(self.network.notes if self.network else ())]
+        notes += self._adjustments
+        disease, ties = self.scenario.disease, None if self.scenario.contacts.mixed else self.network
+        if disease and disease.r0 and ties and (closed := ties.transitivity) > 0.05:
+            notes.append(
+                f"About {closed:.0%} of the graph's paths close into triangles. The rate is that which gives r0 "
+                "without them, so after the first generation the agents' cases grow by less than r0."
+            )
         for file in self.scenario.files.values():
             notes += [f"{file.name}: {note}" for note in file.notes]
         return tuple(notes)
@@ -321,7 +347,10 @@ def _indices(names: Iterable[str], known: tuple[str, ...], place: str) -> NDArra
         return np.array([position[name] for name in names], dtype=np.intp)
     except KeyError as error:
         name = str(error.args[0])
-        raise InputError(f"{place}: the population has no region '{name}'. {suggest(name, known)}") from None
+        remedy = "If the key is inherited, give it a value for your regions, or remove it with false."
+        raise InputError(
+            f"{place}: the population has no region '{name}'. {suggest(name, known)} {remedy}"
+        ) from None
 
 
 def _overlap(age_from: Floats, age_below: Floats, edges: Floats) -> Floats:

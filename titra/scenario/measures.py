@@ -1,5 +1,6 @@
 """The [[interventions]] tables: public-health measures, and when each is in force."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -224,3 +225,8 @@ def layers_of(measure: Measure, present: tuple[str, ...]) -> tuple[str, ...]:
     if isinstance(measure, Exclusion | ContactReduction | Masks):
         return measure.layers or tuple(name for name in present if name != "household")
     return present
+
+
+def rank_in_kind(measures: Sequence[Measure], index: int) -> int:
+    """What keys a measure's draws, so that listing one of another kind before it does not shift them."""
+    return sum(type(earlier) is type(measures[index]) for earlier in measures[:index])

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 import numpy as np
 
@@ -94,7 +94,8 @@ def open_files(
         if key == "strategies" and isinstance(value, dict):
             for name, overrides in value.items():
                 if isinstance(overrides, dict):
-                    open_files(root, overrides, folder, stored, f"strategies.{name}.")
+                    value[name] = _expanded(overrides, folder)
+                    open_files(root, value[name], folder, stored, f"strategies.{name}.")
         elif DataFile in types_within(field.annotation):
             # A coverage of "0.95" or "95%" is a mistyped number, not the name of a file.
             numeric = isinstance(value, str) and re.fullmatch(r"[\d.,]+ ?%?", value)
@@ -104,10 +105,23 @@ def open_files(
                 except InputError as error:
                     raise InputError(f"{place}{key}: {error}") from None
         else:
-            for index, item in enumerate(value) if isinstance(value, list) else [(None, value)]:
+            entries: Any = enumerate(value) if isinstance(value, list) else [(None, value)]
+            for index, item in value.items() if _picks_entries(field.annotation, value) else entries:
                 if isinstance(item, dict) and (child := table_class(field.annotation, item)):
                     inner = f"{place}{key}." if index is None else f"{place}{key}[{index}]."
                     open_files(child, item, folder, stored, inner)
+
+
+def _expanded(strategy: Tables, folder: Path) -> Tables:
+    """A strategy with its dotted keys as tables, and the paths that it extends tied to its own file."""
+    tables: Tables = {}
+    for key, value in strategy.items():
+        if key == "extends":
+            known = builtin_names() + builtin_names(parts=True)
+            names = value if isinstance(value, list) else [value]
+            value = [name if name in known else str(locate(str(name), folder)) for name in names]
+        tables = _merge_strategies(tables, nest(key, value), top=False)
+    return tables
 
 
 def merge(root: type[Table] | None, base: Tables, overrides: Tables) -> Tables:
@@ -123,6 +137,8 @@ def merge(root: type[Table] | None, base: Tables, overrides: Tables) -> Tables:
                 merged.pop(key, None)
         elif key == "strategies" and isinstance(value, dict) and isinstance(base.get(key), dict):
             merged[key] = _merge_strategies(base[key], value)
+        elif _picks_entries(annotation, value):
+            merged[key] = _merge_entries(key, annotation, base.get(key, plain(fields[key].default)), value)
         elif isinstance(value, dict) and key != "strategies":
             inherited = base[key] if isinstance(base.get(key), dict) else {}
             merged[key] = merge(table_class(annotation, inherited | value), inherited, value)
@@ -149,47 +165,42 @@ def _merge_strategies(base: Tables, overrides: Tables, top: bool = True) -> Tabl
             merged.pop(key, None)
         elif isinstance(value, dict) and isinstance(base.get(key), dict):
             merged[key] = _merge_strategies(base[key], value, top=False)
+        elif isinstance(base.get(key), list) and _picks_entries(tuple[Any], value):
+            merged[key] = _merge_entries(key, None, base[key], value)
         else:
             merged[key] = value
     return merged
 
 
-def nest(key: str, value: Any, current: Tables, root: type[Table]) -> Tables:
-    """Turn `a.b = value` into tables. A number picks an entry, counted from 0, of a list in `current`."""
+def nest(key: str, value: Any) -> Tables:
+    """Turn `a.b = value` into tables. `a[0]` is `a.0`."""
     parts = [a or b for a, b in re.findall(r'"([^"]+)"|([^.\[\]]+)', key)]
     if not parts:
         raise InputError("An override has an empty key. Write, for example, disease.r0.")
     if parts[0] in ("sources", "sensitivity") and len(parts) > 1:
         parts = [parts[0], ".".join(parts[1:])]
-
-    def build(path: list[str], held: Any, table: type[Table] | None) -> Any:
-        if not path:
-            return value
-        head, *rest = path
-        if not isinstance(held, list):
-            field = table.model_fields.get(head) if table else None
-            inner = held.get(head) if isinstance(held, dict) else None
-            if inner is None and field and rest and rest[0].isdigit() and isinstance(field.default, tuple):
-                inner = plain(field.default)
-            entry = (
-                inner[int(rest[0])] if isinstance(inner, list) and rest and _within(rest[0], inner) else inner
-            )
-            return {head: build(rest, inner, table_class(field.annotation, entry) if field else None)}
-        if not _within(head, held):
-            span = f"from 0 to {len(held) - 1}" if held else "but it is empty"
-            raise InputError(f"{key}: '{head}' must be the number of an entry of the list, {span}.")
-        entries, new = list(held), build(rest, held[int(head)], table)
-        if rest and isinstance(entries[int(head)], dict):
-            new = merge(table, entries[int(head)], new)
-        entries[int(head) : int(head) + 1] = [] if new is None else [new]
-        return entries
-
-    nested: Tables = build(parts, current, root)
-    return nested
+    for part in reversed(parts[1:]):
+        value = {part: value}
+    return {parts[0]: value}
 
 
-def _within(index: str, entries: list[Any]) -> bool:
-    return index.isdecimal() and int(index) < len(entries)
+def _picks_entries(annotation: Any, value: Any) -> bool:
+    """Whether a value, such as {"0": ...}, stands for single entries of a list."""
+    is_list = any(get_origin(part) is tuple for part in types_within(annotation))
+    return is_list and isinstance(value, dict) and bool(value) and all(key.isdecimal() for key in value)
+
+
+def _merge_entries(key: str, annotation: Any, held: Any, overrides: Tables) -> list[Any]:
+    entries = dict(enumerate(held if isinstance(held, list) else []))
+    for index, value in overrides.items():
+        if int(index) not in entries:
+            span = f"from 0 to {len(entries) - 1}" if entries else "but it is empty"
+            raise InputError(f"{key}: '{index}' must be the number of an entry of the list, {span}.")
+        old = entries[int(index)]
+        if isinstance(value, dict) and isinstance(old, dict):
+            value = merge(table_class(annotation, old | value), old, value)
+        entries[int(index)] = value
+    return [entry for entry in entries.values() if entry is not None and entry is not False]
 
 
 def leaves(tables: Tables, place: str = "") -> dict[str, Any]:

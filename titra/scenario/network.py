@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from titra.errors import InputError
 from titra.io.limits import MAX_AGE_YEARS, MAX_EDGES, MAX_PEOPLE
 from titra.kernels.graphs import inspect_adjacency
+from titra.kernels.threads import threads_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,19 @@ class Network:
     def mean_strength(self) -> float:
         """Mean over people of the total weight of their edges."""
         return float(self.targets.size if self.weights is None else self.weights.sum()) / self.size
+
+    @property
+    def transitivity(self) -> float:
+        """About the share of paths of two edges that close into a triangle, from a fixed sample of them."""
+        rng, degrees = np.random.default_rng(0), np.diff(self.starts)
+        paths = np.cumsum(degrees * (degrees - 1.0))
+        closed = 0
+        for middle in np.searchsorted(paths, rng.random(400 if paths[-1] else 0) * paths[-1], side="right"):
+            one, other = rng.choice(
+                self.targets[self.starts[middle] : self.starts[middle + 1]], 2, replace=False
+            )
+            closed += other in self.targets[self.starts[one] : self.starts[one + 1]]
+        return closed / 400
 
 
 def to_network(graph: Any) -> Network:
@@ -125,7 +139,7 @@ def _adjacency(matrix: Any) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArr
         raise InputError("graph: an edge's weight is negative, infinite or missing. Use numbers from 0 up.")
     starts, targets = rows.indptr.astype(np.int64), rows.indices.astype(np.int32)
     weights = None if lightest == heaviest == 1 else rows.data.astype(np.float64)
-    symmetric, tidy = inspect_adjacency(starts, targets, weights)
+    symmetric, tidy = inspect_adjacency(starts, targets, weights, threads_for(size))
     if not tidy:
         rows = rows.astype(np.float64).tocoo()
         rows.data[rows.row == rows.col] = 0

@@ -14,7 +14,7 @@ from titra.errors import InputError
 from titra.scenario.base import DAYS_PER_MONTH
 from titra.scenario.files import DataFile
 from titra.scenario.initial import PastDose
-from titra.scenario.measures import ExtraDose, MovedDose
+from titra.scenario.measures import ExtraDose, MovedDose, rank_in_kind
 from titra.scenario.vaccination import Dose
 
 if TYPE_CHECKING:
@@ -99,7 +99,9 @@ def amend_offers(
         for begin, end in spells.get(index, ()):
             if isinstance(measure, ExtraDose):
                 dose = Dose(age_months=measure.age_months, coverage=measure.coverage)
-                extra = _offer(inputs, 17 + index, dose, trend=False)
+                extra = _offer(
+                    inputs, 17 + rank_in_kind(inputs.scenario.interventions, index), dose, trend=False
+                )
                 offers.append((extra.within(begin - extra.age_days, end - extra.age_days), here))
                 continue
             old = inputs.scenario.calendar[measure.dose - 1]

@@ -50,7 +50,7 @@ class Scenario(Table):
     """A title for reports. By default the name of the file."""
     description: str = ""
     """A sentence or two for reports."""
-    start: Annotated[date, Field(ge=date(1900, 1, 1), le=date(3000, 1, 1))] = date(2026, 1, 1)
+    start: Annotated[date, Field(ge=date(1800, 1, 1), le=date(3000, 1, 1))] = date(2026, 1, 1)
     """The date of day 0."""
     duration_days: Annotated[Count, Field(le=MAX_DAYS)] | None = None
     """Length of the run. By default 365."""
@@ -127,7 +127,7 @@ class Scenario(Table):
             raise InputError('replace takes a dict, such as {"disease.r0": 12}.')
         tables = self._given()
         for key, value in merging.plain(overrides).items():
-            tables = self._extend(tables, merging.nest(key, value, tables, type(self)), Path(), {}, ())
+            tables = self._extend(tables, merging.nest(key, value), Path(), {}, ())
         return self._validated(tables)
 
     def strategy(self, name: str) -> Self:
@@ -138,9 +138,7 @@ class Scenario(Table):
         for key in overrides.keys() & {"strategies", "sensitivity"}:
             raise InputError(f"{key}: a strategy cannot have its own. Move it to the top level.")
         tables = {key: value for key, value in self._given().items() if key != "strategies"}
-        for key, value in overrides.items():
-            tables = self._extend(tables, merging.nest(key, value, tables, type(self)), Path(), {}, ())
-        return self._validated(tables)
+        return self._validated(self._extend(tables, overrides, Path(), {}, ()))
 
     def to_dict(self) -> Tables:
         """The keys that were set, with `extends` resolved, as plain values that `from_dict` reads."""
@@ -228,6 +226,12 @@ class Scenario(Table):
                 scenario.strategy(name)
             except InputError as error:
                 raise InputError(f"strategy '{name}': {error}") from None
+        for key in scenario.sensitivity:
+            try:
+                cls.model_validate(merging.nest(key, 0))
+            except ValidationError as error:
+                if any(fault["type"] == "extra_forbidden" for fault in error.errors()):
+                    raise InputError(f"sensitivity: {describe(error, cls, merging.nest(key, 0))}") from None
         return scenario
 
 

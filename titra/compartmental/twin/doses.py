@@ -56,7 +56,14 @@ class Doses:
         self._due = np.empty((0, len(self.offers)))
 
     def give(
-        self, lives: Lives, taking: Parcels, day: Floats, until: float, *, rounded: bool
+        self,
+        lives: Lives,
+        taking: Parcels,
+        day: Floats,
+        until: float,
+        *,
+        rounded: bool,
+        failure: Floats | None = None,
     ) -> list[Parcels]:
         """Give these parcels a dose, each on its day. Returns them as they are on day `until`."""
         vaccine = self.vaccine
@@ -69,7 +76,7 @@ class Doses:
         useless = np.where(
             taking.recovered, current >= response, ~taking.immunised & (current > self.log_blocking)
         )
-        works = np.where(useless, 0, 1 - vaccine.failure)[:, None]
+        works = np.where(useless, 0, 1 - (vaccine.failure if failure is None else failure))[:, None]
         if rounded:
             works = np.where(
                 taking.immunised[:, None], coarsened(works, taking.weight, day + taking.life), works
@@ -123,7 +130,10 @@ class Doses:
             if self.correlation:
                 waiting.answers[rows] = _noted(waiting.answers[rows], 0)
                 taking.answers = _noted(taking.answers, 1)
-            given = self.give(lives, taking, day[rows], end, rounded=int(slot) >= _EXACT_OFFERS)
+            failure = np.array([offer.failure for offer, _ in self.offers])[order[position[life], slot]]
+            given = self.give(
+                lives, taking, day[rows], end, rounded=int(slot) >= _EXACT_OFFERS, failure=failure
+            )
             waiting = Parcels.joined([waiting, *given]).merged(end, TITRE_CLASS_WIDTH, lives.phase)
         return Parcels.joined([parcels, waiting])
 
