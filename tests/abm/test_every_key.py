@@ -29,7 +29,12 @@ CHANGES = {
             "employment": 0.3,
             "job_years": 1,
         },
-        "community": {"contacts_per_day": 2, "same_age_share": 0.8, "own_region_share": 0.2},
+        "community": {
+            "contacts_per_day": 2,
+            "same_age_share": 0.8,
+            "activity_by_age": [[0, 1]],
+            "own_region_share": 0.2,
+        },
     },
     "disease": {
         "r0": 9,

@@ -202,7 +202,7 @@ def test_any_override_is_accepted_whole_or_refused_clearly(overrides):
 
 def test_every_pool_is_reciprocal_as_the_population_changes(seed, tmp_path):
     (tmp_path / "matrix.csv").write_text("age,0-19,20-64,65+\n0-19,9,5,1\n20-64,1,8,1\n65+,0.2,2,3\n")
-    changes = {"contacts.matrix": tmp_path / "matrix.csv", "contacts.community.same_age_share": None}
+    changes = {"contacts.matrix": tmp_path / "matrix.csv"}
     inputs = SLOVAKIA.replace(changes).inputs
     people = np.random.default_rng(seed).integers(1, 1000, (8, inputs.mixing.age_from.size)).astype(float)
     for pool in inputs.mixing.pools.values():

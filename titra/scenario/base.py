@@ -61,6 +61,9 @@ class Table(BaseModel):
     needs: ClassVar[dict[str, str]] = {}
     """Keys that apply only while another is on. Switching that one off in an override drops them."""
 
+    displaces: ClassVar[dict[str, tuple[str, tuple[str, ...]]]] = {}
+    """Keys whose override drops some inherited keys of an inner table."""
+
     @model_validator(mode="after")
     def _freeze(self) -> Self:
         vars(self).update({key: FrozenDict(value) for key, value in self if type(value) is dict})

@@ -2,7 +2,7 @@
 
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
@@ -19,6 +19,7 @@ def _month_day(text: str) -> str:
 
 
 MonthDay = Annotated[str, AfterValidator(_month_day)]
+_AGE_KEYS = ("same_age_share", "activity_by_age")
 
 
 class Household(Table):
@@ -105,12 +106,23 @@ class Community(Table):
     """Mean contacts a person. By default the matrix's own; otherwise 3 beside other layers and 1 alone."""
     same_age_share: Share = 0
     """Share of contacts reserved for people within about five years of one's own age."""
+    activity_by_age: tuple[tuple[AgeYears, NonNegative], ...] = ()
+    """Pairs of an age and the relative number of contacts from that age on, such as `[[0, 1], [65, 0.5]]`."""
     own_region_share: Share = 0
     """Share of contacts reserved for one's own region. The rest are spread over everyone."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ages = [age for age, _ in self.activity_by_age]
+        if ages and (ages[0] != 0 or any(later <= earlier for earlier, later in pairwise(ages))):
+            raise ValueError("the ages of activity_by_age must begin at 0 and rise")
+        return self
 
 
 class Contacts(Table):
     """Layers of contact. With none, everyone mixes evenly."""
+
+    displaces: ClassVar = {"matrix": ("community", _AGE_KEYS)}
 
     graph: DataFile | None = None
     """An edge list or GraphML file. `weight` multiplies the rate along an edge."""
@@ -125,8 +137,9 @@ class Contacts(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.matrix is not None and self.community is not None and self.community.same_age_share:
-            raise ValueError("community.same_age_share cannot apply beside a matrix. Set it to 0")
+        for key in _AGE_KEYS:
+            if self.matrix is not None and getattr(self.community, key, None):
+                raise ValueError(f"community.{key} cannot apply beside a matrix. Remove one of them")
         return self
 
     def layers(self, has_graph: bool) -> tuple[str, ...]:

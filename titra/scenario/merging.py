@@ -128,6 +128,10 @@ def merge(root: type[Table] | None, base: Tables, overrides: Tables) -> Tables:
     """Lay overrides over tables, key by key. Lists are replaced whole; None or false removes a key."""
     merged = dict(base)
     fields = root.model_fields if root else {}
+    for key, (inner, dropped) in root.displaces.items() if root else ():
+        if overrides.get(key) and isinstance(base.get(inner), dict):
+            merged[inner] = {k: v for k, v in base[inner].items() if k not in dropped}
+            base = dict(merged)
     for key, value in overrides.items():
         annotation = fields[key].annotation if key in fields else None
         if value is None or (value is False and key in fields and annotation is not bool):

@@ -123,6 +123,10 @@ def derive_mixing(inputs: Inputs) -> Mixing:
                 else 0
             )
             by_age = banded(np.zeros_like(_GAP_YEARS) + 1 + community.same_age_share * (near - 1))
+            if community.activity_by_age:
+                ages, levels = np.array(community.activity_by_age).T
+                activity = levels[np.searchsorted(ages, age_from, side="right") - 1]
+                by_age = by_age * np.outer(activity, activity)
         wanted = community.contacts_per_day
         if wanted is None and matrix is None:
             wanted = 1 if len(layers) == 1 else 3
@@ -144,6 +148,8 @@ def _bands(inputs: Inputs, matrix: pd.DataFrame | None) -> Floats:
         edges += [band.left for band in matrix.index]
     elif contacts.household or (contacts.community and contacts.community.same_age_share):
         edges += [3, 6, 11, 15, 19, *range(25, 80, 5)]
+    if contacts.community is not None:
+        edges += [age for age, _ in contacts.community.activity_by_age]
     if contacts.school is not None:
         edges += [age for stage in contacts.school.stages for age in (stage.age_from, stage.age_below)]
     if contacts.work is not None:
