@@ -40,7 +40,7 @@ def plot_network(
     """People and their lasting ties, with an arrow from each case to those whom it infected.
 
     Up to 300 people are all drawn. Of more, some 160 are: those nearest to the person `around`, or by
-    default to the latest chain of cases. Neither `model.graph` nor any agent is made.
+    default to the latest chains of cases. Neither `model.graph` nor any agent is made.
     """
     view = Neighbourhood()
     view.update(model, model.people, model.results.cases, around)
@@ -85,8 +85,8 @@ class Neighbourhood:
             centre = [around, *near["person"].tolist(), *near["infector"][near["infector"] >= 0].tolist()]
             self.caption = f"Around person {around}"
         elif len(cases):
-            centre = _latest_chain(cases)
-            self.caption = f"Around the latest chain of cases, last seen on day {cases['day'].iloc[-1]:,.0f}"
+            centre = _latest_chains(cases)
+            self.caption = f"Around the latest cases, up to day {cases['day'].iloc[-1]:,.0f}"
         else:
             # School age is where ties are many.
             centre = [int(people.index[int((people["age_years"] - 10).abs().argmin())])]
@@ -157,14 +157,19 @@ class Neighbourhood:
         return np.array([self.places[person] for person in people.flat]).reshape(*people.shape, 2)
 
 
-def _latest_chain(cases: pd.DataFrame) -> list[int]:
-    """The people of the newest case's tree who are nearest to it, up to a limit."""
+def _latest_chains(cases: pd.DataFrame) -> list[int]:
+    """The cases nearest to the newest in its tree, then earlier trees while those are only a few."""
     recent = cases.tail(50 * _MOST_CASES).drop_duplicates("person", keep="last")
-    newest = int(recent["person"].iloc[-1])
-    tree: nx.Graph[int] = nx.Graph()
-    tree.add_node(newest)
-    tree.add_edges_from(recent.loc[recent["infector"] >= 0, ["infector", "person"]].to_numpy().tolist())
-    return list(nx.single_source_shortest_path_length(tree, newest))[:_MOST_CASES]
+    trees: nx.Graph[int] = nx.Graph()
+    trees.add_nodes_from(recent["person"].tolist())
+    trees.add_edges_from(recent.loc[recent["infector"] >= 0, ["infector", "person"]].to_numpy().tolist())
+    chosen: list[int] = []
+    for person in reversed(recent["person"].tolist()):
+        if len(chosen) >= _MOST_CASES / 4:
+            break
+        if person not in chosen:
+            chosen += nx.single_source_shortest_path_length(trees, person)
+    return chosen[:_MOST_CASES]
 
 
 def _lay_out(graph: nx.Graph[int], before: dict[int, Floats]) -> dict[int, Floats]:
