@@ -5,7 +5,7 @@ python examples/first_script.py
 
 import titra
 
-scenario = titra.Scenario.load("slovakia-decline").replace({"population.size": 50_000, "duration_years": 15})
+scenario = titra.Scenario.load("slovakia-decline").replace({"population.size": 20_000, "duration_years": 15})
 model = titra.Model(scenario, rng=1)
 
 print("Immunity on", model.date)

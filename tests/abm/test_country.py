@@ -12,7 +12,7 @@ from tests.abm.scenarios import assert_conserved, assert_share, make, run
 from titra.abm.simulation import Simulation
 from titra.scenario.merging import builtin_names
 
-SLOVAKIA = titra.Scenario.load("slovakia")
+SLOVAKIA = titra.Scenario.load("slovakia").replace({"population.size": 100_000})
 
 
 def age_matrix(model):

@@ -149,3 +149,12 @@ def read_until_closed(screen):
         while chunk := file.read(4096):
             chunks.append(chunk)
     return b"".join(chunks).decode()
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_setting_that_every_strategy_overrules_gets_a_warning(command):
+    strategies = {"a": {"disease.r0": 1}, "b": {"disease.r0": 2}}
+    Path("study.toml").write_text(sir(strategies=strategies).to_toml())
+    settings = ["--set", "disease.r0=9", "--set", "population.size=90"]
+    status, _, errors = command("run", "study.toml", "--replicates", "1", *settings)
+    assert status == 0 and "its own disease.r0" in errors and "population.size" not in errors

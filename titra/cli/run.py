@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from titra.experiments.evaluation import Evaluation
     from titra.io.store import Shelf
+    from titra.scenario.schema import Scenario
 
 UNFINISHED = "unfinished"
 _RUNS_WORTH_KEEPING = 8
@@ -38,6 +39,7 @@ def run(
     the same command continues from the runs that had finished.
     """
     study = options.load_scenario(scenario, settings)
+    _warn_of_idle_settings(scenario, settings or [], study)
     with show_progress() as progress:
         from titra.experiments import main_job, saving
         from titra.io.store import Shelf
@@ -66,6 +68,24 @@ def run(
     if shelf.found:
         say(f"Continued from {len(shelf.found)} finished runs.")
     _show(evaluation, out)
+
+
+def _warn_of_idle_settings(name: str, settings: list[str], study: Scenario) -> None:
+    """A strategy's own values win over --set, which must not pass in silence."""
+    for index, setting in enumerate(settings if study.strategies else ()):
+        with suppress(InputError):
+            without = options.load_scenario(name, settings[:index] + settings[index + 1 :])
+            if _ignores(study, without):
+                key = setting.partition("=")[0].strip()
+                say(f"Warning: every strategy sets its own {key}. Use strategies.NAME.{key}.", stderr=True)
+
+
+def _ignores(study: Scenario, without: Scenario) -> bool:
+    def plain(scenario: Scenario) -> Scenario:
+        return scenario.replace({"sources": None, "strategies": None})
+
+    alike = all(plain(study.strategy(each)) == plain(without.strategy(each)) for each in study.strategies)
+    return alike and plain(study) != plain(without)
 
 
 @contextmanager
