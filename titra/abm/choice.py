@@ -188,7 +188,7 @@ class ParentalChoice(Intervention):
         return pd.DataFrame(rows, columns=["year", "children", "coverage"])
 
     def start(self, model: Model) -> None:
-        """Check that the scenario leaves the choice to parents, and vaccinate the first `initial_coverage`."""
+        """Check that the choice is left to parents, and vaccinate `initial_coverage` of the older people."""
         inputs, world = model._simulation.inputs, model._world
         if model.config.calendar:
             raise InputError("ParentalChoice replaces the calendar. Remove [[calendar]] from the scenario.")
