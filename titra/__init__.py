@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from titra.abm import Column, Intervention, Model, Person
     from titra.experiments.calibration.data import Incidence, Prevalence, Serology
     from titra.experiments.calibration.fit import calibrate
-    from titra.experiments.compare_engines import compare
+    from titra.experiments.comparison.engines import compare
     from titra.experiments.main_job import run
     from titra.experiments.outbreak_sizes import outbreaks
     from titra.experiments.policy.solve import solve_policy

@@ -10,7 +10,6 @@ from tests.policy.cohorts import town
 from titra.cli import main
 from titra.optimizer import BoosterProblem
 from titra.viz.policy import plot_boost_region
-from titra.viz.style import new_figure
 
 STATED = {"boosters.hazard_per_year": 0.05, "boosters.until_age_years": 40}
 
@@ -80,7 +79,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(command, tmp_path, argume
 def test_the_picture_marks_the_schedule(information):
     scenario = town(STATED | {"boosters.information": information})
     policy = titra.solve_policy(scenario)
-    ax = plot_boost_region(new_figure()[1][0], policy, scenario)
+    ax = plot_boost_region(policy, scenario)
     (marks,) = (line for line in ax.lines if line.get_marker() == "o")
     assert len(policy.schedule) >= 1
     np.testing.assert_allclose(marks.get_xydata(), policy.schedule[["age_years", "titre"]])

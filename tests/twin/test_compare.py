@@ -12,7 +12,7 @@ from tests.twin.features import PLACES, build
 from titra.cli import main
 from titra.compartmental.twin import transmission
 from titra.experiments import Tolerances
-from titra.viz import plot_comparison, plot_gaps
+from titra.viz import plot_comparison, plot_twin_gaps
 
 
 def rows(comparison):
@@ -154,7 +154,7 @@ def test_the_figures_show_the_results(seed):
         "north",
         "south",
     ]
-    assert len(plot_gaps(comparison).get_yticks()) == len(comparison.table)
+    assert len(plot_twin_gaps(comparison).get_yticks()) == len(comparison.table)
     with pytest.raises(titra.InputError, match="Did you mean 'age'"):
         plot_comparison(comparison, view="ages")
 

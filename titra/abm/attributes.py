@@ -12,7 +12,7 @@ _CONTAINERS = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 
 
 def pack_attributes(owner: object, skip: Container[str], model: object, arrays: Arrays) -> dict[str, Any]:
-    """An object's attributes: those that can be stored, those that are the model, and the names of the rest."""
+    """An object's attributes: those that can be stored, and the names of those that cannot."""
     packed: dict[str, Any] = {"values": {}, "model": [], "left_out": []}
     for name, value in vars(owner).items():
         try:

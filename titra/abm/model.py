@@ -300,11 +300,13 @@ class Model(mesa.Model):  # type: ignore[misc]
 
     @property
     def agents_by_type(self) -> Any:
+        """As in Mesa."""
         self._register_people()
         return super().agents_by_type
 
     @property
     def agent_types(self) -> Any:
+        """As in Mesa."""
         self._register_people()
         return super().agent_types
 
@@ -315,6 +317,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         agent.unique_id = agent.row if isinstance(agent, Person) else -self._other_agents
 
     def remove_all_agents(self) -> None:
+        """As in Mesa: everyone dies."""
         self._register_people()
         super().remove_all_agents()
 

@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from titra.abm.world import World
+from titra.arrays import Floats
 from titra.errors import InputError, suggest
 from titra.kernels.engine import Layer, State, Tally
 from titra.results import FLOWS, LAYERS, STATES, Results
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Inputs
 
-Floats = NDArray[np.float64]
 AGE_BANDS_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 65)
 _CASE_LAYERS = (*LAYERS, "added", "initial", "import")
 _DOSE_REASONS = ("routine", "booster", "campaign", "ring", "user")

@@ -94,10 +94,12 @@ class Person(mesa.Agent):  # type: ignore[misc]
 
     @property
     def age_years(self) -> float:
+        """Exact age now."""
         return float(self.model.day - self._read("birth_day")) / DAYS_PER_YEAR
 
     @property
     def region(self) -> str:
+        """Name of the region."""
         return self.model.regions[self._read("region")]  # type: ignore[no-any-return]
 
     @property
@@ -107,6 +109,7 @@ class Person(mesa.Agent):  # type: ignore[misc]
 
     @property
     def isolated(self) -> bool:
+        """Whether in isolation or quarantine now."""
         return bool(self._read("confined_until"))
 
     @property
@@ -130,12 +133,15 @@ class Person(mesa.Agent):  # type: ignore[misc]
         return [self.model.person(row) for row in self.model.contacts_of(self.row).tolist()]
 
     def vaccinate(self) -> None:
+        """Get one dose now."""
         self.model.vaccinate(self.row)
 
     def infect(self) -> None:
+        """Be infected from outside now, unless infected or recovered."""
         self.model.infect(self.row)
 
     def isolate(self, days: float) -> None:
+        """Have no contacts for so many days."""
         self.model.isolate(self.row, days=days)
 
     def remove(self) -> None:

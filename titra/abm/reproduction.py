@@ -15,6 +15,7 @@ from scipy.special import gammaincinv
 
 from titra.abm.settings import lasting_layers
 from titra.abm.world import World
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.results import LAYERS
 from titra.scenario.base import DAYS_PER_YEAR
@@ -23,7 +24,6 @@ from titra.scenario.inputs import Inputs
 from titra.scenario.mixing import mixed_transmission_per_day
 from titra.scenario.network import Network
 
-Floats = NDArray[np.float64]
 # For a rate: the discounted cases by age band of a case who came by another layer, and by this one.
 Offspring = Callable[[float], tuple[Floats, Floats]]
 

@@ -54,7 +54,7 @@ class _Attributes(FrozenDict):
     def _refusal(self) -> Exception:
         return nx.NetworkXError("model.graph is a frozen view. Edit model.graph.copy() instead.")
 
-    def update(self, values: Any = (), /, **more: Any) -> None:
+    def update(self, values: Any = (), /, **more: Any) -> None:  # type: ignore[override]
         if self and (values or more):
             raise self._refusal()
         dict.update(self, values, **more)

@@ -54,7 +54,7 @@ def _zeros(name: str, length: int, dtype: Any) -> NDArray[Any]:
         return np.zeros(length, dtype)
     block = np.zeros(n_bytes + 2 * _HUGE_PAGE_BYTES, np.uint8)
     offset = -block.ctypes.data % _HUGE_PAGE_BYTES
-    return block[offset : offset + n_bytes].view(dtype)
+    return np.asarray(block[offset : offset + n_bytes].view(dtype))
 
 
 class World(Engine):

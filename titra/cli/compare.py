@@ -20,7 +20,7 @@ from titra.cli.options import (
 from titra.cli.output import say, show_progress, show_table
 
 if TYPE_CHECKING:
-    from titra.experiments.compare_engines import Comparison
+    from titra.experiments.comparison.engines import Comparison
 
 
 def compare(
@@ -34,7 +34,7 @@ def compare(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless every row agrees.")] = False,
 ) -> None:
     """Hold the agents against the ODE twin, and write comparison.csv and comparison.png."""
-    from titra.experiments.compare_engines import compare as run_comparison
+    from titra.experiments.comparison.engines import compare as run_comparison
     from titra.io.archive import atomic_file, require_writable
     from titra.io.store_text import write_csv
 

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from titra.experiments.calibration.data import Incidence, Prevalence, Serology
     from titra.experiments.calibration.fit import calibrate
     from titra.experiments.calibration.result import Calibration
-    from titra.experiments.compare_engines import Comparison, compare
-    from titra.experiments.compare_table import Tolerances
+    from titra.experiments.comparison.engines import Comparison, compare
+    from titra.experiments.comparison.table import Tolerances
     from titra.experiments.controls import OutbreakControls, outbreak_scenario
     from titra.experiments.evaluation import Evaluation, StrategyResults
     from titra.experiments.main_job import run

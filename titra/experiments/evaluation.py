@@ -10,7 +10,7 @@ import pandas as pd
 
 from titra.abm.outputs import AgentResults
 from titra.economics.ranking import Ranking
-from titra.experiments.compare_engines import Comparison
+from titra.experiments.comparison.engines import Comparison
 from titra.experiments.replicates import Replicates
 from titra.results import DAILY_COLUMNS, Results
 from titra.scenario.policy import Policy

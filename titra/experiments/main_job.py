@@ -15,6 +15,7 @@ from titra.abm.simulation import Rng, to_seed
 from titra.economics.appraisal import Appraisal, appraise
 from titra.economics.ranking import rank, require_comparable
 from titra.errors import InputError
+from titra.experiments.comparison.check import check_jobs, judge_check
 from titra.experiments.evaluation import Evaluation, StrategyResults
 from titra.experiments.identity import arrays_digest, scenario_digest
 from titra.experiments.jobs import Job, Product, open_shelf, require_room, run_jobs, tables_of, with_policy
@@ -22,7 +23,6 @@ from titra.experiments.replicates import Replicates
 from titra.experiments.runner import Progress, Workers, as_count
 from titra.experiments.saving import installed_versions
 from titra.experiments.trials import Setup, replicate_seed
-from titra.experiments.twin_check import check_jobs, judge_check
 from titra.io.store import Shelf
 from titra.results import DAILY_COLUMNS, Results
 from titra.scenario.policy import Policy

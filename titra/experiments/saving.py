@@ -15,8 +15,8 @@ from typing import IO, Any
 from titra.abm.outputs import AgentResults
 from titra.economics.ranking import Ranking
 from titra.errors import InputError
-from titra.experiments.compare_engines import Comparison
-from titra.experiments.compare_runs import Runs
+from titra.experiments.comparison.engines import Comparison
+from titra.experiments.comparison.runs import Runs
 from titra.experiments.evaluation import Evaluation, StrategyResults
 from titra.experiments.identity import digest, scenario_digest
 from titra.experiments.policy.solved import SocietalGap, SolvedPolicy

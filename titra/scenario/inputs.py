@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from titra import io
+from titra.arrays import Floats
 from titra.errors import InputError, suggest
 from titra.io.limits import MAX_PEOPLE
 from titra.scenario.applicability import check_layers
@@ -25,7 +26,6 @@ from titra.scenario.offers import Offer, routine_offers
 if TYPE_CHECKING:
     from titra.scenario.schema import Scenario
 
-Floats = NDArray[np.float64]
 ONE_REGION = "all"
 MAX_REGIONS = 1000
 MOTHER_AGE_SD_YEARS = 5.5
@@ -213,7 +213,7 @@ class Inputs:
 
     @cached_property
     def fertility(self) -> ByAge:
-        """Births per woman per year. Beside crude birth rates, only its shape counts: it picks the mothers."""
+        """Births per woman per year. Beside crude birth rates, it only picks the mothers."""
         population = self.scenario.population
         if population.fertility_table is not None:
             column = "births_per_woman_per_year"
@@ -333,7 +333,7 @@ class Inputs:
         disease, ties = self.scenario.disease, None if self.scenario.contacts.mixed else self.network
         if disease and disease.r0 and ties and (closed := ties.transitivity) > 0.05:
             notes.append(
-                f"About {closed:.0%} of the graph's paths close into triangles. The rate is that which gives r0 "
+                f"About {closed:.0%} of the graph's paths close into triangles. The rate would give r0 "
                 "without them, so after the first generation the agents' cases grow by less than r0."
             )
         for file in self.scenario.files.values():

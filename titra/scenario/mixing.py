@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from titra import io
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.scenario.contacts import Community, Household
 
 if TYPE_CHECKING:
     from titra.scenario.inputs import Inputs
 
-Floats = NDArray[np.float64]
 MAX_STRATA = 5000
 _YEARS = np.arange(121.0)
 _GAP_YEARS = _YEARS[:, None] - _YEARS

@@ -69,15 +69,15 @@ class Policy:
         response, waning = np.broadcast_arrays(response_titre, waning_per_year)
         total = np.zeros((*response.shape, self.ages_years.size))
         boosting = np.zeros_like(total)
-        for i, weight_i in _neighbours(self.response_titres, response):
-            for j, weight_j in _neighbours(self.waning_per_year, waning):
+        for i, weight_i in grid_neighbours(self.response_titres, response):
+            for j, weight_j in grid_neighbours(self.waning_per_year, waning):
                 weight = (weight_i * weight_j)[..., None]
                 total += weight * np.where(weight > 0, table[i, j], 0)
                 boosting += weight * (table[i, j] > 0)
         return np.where(boosting >= 0.5, total / np.maximum(boosting, 0.5), 0.0)
 
 
-def _neighbours(
+def grid_neighbours(
     grid: NDArray[np.float64], values: NDArray[np.float64]
 ) -> list[tuple[NDArray[np.intp], NDArray[np.float64]]]:
     """The grid points on either side of each value, with their weights."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from titra.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from titra.viz.comparison import plot_comparison, plot_gaps
+    from titra.viz.comparison import plot_comparison, plot_twin_gaps
     from titra.viz.curves import plot_curves
     from titra.viz.economics import plot_acceptability, plot_plane, plot_tornado
     from titra.viz.immunity import plot_immunity_gaps, plot_titres
@@ -24,7 +24,6 @@ __all__ = [
     "plot_boost_region",
     "plot_comparison",
     "plot_curves",
-    "plot_gaps",
     "plot_immunity_gaps",
     "plot_network",
     "plot_person",
@@ -33,6 +32,7 @@ __all__ = [
     "plot_sensitivity",
     "plot_titres",
     "plot_tornado",
+    "plot_twin_gaps",
     "render_report",
 ]
 

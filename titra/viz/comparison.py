@@ -25,7 +25,7 @@ from titra.viz.style import (
 )
 
 if TYPE_CHECKING:
-    from titra.experiments.compare_engines import Comparison
+    from titra.experiments.comparison.engines import Comparison
 
 _ARMS = {
     "twin": ("ODE twin", "black"),
@@ -40,7 +40,7 @@ _MOST_ROWS = 50
 _WIDEST_GAP = 4
 
 
-def plot_comparison(comparison: Comparison, ax: Axes | None = None, *, view: str = "infectious") -> Axes:
+def plot_comparison(comparison: Comparison, *, view: str = "infectious", ax: Axes | None = None) -> Axes:
     """The twin and both kinds of agents: a curve over time, or cases by age or region.
 
     Curves show the mean and the middle 90% of the runs that the table counts, aligned as they are there.
@@ -99,7 +99,7 @@ def _bars(comparison: Comparison, axes: Axes, quantity: str) -> Axes:
     return axes
 
 
-def plot_gaps(comparison: Comparison, ax: Axes | None = None) -> Axes:
+def plot_twin_gaps(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Each row's gap between the mixed agents and the twin, with its interval, in units of its tolerance."""
     axes, table = given_or_new(ax), comparison.table
     scaled = table[["gap", "gap_low", "gap_high"]].div(table["tolerance"].clip(lower=1e-300), axis=0)
@@ -137,6 +137,6 @@ def comparison_figure(comparison: Comparison) -> Figure:
     figure = Figure(figsize=(12, 1.5 + 2.4 * len(views)), layout="constrained")
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.25, 1))[0]
     for view, axes in zip(views, left.subplots(len(views), squeeze=False).flat, strict=True):
-        plot_comparison(comparison, style_axes(axes), view=view)
-    plot_gaps(comparison, style_axes(right.subplots()))
+        plot_comparison(comparison, view=view, ax=style_axes(axes))
+    plot_twin_gaps(comparison, ax=style_axes(right.subplots()))
     return figure

@@ -19,8 +19,8 @@ from titra.scenario.base import DAYS_PER_YEAR
 from titra.viz.style import MUTED, PALETTE, given_or_new, legend_above, plain_label, short_number
 
 if TYPE_CHECKING:
+    from titra.arrays import Floats
     from titra.experiments.replicates import Replicates
-    from titra.scenario.inputs import Floats
 
     Runs = Results | Replicates[Results]
 

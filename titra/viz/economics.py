@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from titra.economics.ranking import Ranking
 from titra.economics.wording import figure
-from titra.viz.style import MUTED, PALETTE, new_figure
+from titra.viz.style import MUTED, PALETTE, new_figure, plain_label, short_number
 
 _CLOUD_DRAWS = 400
 _MARKERS = "osD^vP"
@@ -45,23 +45,23 @@ def plot_plane(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
             markeredgecolor="white",
             markersize=8,
             zorder=3,
-            label=_text(row["strategy"]),
+            label=plain_label(row["strategy"]),
         )
     efficient = table[table["on_frontier"]].sort_values("extra_cost")
     if len(efficient) > 1:
         axes.plot(
             efficient["qalys_gained"], efficient["extra_cost"], color="black", linewidth=1, label="Frontier"
         )
-    currency = _text(ranking.currency)
+    currency = plain_label(ranking.currency)
     price = f"{figure(ranking.willingness_to_pay, digits=6)} {currency} per QALY"
     axes.axline(
         (0, 0), slope=ranking.willingness_to_pay, color=MUTED, linestyle="--", linewidth=1, label=price
     )
     axes.set(
-        xlabel=f"QALYs gained against {_text(table['strategy'].iloc[0])}",
+        xlabel=f"QALYs gained against {plain_label(table['strategy'].iloc[0])}",
         ylabel=f"Extra cost ({currency})",
     )
-    axes.yaxis.set_major_formatter(FuncFormatter(_short))
+    axes.yaxis.set_major_formatter(FuncFormatter(short_number))
     axes.legend(fontsize="small")
     return axes
 
@@ -71,17 +71,17 @@ def plot_acceptability(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     axes = ax or new_figure()[1][0]
     for index, (name, curve) in enumerate(ranking.acceptability.groupby("strategy", sort=False)):
         colour, prices = PALETTE[index % len(PALETTE)], curve["willingness_to_pay"]
-        axes.plot(prices, curve["probability"], color=colour, linewidth=1.2, label=_text(name))
+        axes.plot(prices, curve["probability"], color=colour, linewidth=1.2, label=plain_label(name))
         axes.plot(prices, curve["probability"].where(curve["best"]), color=colour, linewidth=3.5)
     axes.axvline(
         ranking.willingness_to_pay, color=MUTED, linestyle="--", linewidth=1, label="Chosen threshold"
     )
     axes.set(
-        xlabel=f"Willingness to pay ({_text(ranking.currency)} per QALY)",
+        xlabel=f"Willingness to pay ({plain_label(ranking.currency)} per QALY)",
         ylabel="Chance of being best (% of draws)",
         ylim=(-0.03, 1.03),
     )
-    axes.xaxis.set_major_formatter(FuncFormatter(_short))
+    axes.xaxis.set_major_formatter(FuncFormatter(short_number))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(fontsize="small")
     return axes
@@ -104,10 +104,10 @@ def plot_tornado(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     axes.axvline(0, color=MUTED, linestyle="--", linewidth=1, label="Choice changes")
     axes.use_sticky_edges = False
     axes.grid(visible=False, axis="y")
-    pair = f"{_text(ranking.best)}\nover {_text(ranking.runner_up)}"
-    axes.set_xlabel(f"Net benefit ({_text(ranking.currency)}) of {pair}")
+    pair = f"{plain_label(ranking.best)}\nover {plain_label(ranking.runner_up)}"
+    axes.set_xlabel(f"Net benefit ({plain_label(ranking.currency)}) of {pair}")
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.xaxis.set_major_formatter(FuncFormatter(_short))
+    axes.xaxis.set_major_formatter(FuncFormatter(short_number))
     axes.legend(fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return axes
 
@@ -116,16 +116,3 @@ def _input_label(row: pd.Series) -> str:
     if row["input"] == "discount_per_year":
         return f"Discount rate\n{100 * row['low']:.3g}% to {100 * row['high']:.3g}% a year"
     return f"{_INPUT_LABELS[row['input']]}\n{row['low'] - 1:+.0%} to {row['high'] - 1:+.0%}"
-
-
-def _text(name: object) -> str:
-    """A name as plain text: matplotlib reads $...$ as a formula, and drops a label that starts with _."""
-    text = str(name).replace("$", r"\$")
-    return f" {text}" if text.startswith("_") else text
-
-
-def _short(value: float, _: object) -> str:
-    for size, suffix in ((1e12, " tn"), (1e9, " bn"), (1e6, " m")):
-        if abs(value) >= size:
-            return f"{value / size:,.6g}{suffix}"
-    return figure(value, digits=6)

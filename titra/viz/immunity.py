@@ -27,7 +27,7 @@ from titra.viz.style import (
 )
 
 if TYPE_CHECKING:
-    from titra.scenario.inputs import Floats
+    from titra.arrays import Floats
     from titra.viz.curves import Runs
 
 GAP_AGES_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 60, 70)

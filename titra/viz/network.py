@@ -25,7 +25,7 @@ from titra.viz.style import (
 
 if TYPE_CHECKING:
     from titra.abm.model import Model
-    from titra.scenario.inputs import Floats
+    from titra.arrays import Floats
 
 Colouring = Literal["state", "titre"]
 WHOLE_GRAPH_PEOPLE = 300

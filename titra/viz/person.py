@@ -22,7 +22,7 @@ from titra.viz.style import PALETTE, STATE_COLOURS, given_or_new, legend_above
 if TYPE_CHECKING:
     from titra.abm.model import Model
     from titra.abm.outputs import AgentResults
-    from titra.scenario.inputs import Floats
+    from titra.arrays import Floats
 
 _MOST_PASTS = 256
 

@@ -16,7 +16,7 @@ from titra.optimizer.booster.policy import cohorts_for
 from titra.optimizer.booster.problem import BoosterProblem
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
-from titra.viz.style import MUTED, PALETTE, new_figure
+from titra.viz.style import MUTED, PALETTE, given_or_new, new_figure
 
 _BLUE, _RED, _GREEN, _ORANGE = PALETTE[:4]
 _NAMED_REGIONS = 8
@@ -28,7 +28,9 @@ _BELOW: dict[str, Any] = {
 }
 
 
-def plot_boost_region(ax: Axes, policy: Policy, scenario: Scenario, *, region: str | None = None) -> Axes:
+def plot_boost_region(
+    policy: Policy, scenario: Scenario, *, region: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Where the policy boosts, over age and titre, with the path of the median person.
 
     Where people differ, it adds someone whose response is one standard deviation lower. `region` names one
@@ -49,6 +51,7 @@ def plot_boost_region(ax: Axes, policy: Policy, scenario: Scenario, *, region: s
     low = max(min(titres.min(), band[0]), band[0] / 20) / 1.5
     high = max(titres.max(), band[1], boundary[np.isfinite(boundary)].max(initial=0)) * 1.3
 
+    ax = given_or_new(ax)
     _shade(ax, policy, np.clip(boundary, low, high), boundary > 0, low)
     for level in band:
         ax.axhline(level, color=MUTED, linewidth=0.8, linestyle=":")
@@ -67,7 +70,7 @@ def plot_boost_region(ax: Axes, policy: Policy, scenario: Scenario, *, region: s
     return ax
 
 
-def plot_convergence(ax: Axes, policy: SolvedPolicy) -> Axes:
+def _draw_convergence(ax: Axes, policy: SolvedPolicy) -> Axes:
     """The hazard that each round of the loop assumed, and what the agents then met."""
     rounds = policy.iterations
     if rounds.empty:
@@ -92,7 +95,7 @@ def plot_convergence(ax: Axes, policy: SolvedPolicy) -> Axes:
     return ax
 
 
-def plot_hazard(ax: Axes, policy: SolvedPolicy) -> Axes:
+def _draw_hazard(ax: Axes, policy: SolvedPolicy) -> Axes:
     """The hazard that the policy was solved for, by age, with a line for each region."""
     regions = policy.hazard.groupby("region", sort=False)
     end = max(policy.ages_years.max(initial=0), policy.hazard["age_from"].max() + 10)
@@ -116,7 +119,7 @@ def plot_hazard(ax: Axes, policy: SolvedPolicy) -> Axes:
     return ax
 
 
-def plot_societal_search(ax: Axes, gap: SocietalGap) -> Axes:
+def _draw_societal_search(ax: Axes, gap: SocietalGap) -> Axes:
     """The total loss of each policy tried for society, against the boosters that it gives."""
     tried = gap.search
     ax.plot(tried["boosters"], tried["loss"], "o-", color=_BLUE, label="Harm to others counted more and more")
@@ -133,12 +136,12 @@ def policy_figure(policy: SolvedPolicy, scenario: Scenario, *, region: str | Non
     rows, columns = (2, 2) if panels == 4 else (1, panels)
     width = 7.0 if panels == 1 else 5.2 * columns
     figure, axes = new_figure(rows, columns, width_inches=width, height_inches=4.6 * rows)
-    plot_boost_region(axes[0], policy, scenario, region=region)
+    plot_boost_region(policy, scenario, region=region, ax=axes[0])
     if looped:
-        plot_hazard(axes[1], policy)
-        plot_convergence(axes[2], policy)
+        _draw_hazard(axes[1], policy)
+        _draw_convergence(axes[2], policy)
     if policy.society is not None:
-        plot_societal_search(axes[-1], policy.society)
+        _draw_societal_search(axes[-1], policy.society)
     return figure
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices
 from titra.compartmental.twin.parcels import Parcels
 from titra.compartmental.twin.people import People
 from titra.compartmental.twin.transmission import dated
 from titra.errors import InputError
 from titra.kernels.twin import tally
-from titra.scenario.inputs import Floats
 from titra.scenario.measures import Campaign
 
 _WORK_PER_CAMPAIGN = 2e7

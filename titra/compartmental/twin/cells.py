@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
+from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices
 from titra.compartmental.twin.parcels import Parcels, coarsened
 from titra.compartmental.twin.people import People
 from titra.compartmental.twin.transmission import Transmission
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import Floats
 
 # Classes 0 to 2 are susceptible and 3 to 5 protected; the last two fill only within a step.
 _PROTECTION_EDGES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import gammaincc, gammainccinv
 
+from titra.arrays import Floats
 from titra.scenario.disease import Detection, Disease
-from titra.scenario.inputs import Floats
 
 MOST_STAGES = 200
 _FASTEST_STAGE_PER_DAY = 25

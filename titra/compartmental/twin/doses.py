@@ -3,16 +3,17 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices, Lives, survival
 from titra.compartmental.twin.parcels import NO_ANSWERS, NO_TITRE, TITRE_CLASS_WIDTH, Parcels, coarsened
 from titra.compartmental.twin.transmission import dated
 from titra.errors import InputError
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import Floats, Inputs
+from titra.scenario.inputs import Inputs
 from titra.scenario.measures import Campaign, Measure
 from titra.scenario.offers import amend_offers
-from titra.scenario.policy import Policy, _neighbours
+from titra.scenario.policy import Policy, grid_neighbours
 
 _REMEMBERED_ANSWERS = 3
 _EXACT_OFFERS = 4
@@ -206,8 +207,8 @@ class Doses:
         waning = self.vaccine.waning_per_year[-1] * lives.waning_factor[called]
         corners = [
             (by_response * by_waning, policy.boundary_titres[:, i, j, review])
-            for i, by_response in _neighbours(policy.response_titres, response)
-            for j, by_waning in _neighbours(policy.waning_per_year, waning)
+            for i, by_response in grid_neighbours(policy.response_titres, response)
+            for j, by_waning in grid_neighbours(policy.waning_per_year, waning)
         ]
         boosting = np.sum([weight * (titre > 0) for weight, titre in corners], axis=0)
         total = np.sum([weight * np.where(weight > 0, titre, 0) for weight, titre in corners], axis=0)

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.optimize import NoConvergence, anderson, brentq
 from scipy.special import exprel, logsumexp
 
+from titra.arrays import Floats
 from titra.compartmental.twin.cells import CLASSES, FIRST_PROTECTED, Snapshot, ratio
 from titra.compartmental.twin.lives import cumulative
 from titra.compartmental.twin.omissions import UnrepresentedWarning
@@ -23,7 +24,7 @@ from titra.compartmental.twin.transmission import Forcing, Transmission
 from titra.errors import InputError
 from titra.results import STATES
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import Floats, Inputs
+from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
 
 _LIVES = 610

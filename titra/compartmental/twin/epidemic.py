@@ -11,12 +11,12 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import DOP853, LSODA, RK45
 
+from titra.arrays import Floats
 from titra.compartmental.twin.cells import Cells, Exposure
 from titra.compartmental.twin.lives import Indices
 from titra.compartmental.twin.transmission import Transmission
 from titra.errors import InputError
 from titra.kernels.twin import Equations
-from titra.scenario.inputs import Floats
 
 OBSERVED = ("susceptible", "protected", "exposed", "infectious")
 COUNTED = ("infections", "imports", "detections", "isolation_days")

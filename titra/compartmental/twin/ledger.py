@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.compartmental.twin.cells import Cells, Exposure, ratio, sum_rows
 from titra.compartmental.twin.epidemic import COUNTED, OBSERVED, Epidemic
 from titra.compartmental.twin.lives import Indices, survival
@@ -10,7 +11,7 @@ from titra.compartmental.twin.people import People
 from titra.kernels.twin import tally
 from titra.results import DAILY_COLUMNS, FLOWS, STATES
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import Floats, Inputs
+from titra.scenario.inputs import Inputs
 
 _ROUNDING = 1e-12
 _BY_AGE = ("infections", "doses", "exposures", "person_years")

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from titra.arrays import Floats
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import ByAge, Floats, Inputs
+from titra.scenario.inputs import ByAge, Inputs
 
 Indices = NDArray[np.intp]
 # The response takes the golden section, whose multiples are the most evenly spread.

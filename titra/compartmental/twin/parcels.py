@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices
-from titra.scenario.inputs import Floats
 
 NO_TITRE = -1e4
 NO_ANSWERS = 1

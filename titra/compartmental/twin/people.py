@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from titra.arrays import Floats
 from titra.compartmental.twin.doses import Doses
 from titra.compartmental.twin.lives import Indices, Lives, new_lives, starting_cohorts, survival
 from titra.compartmental.twin.parcels import NO_TITRE, TITRE_CLASS_WIDTH, Parcels
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import Floats, Inputs
+from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
 
 _MOTHER_CLASS_WIDTH = 0.3

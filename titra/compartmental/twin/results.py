@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from titra.arrays import Floats
 from titra.compartmental.twin.cells import Cells
 from titra.compartmental.twin.lives import Indices
 from titra.compartmental.twin.transmission import Transmission
 from titra.results import Results
-from titra.scenario.inputs import Floats
 
 _MOST_ITERATIONS = 100_000
 
@@ -119,6 +119,7 @@ class TwinResults(Results):
 
     @cached_property
     def thresholds(self) -> Thresholds:
+        """R0, the effective reproduction number and the herd threshold on day 0."""
         return self._generations.thresholds()
 
     @property

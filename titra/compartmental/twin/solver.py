@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from titra.arrays import Floats
 from titra.compartmental.twin.campaigns import Campaigns
 from titra.compartmental.twin.cells import Cells, Snapshot
 from titra.compartmental.twin.endemic import endemic_state
@@ -18,7 +19,7 @@ from titra.compartmental.twin.transmission import Transmission, dated
 from titra.errors import InputError
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import Floats, Inputs
+from titra.scenario.inputs import Inputs
 from titra.scenario.measures import Introduction
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import eigs
 
+from titra.arrays import Floats
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.twin.course import MOST_STAGES, derive_course
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import Floats, Inputs
+from titra.scenario.inputs import Inputs
 from titra.scenario.measures import (
     ContactReduction,
     Exclusion,

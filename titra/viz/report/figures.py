@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from titra.experiments.evaluation import Evaluation
-from titra.viz.comparison import plot_comparison, plot_gaps
+from titra.viz.comparison import plot_comparison, plot_twin_gaps
 from titra.viz.curves import plot_curves
 from titra.viz.economics import plot_acceptability, plot_plane, plot_tornado
 from titra.viz.immunity import immunity_gaps, plot_immunity_gaps, plot_titres
@@ -176,7 +176,7 @@ def check_pictures(evaluation: Evaluation) -> list[Picture]:
     view = "infections" if evaluation.ranking.table["cases"].iloc[0] else "protected"
     return [
         picture(
-            partial(plot_gaps, check),
+            partial(plot_twin_gaps, check),
             "Every quantity checked",
             "An arrowhead is a gap beyond the scale.",
             height_inches=height,

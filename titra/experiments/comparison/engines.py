@@ -15,9 +15,9 @@ from titra.compartmental.twin.omissions import omissions
 from titra.compartmental.twin.results import TwinResults
 from titra.compartmental.twin.solver import solve_twin
 from titra.errors import InputError
-from titra.experiments.compare_causes import chance_cause
-from titra.experiments.compare_runs import Runs, TakeOff
-from titra.experiments.compare_table import Tolerances, peak_width_days, tabulate
+from titra.experiments.comparison.causes import chance_cause
+from titra.experiments.comparison.runs import Runs, TakeOff
+from titra.experiments.comparison.table import Tolerances, peak_width_days, tabulate
 from titra.experiments.jobs import Job, require_room, run_jobs, with_policy
 from titra.experiments.replicates import Replicates
 from titra.experiments.runner import Progress, Workers, as_count
@@ -98,7 +98,7 @@ def compare(
     real = with_policy(real, seed, executor, progress)
     left_out = [omission for omission in omissions(real.inputs) if omission.name != "named people"]
     dropped = {omission.measure for omission in left_out}
-    mixed = replace(real, scenario=_as_the_twin(daily, dropped)) if left_out else real
+    mixed = replace(real, scenario=mixed_scenario(daily, dropped)) if left_out else real
     if progress is not None:
         progress("Solving the twin", 0, 1)
     twin = solve_twin(mixed.scenario, graph=mixed.network, policy=mixed.policy)
@@ -117,10 +117,10 @@ def compare(
         notes.append(
             "The twin cannot run your interventions or person class. Their effect is in the first gap."
         )
-    return _judge(twin, groups, real.inputs.regions, tolerances or Tolerances(), notes)
+    return judge(twin, groups, real.inputs.regions, tolerances or Tolerances(), notes)
 
 
-def _as_the_twin(scenario: Scenario, dropped: set[int | None]) -> Scenario:
+def mixed_scenario(scenario: Scenario, dropped: set[int | None]) -> Scenario:
     """The scenario with mixed contacts, and without the measures that the twin leaves out."""
     kept = []
     for index, tables in enumerate(scenario.to_dict().get("interventions", ())):
@@ -133,13 +133,14 @@ def _as_the_twin(scenario: Scenario, dropped: set[int | None]) -> Scenario:
     return scenario.replace(changes)
 
 
-def _judge(
+def judge(
     twin: TwinResults,
     groups: list[Replicates[Results]],
     regions: tuple[str, ...],
     tolerances: Tolerances,
     notes: list[str],
 ) -> Comparison:
+    """The comparison of a twin with the mixed agents and, if there is a second group, the real ones."""
     census_days = np.unique(twin.census["day"])
     arms = {"twin": Runs.of([twin], regions, census_days)}
     take_off = TakeOff.of(twin, arms["twin"])

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from titra.arrays import Floats
 from titra.checks import number
-from titra.experiments.compare_runs import AGE_BANDS_YEARS, Runs
-from titra.scenario.inputs import Floats
+from titra.experiments.comparison.runs import AGE_BANDS_YEARS, Runs
 
 CONFIDENCE = 0.95
 COLUMNS = (

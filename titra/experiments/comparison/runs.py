@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.stats import binom
 
+from titra.arrays import Floats
 from titra.compartmental.twin.results import TwinResults
 from titra.results import STATES, Results
-from titra.scenario.inputs import Floats
 
 AGE_BANDS_YEARS = np.array([0, 5, 10, 15, 20, 30, 40, 50, 60, 70])
 _FEW_INTRODUCTIONS = 100

@@ -3,7 +3,7 @@
 import numpy as np
 
 from titra.compartmental.twin.results import TwinResults
-from titra.experiments.compare_runs import Runs
+from titra.experiments.comparison.runs import Runs
 from titra.experiments.replicates import Replicates
 from titra.results import Results
 from titra.scenario.base import DAYS_PER_YEAR

@@ -1,0 +1,28 @@
+"""Files that earlier releases wrote still open whole. The examples are never regenerated."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import titra
+from tests.abm.scenarios import assert_conserved
+
+FORMATS = Path(__file__).parents[1] / "data" / "formats"
+
+
+def test_a_scenario_of_format_1_means_what_it_meant():
+    scenario = titra.Scenario.load(FORMATS / "scenario-1.toml")
+    assert (scenario.days, scenario.disease.r0, scenario.calendar[0].coverage) == (500, 4, 0.8)
+    assert scenario.interventions[0].doses_per_day == 1 and scenario.contacts.household.contacts_per_day == 4
+
+
+def test_a_checkpoint_of_format_1_holds_its_people_and_carries_on():
+    model = titra.Model.load(FORMATS / "checkpoint-1.titra")
+    saved = pd.read_csv(FORMATS / "checkpoint-1-people.csv", index_col="person")
+    pd.testing.assert_frame_equal(model.people[list(saved)].astype(saved.dtypes), saved)
+    assert model.config == titra.Scenario.load(FORMATS / "scenario-1.toml") and model.day == 12
+    infected = model.people.query("state in ['exposed', 'infectious']").index
+    daily = model.run().daily
+    assert_conserved(daily)
+    assert daily.doses[1:40].min() >= 1 and daily.births.sum() > 0
+    assert len(infected) and set(model.people.state.reindex(infected).dropna()) == {"recovered"}

@@ -1,0 +1,1 @@
+"""The agents against the twin: the runs, their gaps and the verdicts."""
