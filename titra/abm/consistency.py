@@ -91,4 +91,5 @@ def check_events(world: World, day: int, events: NDArray[Any]) -> None:
         world["has_layer"][events["layer"][(kind == Kind.SWEEP) | (kind == Kind.CONTACT)]].all(), "the queue"
     )
     require(world["latest_case"][events["person"][kind >= Kind.ONSET]].all(), "the queue")
+    require(_within(events["number"][kind == Kind.RECOVER], 0, len(world["tally"]) - 1), "the queue")
     require(_within(events["day"][kind == Kind.BIRTH], day, world.year_end), "the queue")

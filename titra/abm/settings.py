@@ -32,7 +32,7 @@ def configure(world: World, inputs: Inputs, policy: Policy | None) -> None:
         _immunity(inputs.scenario),
         _demography(inputs),
         _pools(inputs),
-        _graph(inputs),
+        _graph(inputs, world),
         _groups(inputs),
         _reluctance(inputs, world),
         _policy(inputs, policy),
@@ -186,16 +186,16 @@ def _pools(inputs: Inputs) -> Settings:
     }
 
 
-def _graph(inputs: Inputs) -> Settings:
+def _graph(inputs: Inputs, world: World) -> Settings:
     network = inputs.network
     if network is None or "graph" not in lasting_layers(inputs):
         return {"has_graph": False}
+    world["edge_start"][: network.starts.size] = network.starts
     sums = np.empty(0 if network.weights is None else network.weights.size)
     if network.weights is not None:
         sum_rows(network.starts, network.weights, sums)
     return {
         "has_graph": True,
-        "edge_start": network.starts,
         "edge_target": network.targets,
         "edge_weight_sum": sums,
         "weighted": network.weights is not None,

@@ -42,16 +42,16 @@ TABLES: dict[str, tuple[str, dict[str, str]]] = {
     "detections": ("n_detections", {"detection_person": "i4", "detection_day": "f8"}),
     "ties": ("n_ties", {"tie_target": "i4", "tie_next": "i4"}),
 }
-# The columns that every contact reads at random.
-_HOT = ("state", "cell", "latest_case", "roster")
+# What an infection reads of a person, kept in one cache line.
+_RECORD = np.dtype([("edge_start", "i8"), ("cell", "i4"), ("latest_case", "i4")])
 _HUGE_PAGE_BYTES = 2**21
 
 
-def _zeros(name: str, length: int, dtype: Any) -> NDArray[Any]:
-    """Large hot columns start on a huge page, which spares each random read a walk of the page tables."""
-    n_bytes = length * np.dtype(dtype).itemsize
-    if name not in _HOT or length < 200_000:
+def _hot_zeros(length: int, dtype: Any) -> NDArray[Any]:
+    """A large array that is read at random starts on a huge page, which spares walks of the page tables."""
+    if length < 200_000:
         return np.zeros(length, dtype)
+    n_bytes = length * np.dtype(dtype).itemsize
     block = np.zeros(n_bytes + 2 * _HUGE_PAGE_BYTES, np.uint8)
     offset = -block.ctypes.data % _HUGE_PAGE_BYTES
     return np.asarray(block[offset : offset + n_bytes].view(dtype))
@@ -69,7 +69,9 @@ class World(Engine):
         rows = size + spare_rows + 16
         for table, (_, columns) in TABLES.items():
             length = rows if table in ("people", "cases", "doses") else 64
-            self.assign({name: _zeros(name, length, dtype) for name, dtype in columns.items()})
+            self.assign({name: np.zeros(length, dtype) for name, dtype in columns.items()})
+        records = _hot_zeros(rows, _RECORD)
+        self.assign({name: records[name] for name in _RECORD.names or ()} | {"state": _hot_zeros(rows, "u1")})
         self.assign(
             {
                 "counts": np.zeros(len(State), np.int64),
@@ -94,7 +96,8 @@ class World(Engine):
             if not hasattr(Engine, name):
                 raise AttributeError(f"The kernels have no {name}.")
             if isinstance(value, np.ndarray):
-                value = self.arrays[name] = np.ascontiguousarray(value)
+                in_record = name in (_RECORD.names or ())
+                value = self.arrays[name] = value if in_record else np.ascontiguousarray(value)
             setattr(self, name, value)
 
     def used(self, table: str) -> dict[str, NDArray[Any]]:
@@ -127,7 +130,7 @@ class World(Engine):
         """Lengthen an array with zeros, if it is shorter than this."""
         old = self[name]
         if len(old) < rows:
-            new = _zeros(name, rows * old[0].size, old.dtype).reshape(rows, *old.shape[1:])
+            new = np.zeros((rows, *old.shape[1:]), old.dtype)
             if old.any():
                 new[: len(old)] = old
             self.assign({name: new})
@@ -135,7 +138,7 @@ class World(Engine):
     def set_roster(self, by_region: list[People]) -> None:
         counts = np.array([people.size for people in by_region], np.int64)
         starts = np.r_[0, np.cumsum(counts + counts // 4 + 16)]
-        roster = _zeros("roster", starts[-1], np.int32)
+        roster = _hot_zeros(starts[-1], np.int32)
         for start, people in zip(starts, by_region, strict=False):
             roster[start : start + people.size] = people
         self.assign({"roster": roster, "roster_start": starts, "roster_count": counts})

@@ -55,6 +55,7 @@ cdef struct Calendar:
     int64_t bins_room
     Event* heap
     int64_t n_heap, heap_room
+    double prefetched_day  # of the top of the heap
 
 
 cdef int out_of_memory() except -1 with gil:

@@ -27,6 +27,7 @@ cdef void pick_pool_targets(World w, Chunk* chunk) noexcept nogil:
 cdef int sift(World w, Chunk* chunk) except -1 nogil:
     """Spare the sort what needs no order: contacts with the immune for life, and recoveries into it."""
     cdef int32_t recovering[CHUNK_EVENTS]
+    cdef int32_t cells[CHUNK_EVENTS]
     cdef bint keep[CHUNK_EVENTS]
     cdef int64_t i, kept = 0, n_recovering = 0
     cdef int32_t target
@@ -37,10 +38,9 @@ cdef int sift(World w, Chunk* chunk) except -1 nogil:
         prefetch(&w.state[target if target >= 0 else chunk.events[i].person])
         recovers = early_recovery & (chunk.events[i].kind == RECOVER)
         recovering[n_recovering] = chunk.events[i].person
+        cells[n_recovering] = chunk.events[i].number
         n_recovering += recovers
         keep[i] = not recovers
-    for i in range(n_recovering):
-        prefetch(&w.cell[recovering[i]])
     for i in range(chunk.count):
         target = chunk.events[i].other
         keep[i] &= (target < 0) | (w.state[max(target, 0)] <= PROTECTED)
@@ -50,7 +50,7 @@ cdef int sift(World w, Chunk* chunk) except -1 nogil:
     chunk.count = kept
     for i in range(n_recovering):
         if w.state[recovering[i]] != DEAD:
-            recover(w, recovering[i], w.calendar.day)
+            move(w, recovering[i], cells[i], RECOVERED, w.calendar.day)
     return 0
 
 
@@ -66,6 +66,13 @@ cdef int gather_today(World w) except -1 nogil:
     return 0
 
 
+cdef inline void prefetch_edges(World w, const Event* event) noexcept nogil:
+    cdef int32_t p = event.other if event.other >= 0 else event.person
+    if count_edges(w, p):
+        prefetch(&w.edge_target[w.edge_start[p]])
+        prefetch(&w.edge_target[w.edge_start[p + 1] - 1])
+
+
 cdef inline void look_ahead(World w) noexcept nogil:
     cdef Calendar* c = &w.calendar
     cdef const Event* event
@@ -79,8 +86,7 @@ cdef inline void look_ahead(World w) noexcept nogil:
             prefetch(&w.peak_titre[p])
             prefetch(&w.peak_day[p])
             prefetch(&w.loss_per_day[p])
-        event = &c.ordered[c.cursor + 8]
-        p = event.other if event.other >= 0 else event.person
-        if count_edges(w, p):
-            prefetch(&w.edge_target[w.edge_start[p]])
-            prefetch(&w.edge_target[w.edge_start[p + 1] - 1])
+        prefetch_edges(w, &c.ordered[c.cursor + 8])
+    if c.n_heap and c.heap[0].day != c.prefetched_day:
+        c.prefetched_day = c.heap[0].day
+        prefetch_edges(w, c.heap)

@@ -45,10 +45,8 @@ cdef inline bint immune_for_life(World w, int64_t p) noexcept nogil:
 
 cdef inline void prefetch_person(World w, int32_t p) noexcept nogil:
     """Ask early for what infecting someone reads."""
-    prefetch(&w.latest_case[p])
     prefetch(&w.cell[p])
-    if w.has_graph and p < w.n_initial:
-        prefetch(&w.edge_start[p])
+    prefetch(&w.cell[p + 1])
 
 
 cdef int infect(World w, int32_t p, int32_t infector, int layer, double t) except -1 nogil:
@@ -85,7 +83,7 @@ cdef int infect(World w, int32_t p, int32_t infector, int layer, double t) excep
 cdef int begin_infectious(World w, int32_t p, uint64_t key, double t) except -1 nogil:
     cdef double recovery = w.case_recovery_day[w.latest_case[p] - 1], found
     cdef int layer
-    schedule(&w.calendar, recovery, RECOVER, p, -1, 0, 0)
+    schedule(&w.calendar, recovery, RECOVER, p, -1, w.cell[p], 0)
     if w.detected_share and uniform(key, FOUND) < w.detected_share:
         found = t + gamma_days(key, FOUND_AFTER, w.detection_days, w.detection_shape)
         if found < recovery:
@@ -165,7 +163,7 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
     cdef double rate = w.ceiling_per_day * layer_contacts_per_day(w, layer, p)
     cdef uint64_t layer_key = subkey(own_key, FIRST_STREAM + layer), key
     cdef int32_t target = -1
-    cdef double tonight = w.calendar.day + 1
+    cdef double tonight = w.calendar.day + 1, mean_gap = 1 / rate
     cdef bint steady = w.before_rash == w.after_rash and not (w.season_amplitude or w.case_waned[row])
     if first > MAX_CONTACTS:
         return too_many_contacts()
@@ -175,7 +173,7 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
             return schedule(&w.calendar, t, SWEEP, p, -1, first, layer) if t < recovery else 0
     for number in range(first, first + SWEEP_CONTACTS):
         key = subkey(layer_key, number)
-        t -= log(to_unit(key)) / rate
+        t -= log(to_unit(key)) * mean_gap
         if not t < until:
             # The process has no memory, so it starts afresh at the end of the window.
             return schedule(&w.calendar, until, SWEEP, p, -1, number + 1, layer) if until < recovery else 0

@@ -89,7 +89,8 @@ cdef class World:
     # A row per person. Zero always means "none", so that unused columns cost no memory.
     cdef public uint8_t[::1] state, flags
     cdef public int16_t[::1] region
-    cdef public int32_t[::1] cell, doses, latest_case, reviews_done
+    cdef public int32_t[::1] doses, reviews_done
+    cdef public int32_t[:] cell, latest_case  # interleaved with `edge_start`: an infection reads all three
     cdef public uint64_t[::1] newborn_key
     cdef public double[::1] birth_day, peak_titre, peak_day, loss_per_day, lapse_day, expiry_day
     cdef public double[::1] confined_until
@@ -156,7 +157,7 @@ cdef class World:
     cdef public const uint8_t[::1] has_layer, is_pool
     cdef public const double[::1] contacts_per_day, band_age, pool_own_region
     cdef public const double[:, :, ::1] pool_by_age, pool_between_regions
-    cdef public const int64_t[::1] edge_start
+    cdef public const int64_t[:] edge_start
     cdef public const int32_t[::1] edge_target
     cdef public const double[::1] edge_weight_sum
     cdef public bint any_pool, weighted, has_graph, has_homes, has_places
@@ -226,28 +227,33 @@ cdef inline int64_t pick_weighted(const double* running_sum, int64_t n, double u
     return min(count_below(running_sum, n, u * running_sum[n - 1]), n - 1)
 
 
-cdef inline void enter(World w, int64_t p, int state, double t) noexcept nogil:
+cdef inline void enter(World w, int64_t p, int64_t cell, int state, double t) noexcept nogil:
     w.state[p] = state
     w.counts[state] += 1
-    w.tally[w.cell[p], state] += 1
+    w.tally[cell, state] += 1
     if state <= PROTECTED:
-        w.tally[w.cell[p], <int> RISK_DAYS] -= t
+        w.tally[cell, <int> RISK_DAYS] -= t
+
+
+cdef inline void move(World w, int64_t p, int64_t cell, int state, double t) noexcept nogil:
+    """`set_state` for a caller that has the person's cell to hand."""
+    cdef int old = w.state[p]
+    w.counts[old] -= 1
+    w.tally[cell, old] -= 1
+    if old <= PROTECTED:
+        w.tally[cell, <int> RISK_DAYS] += t
+    enter(w, p, cell, state, t)
 
 
 cdef inline void set_state(World w, int64_t p, int state, double t) noexcept nogil:
-    cdef int old = w.state[p]
-    w.counts[old] -= 1
-    w.tally[w.cell[p], old] -= 1
-    if old <= PROTECTED:
-        w.tally[w.cell[p], <int> RISK_DAYS] += t
-    enter(w, p, state, t)
+    move(w, p, w.cell[p], state, t)
 
 
 cdef inline void add_person(World w, int64_t p, double t) noexcept nogil:
     """Count someone whose day of birth and region are set."""
     w.cell[p] = (OLDEST_COHORT + <int32_t> ceil(w.birth_day[p] / YEAR)) * w.n_regions + w.region[p]
     w.living[w.region[p]] += 1
-    enter(w, p, SUSCEPTIBLE, t)
+    enter(w, p, w.cell[p], SUSCEPTIBLE, t)
 
 
 cdef inline void count(World w, int flow, double amount) noexcept nogil:
