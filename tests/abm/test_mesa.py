@@ -124,6 +124,21 @@ def test_other_agents_can_live_beside_the_people(seed):
     assert sorted(model.agents.get("unique_id")) == list(range(-2, 50))
 
 
+def test_a_run_goes_on_after_an_error_in_user_code(seed):
+    class Flaky(titra.Intervention):
+        failures = 1
+
+        def step(self, model):
+            if model.day == 3 and self.failures:
+                self.failures -= 1
+                raise KeyError
+
+    model = titra.Model(outbreak(200, days=20), rng=seed, interventions=[Flaky()])
+    with pytest.raises(KeyError):
+        model.run()
+    assert same(model.run(), run(model.config, seed))
+
+
 def test_user_code_can_stop_a_run(seed):
     class Stop(titra.Intervention):
         def step(self, model):

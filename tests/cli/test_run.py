@@ -158,3 +158,20 @@ def test_a_setting_that_every_strategy_overrules_gets_a_warning(command):
     settings = ["--set", "disease.r0=9", "--set", "population.size=90"]
     status, _, errors = command("run", "study.toml", "--replicates", "1", *settings)
     assert status == 0 and "its own disease.r0" in errors and "population.size" not in errors
+
+
+@pytest.mark.parametrize(("name", "more"), [("compare", ["--replicates", "2"]), ("policy", [])])
+def test_other_commands_keep_another_scenarios_results(command, name, more):
+    Path("study.toml").write_text(sir(boosters={"hazard_per_year": 0.01}).to_toml())
+    assert command(name, "study.toml", *more)[0] == command(name, "study.toml", *more)[0] == 0
+    before = {path: path.read_bytes() for path in Path("results").iterdir()}
+    other = [name, "study.toml", *more, "--set", "vaccine.failure=0.1"]
+    status, _, errors = command(*other)
+    assert status == 2 and "--overwrite" in errors
+    assert before == {path: path.read_bytes() for path in Path("results").iterdir()}
+    assert command(*other, "--overwrite")[0] == 0
+
+
+def test_a_malformed_scheduler_address_gets_one_message(command):
+    status, _, errors = command("run", "study.toml", "--scheduler", "127.0.0.1:port")
+    assert status == 2 and errors.count("\n") == 1

@@ -70,6 +70,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         self, simulation: Simulation, interventions: Iterable[Intervention], person_class: type[Person] | None
     ) -> None:
         mesa.Model.__init__(self, rng=simulation.seed)
+        self._mesa_step, vars(self)["step"] = vars(self)["step"], self._sure_step
         self._simulation = simulation
         self._person_class = person_class or Person
         self._declared = declared_columns(self._person_class)
@@ -102,6 +103,14 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._follow_people()
         if self.day >= self.config.days:
             self.running = False
+
+    def _sure_step(self) -> None:
+        """Once a step has raised an error, Mesa 3.5 drops it from its schedule and would silently idle."""
+        steps = self.steps
+        self._mesa_step()
+        if self.steps == steps:
+            self.steps += 1
+            type(self).step(self)
 
     def run(self, days: int | None = None) -> AgentResults:
         """Run that many more days, by default to the end of the scenario, and return all results so far."""

@@ -31,20 +31,23 @@ def compare(
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     out: OutOption = options.DEFAULT_OUT,
+    overwrite: options.OverwriteOption = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless every row agrees.")] = False,
 ) -> None:
     """Hold the agents against the ODE twin, and write comparison.csv and comparison.png."""
     from titra.experiments.comparison.engines import compare as run_comparison
-    from titra.io.archive import atomic_file, require_writable
+    from titra.io.archive import atomic_file
     from titra.io.store_text import write_csv
 
     loaded = options.load_scenario(scenario, settings)
-    require_writable(out, ("comparison.csv", "comparison.png"))
-    with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
-        result = run_comparison(loaded, replicates=replicates, rng=seed, executor=executor, progress=progress)
-    with atomic_file(out / "comparison.csv") as table, atomic_file(out / "comparison.png") as picture:
-        write_csv(result.table, table)
-        result.plot().savefig(picture, format="png", dpi=130)
+    with options.claim_outputs(out, "comparison", ("comparison.csv", "comparison.png"), loaded, overwrite):
+        with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
+            result = run_comparison(
+                loaded, replicates=replicates, rng=seed, executor=executor, progress=progress
+            )
+        with atomic_file(out / "comparison.csv") as table, atomic_file(out / "comparison.png") as picture:
+            write_csv(result.table, table)
+            result.plot().savefig(picture, format="png", dpi=130)
     _show(result)
     if loaded.strategies:
         say("Note: The base tables were compared, not the strategies.")
@@ -85,7 +88,7 @@ def _show(result: Comparison) -> None:
         )
     counts = result.table["verdict"].value_counts()
     if result.agrees:
-        say(f"\nThe engines agree on all {len(rows)} rows.")
+        say("\nThe engines agree on every row.")
     else:
         say(f"\nOf {len(rows)} rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()) + ".")
     for note in result.notes:

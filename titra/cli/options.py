@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
@@ -60,6 +61,25 @@ def load_scenario(name: str, settings: list[str] | None = None) -> Scenario:
 
 
 @contextmanager
+def claim_outputs(
+    out: Path, stem: str, files: Sequence[str], study: Scenario, overwrite: bool
+) -> Iterator[None]:
+    """Refuse to replace another scenario's files, and afterwards note in STEM.json whose they are."""
+    from titra.experiments.identity import scenario_digest
+    from titra.io.archive import atomic_file, require_writable
+
+    label, digest = out / f"{stem}.json", scenario_digest(study)
+    present = require_writable(out, (*files, label.name))
+    if present and not overwrite and not (label.is_file() and digest.encode() in label.read_bytes()):
+        raise InputError(
+            f"{out / present[0]} is from another scenario. Choose another --out, or add --overwrite."
+        )
+    yield
+    with atomic_file(label) as file:
+        file.write(json.dumps({"scenario": study.name, "scenario_sha256": digest}).encode())
+
+
+@contextmanager
 def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Workers]:
     """What --workers or --scheduler asks for, to pass as `executor=`."""
     if scheduler is None:
@@ -69,9 +89,11 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Worker
         raise InputError("--workers cannot apply with --scheduler, which has its own. Leave one of them out.")
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'titra[cluster]'") from None
     try:
+        get_address_host_port(scheduler)  # a Client that fails on a malformed address hangs when collected
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError) as error:
         raise InputError(

@@ -62,21 +62,24 @@ def policy(
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,
     out: options.OutOption = options.DEFAULT_OUT,
+    overwrite: options.OverwriteOption = False,
 ) -> None:
     """Solve the booster policy, and compare knowing the titre, testing for it, and going by age.
 
     Unless boosters.hazard_per_year is set, the hazard is measured from the agents. Writes the schedule to
     policy.csv and the boost region to policy.png, with more tables beside them.
     """
-    from titra.io.archive import require_writable
-
-    study, title = _chosen_tables(options.load_scenario(scenario, settings), strategy, society)
+    loaded = options.load_scenario(scenario, settings)
+    study, title = _chosen_tables(loaded, strategy, society)
     regions = study.inputs.regions
     if region is not None and region not in regions:
         raise InputError(f"--region: there is no region '{region}'. {suggest(region, regions)}")
     region = regions[0] if region is None else region
-    require_writable(out, _FILES)
-    with show_progress() as progress, options.open_executor(workers, scheduler) as executor:
+    with (
+        options.claim_outputs(out, "policy", _FILES, loaded, overwrite),
+        show_progress() as progress,
+        options.open_executor(workers, scheduler) as executor,
+    ):
         from titra.experiments.policy.solve import solve_policy
         from titra.optimizer.booster.policy import cohorts_for
 

@@ -104,6 +104,8 @@ def _tidy_after_mistake(shelf: Shelf) -> Iterator[None]:
 
 
 def _show(evaluation: Evaluation, out: Path) -> None:
+    from titra.viz.report.findings import unpriced_finding
+
     scenario, n, ranking = evaluation.scenario, evaluation.n_replicates, evaluation.ranking
     people = next(iter(evaluation.strategies.values())).first_run.daily["population"].iloc[0]
     length = f"{scenario.duration_years:g} years" if scenario.duration_years else f"{scenario.days:,} days"
@@ -118,7 +120,7 @@ def _show(evaluation: Evaluation, out: Path) -> None:
                 ["", *(f"({_amount(row[f'{key}_low'])} to {_amount(row[f'{key}_high'])})" for key in keys)]
             )
     show_table(["strategy", "cases", "doses", f"cost ({ranking.currency})"], rows)
-    say(f"\n{ranking}", wrap=True)
+    say(f"\n{ranking} {unpriced_finding(evaluation)}".rstrip(), wrap=True)
     if len(evaluation.strategies) > 1 and not evaluation.sensitivity.empty:
         say(f"\n{_sensitivity_sentence(evaluation)}", wrap=True)
     if evaluation.check is not None:

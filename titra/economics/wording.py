@@ -159,7 +159,7 @@ def _no_cases(opening: str, replicates: int, exact: bool) -> str:
     if exact:
         return f"{opening}."
     missed = 1 - (1 - CONFIDENCE) ** (1 / replicates)
-    return f"{opening}; an outbreak with a chance of up to {missed:.0%} a run could have been missed."
+    return f"{opening}; if outbreaks can happen, a chance of up to {missed:.0%} a run could have been missed."
 
 
 def _range(low: float, high: float) -> str:

@@ -41,6 +41,7 @@ def require_writable(folder: Path, names: Iterable[str]) -> list[str]:
 def atomic_file(path: str | Path) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` only once it is complete."""
     target = Path(path)
+    require_writable(target.parent, [target.name])
     partial = target.parent / f".{secrets.token_hex(6)}.partial"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

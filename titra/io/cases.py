@@ -22,6 +22,7 @@ from titra.io.options import Columns, FilePath, Layout, Where, reader
 from titra.io.table import Table, each, group_codes, read_table
 from titra.io.words import AGE_ROLES, REGION, SEX, UNKNOWN, VALUE, YEAR, key, means
 
+_DAY = np.timedelta64(1, "D")
 _PREVALENCE = r"in bed|i|infectious|prevalence|active( cases)?"
 _ONSET = (
     r"(date (of )?)?(symptom )?onset( date)?",
@@ -173,11 +174,11 @@ def _calendar(table: Table) -> tuple[Dates | None, Floats | None]:
     if by_week:
         table.notes.append("Weeks were read as ISO weeks, and dated by their Monday.")
         mondays = {year: datetime.date.fromisocalendar(year, 1, 1) for year in set(years.tolist())}
-        return np.array([mondays[year] for year in years], "datetime64[D]") + 7 * (week - 1), None
+        return np.array([mondays[year] for year in years], "datetime64[D]") + _DAY * (7 * (week - 1)), None
     first = ((years - 1970) * 12 + month - 1).astype("datetime64[M]")
     if "day" not in chosen:
         return first.astype("datetime64[D]"), None
-    when = first.astype("datetime64[D]") + table.whole_numbers(chosen["day"], 366) - 1
+    when = first.astype("datetime64[D]") + _DAY * (table.whole_numbers(chosen["day"], 366) - 1)
     period = "datetime64[M]" if "month" in chosen else "datetime64[Y]"
     table.require(
         when.astype(period) == first.astype(period), chosen["day"], "is not in the calendar. Correct it."
@@ -190,6 +191,8 @@ def _times(table: Table, dayfirst: bool | None) -> tuple[Dates | None, Floats | 
     chosen = table.chosen
     if "date" in chosen:
         numbered = chosen.get("day", chosen["date"]) != chosen["date"]
+        if re.search(r"week.?end", chosen["date"], re.IGNORECASE):
+            table.notes.append(f"'{chosen['date']}' dates each week by its last day, and was left as it is.")
         return dates(table, chosen["date"], dayfirst), table.numbers(chosen["day"]) if numbered else None
     if "year" in chosen:
         return _calendar(table)

@@ -222,8 +222,8 @@ cdef class Engine(World):
 
     def titres(self, const int32_t[::1] people):
         cdef double[::1] out = np.empty(people.shape[0])
-        cdef int64_t i
-        for i in prange(people.shape[0], nogil=True, num_threads=threads_for(self, people.shape[0])):
+        cdef int64_t i, n = people.shape[0]
+        for i in prange(n, nogil=True, num_threads=threads_for(self, n)):
             out[i] = titre_at(self, people[i], self.calendar.day)
         return out.base
 
@@ -239,8 +239,8 @@ cdef class Engine(World):
     def draws(self, const int32_t[::1] people, int purpose, uint64_t number):
         """A keyed uniform draw for each person."""
         cdef double[::1] out = np.empty(people.shape[0])
-        cdef int64_t i
-        for i in prange(people.shape[0], nogil=True, num_threads=threads_for(self, people.shape[0])):
+        cdef int64_t i, n = people.shape[0]
+        for i in prange(n, nogil=True, num_threads=threads_for(self, n)):
             out[i] = uniform(stream(self, people[i], purpose), number)
         return out.base
 

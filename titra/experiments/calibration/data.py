@@ -304,7 +304,9 @@ def _periods(times: Floats, given: Incidence, start: date | None, notes: list[st
         marks = np.datetime64(start) + (end if by == "last" else begin).astype("timedelta64[D]")
         months, n_months = marks.astype("datetime64[M]"), round(length / 30.44)
         if (months == marks).all():
-            others = (months + (-n_months if by == "last" else n_months)).astype("datetime64[D]")
+            others = (months + np.timedelta64(-n_months if by == "last" else n_months, "M")).astype(
+                "datetime64[D]"
+            )
             days = (others - np.datetime64(start)).astype(np.float64)
             begin, end = (days, end) if by == "last" else (begin, days)
     first, last = _moment(begin[0] + (start is None), start), _moment(end[0] - (start is not None), start)
@@ -315,7 +317,7 @@ def _periods(times: Floats, given: Incidence, start: date | None, notes: list[st
 
 
 def _moment(day: float, start: date | None) -> str:
-    return f"day {day:g}" if start is None else str(np.datetime64(start) + int(day))
+    return f"day {day:g}" if start is None else str(np.datetime64(start) + np.timedelta64(int(day), "D"))
 
 
 def _require_within_limit(last_day: int, scenario: Scenario, notes: list[str]) -> None:

@@ -147,6 +147,9 @@ def _row(quantity: _Quantity, twin: Runs, mixed: Runs, real: Runs | None = None)
     width = 1 if quantity.days is None else quantity.days.size
     expected = quantity.measure(twin).reshape(width)
     mean, variance, freedom = _moments(quantity.measure(mixed).reshape(-1, width))
+    if quantity.days is None:
+        # A few runs can tie by chance, which does not make their count certain.
+        variance = np.where(variance == 0, np.minimum((mean - expected) ** 2, 1) / (freedom + 1), variance)
     quantile = (1 + CONFIDENCE) / 2
     gaps, reaches = mean - expected, stdtrit(freedom, quantile) * np.sqrt(variance)
     # Over time, the row shows the worst day: one clearly outside if there is one, else the least sure.

@@ -86,7 +86,7 @@ def Page(scenario: Scenario | str | Path = DEFAULT_SCENARIO, *, seed: int = 1) -
             solara.ProgressLinear(True)
         else:
             names = list(dict.fromkeys([given.base.name, *builtin_names()]))
-            _Session(start, source, names, lambda *choice: attempt(partial(switch, *choice)), message)
+            _Visit(start, source, names, lambda *choice: attempt(partial(switch, *choice)), message)
     return page
 
 
@@ -97,9 +97,7 @@ def _opening(scenario: Scenario | str | Path, seed: int) -> LiveModel:
 
 
 @component
-def _Session(
-    start: LiveModel, source: str, names: list[str], switch: Callable[..., None], message: str
-) -> Any:
+def _Visit(start: LiveModel, source: str, names: list[str], switch: Callable[..., None], message: str) -> Any:
     """One strategy of one scenario, through any number of resets."""
     model, length = solara.use_reactive(start), solara.use_reactive(start.step_length)
     params, now = solara.use_memo(lambda: model_params(start), []), model.value
@@ -107,7 +105,7 @@ def _Session(
     # Mesa's Play would otherwise run on in its thread after the page has gone.
     solara.use_effect(lambda: lambda: setattr(model.value, "running", False), [])
 
-    with solara.Div() as session:
+    with solara.Div() as visit:
         with solara.Div(style=_ROW):
             select = partial(solara.Select, dense=True, style="max-width: 190px", classes=["titra-select"])
             select("Scenario", names, source, lambda name: switch(model.value, name, None))
@@ -125,7 +123,7 @@ def _Session(
             if now.problem:
                 solara.Warning(f"{now.problem} The scenario's own values are in use.", dense=True)
         SolaraViz(model, components=[(panel, 0) for panel in PANELS], model_params=params, name="Titra")
-    return session
+    return visit
 
 
 def _use_attempts() -> tuple[bool, str, Callable[[Callable[[], None]], None]]:
