@@ -46,7 +46,7 @@ def test_defaults_the_loop_and_society_then_a_run_that_leaves_none_of_their_tabl
     assert all(part in text for part in ("the default [boosters]", "converge", "Society: total loss"))
     assert pd.read_csv(tmp_path / "out/policy-loop.csv")["chosen"].sum() == 1
     assert len(pd.read_csv(tmp_path / "out/policy-society.csv")) == 3
-    status, text = command(town(STATED), "--set", "boosters.hazard_per_year=0")
+    status, text = command(town(STATED), "--set", "boosters.hazard_per_year=0", "--overwrite")
     assert "no booster at all" in text
     assert not {"policy-loop.csv", "policy-society.csv"} & {file.name for file in tmp_path.glob("out/*")}
 

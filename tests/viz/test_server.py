@@ -24,7 +24,7 @@ from mesa.visualization.utils import force_update  # noqa: E402
 
 from titra.viz.server import LiveModel, model_params  # noqa: E402
 from titra.viz.server.downloads import results_archive, scenario_file  # noqa: E402
-from titra.viz.server.page import _Session  # noqa: E402
+from titra.viz.server.page import _Visit  # noqa: E402
 from titra.viz.server.panels import PANELS  # noqa: E402
 
 
@@ -88,7 +88,7 @@ def test_a_bad_control_is_refused_or_reported(options, message):
 
 def test_the_page_shows_why_controls_were_dropped():
     model = LiveModel(config=outbreak(), people=5, strict=False)
-    context = solara.render(_Session(model, "outbreak", ["outbreak"], print, ""), handle_error=False)[1]
+    context = solara.render(_Visit(model, "outbreak", ["outbreak"], print, ""), handle_error=False)[1]
     assert model.problem in context.find(ipyvuetify.Alert).widget.children[0]
     context.close()
     assert not model.running  # which ends Mesa's Play
