@@ -56,7 +56,9 @@ def mesa_graph(n, seed, edges):
     from mesa.discrete_space import FixedAgent, Network
 
     class Resident(FixedAgent):
-        susceptible, infectious_from = True, None
+        def __init__(self, model, cell):
+            super().__init__(model)
+            self.cell, self.susceptible, self.infectious_from = cell, True, None
 
         def step(self):
             if self.infectious_from is not None and self.infectious_from <= self.model.steps:
@@ -72,10 +74,10 @@ def mesa_graph(n, seed, edges):
             self.datacollector.collect(self)
 
     town, graph = Town(rng=seed), nx.empty_graph(n)
-    graph.add_edges_from(edges.T.tolist())
+    graph.add_edges_from(zip(*edges.tolist(), strict=True))
     town.datacollector = mesa.DataCollector({"susceptible": lambda m: sum(m.agents.get("susceptible"))})
-    for cell in Network(graph, random=town.random, layout=None).all_cells:
-        Resident(town).cell = cell
+    for cell in Network(graph, capacity=1, random=town.random, layout=None).all_cells:
+        Resident(town, cell)
     for case in town.random.sample(list(town.agents), round(w.FIRST_CASE_SHARE * n)):
         case.susceptible, case.infectious_from = False, 0
 
