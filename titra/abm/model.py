@@ -70,7 +70,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         self, simulation: Simulation, interventions: Iterable[Intervention], person_class: type[Person] | None
     ) -> None:
         mesa.Model.__init__(self, rng=simulation.seed)
-        self._mesa_step, vars(self)["step"] = vars(self)["step"], self._sure_step
+        self._mesa_step, self.__dict__["step"] = self.step, self._sure_step
         self._simulation = simulation
         self._person_class = person_class or Person
         self._declared = declared_columns(self._person_class)
