@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ from titra.errors import InputError, suggest
 # "published" keeps the flaws of a source, to reproduce it.
 Convention = Literal["consistent", "published"]
 CONVENTIONS = ("consistent", "published")
+T = TypeVar("T")
 
 
-def _as_floats(name: str, value: object, *, booleans: bool) -> Floats:
+def as_floats(name: str, value: object, *, booleans: bool = False) -> Floats:
+    """A copy of any numbers, NaN and infinity included."""
     try:
         given = np.asarray(value)
         refused = str if booleans else str | bool
@@ -50,7 +52,7 @@ def _within(name: str, array: Floats, low: float, high: float, *, positive: bool
 
 def number(name: str, value: object, *, low: float = 0.0, high: float = inf, positive: bool = False) -> float:
     """One finite number from `low` to `high`."""
-    array = _as_floats(name, value, booleans=False)
+    array = as_floats(name, value)
     if array.ndim:
         raise InputError(f"{name} has shape {array.shape}. Give a single number, not a list.")
     return float(_within(name, array, low, high, positive=positive))
@@ -72,7 +74,7 @@ def whole(name: str, value: object, *, low: int = 0, high: float = inf) -> int:
 
 def figures(name: str, values: object, *, low: float = -inf, high: float = inf) -> Floats:
     """Data, such as a column of costs: any count of finite numbers, by default of either sign."""
-    return _within(name, _as_floats(name, values, booleans=False), low, high)
+    return _within(name, as_floats(name, values), low, high)
 
 
 def numbers(
@@ -89,7 +91,7 @@ def numbers(
 
     None in `shape` stands for any length. With `broadcast`, whatever broadcasts to `shape` passes as it is.
     """
-    array = _as_floats(name, value, booleans=True)
+    array = as_floats(name, value, booleans=True)
     if array.size == 0:
         raise InputError(f"{name} is empty. Give at least one number.")
     if shape is not None:
@@ -111,6 +113,14 @@ def each(
     return np.broadcast_to(array, shape).copy()
 
 
+def square(name: str, value: object) -> Floats:
+    """A non-negative square matrix."""
+    matrix = numbers(name, value, shape=(None, None))
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{name} has shape {matrix.shape}. Give as many rows as columns.")
+    return matrix
+
+
 def increasing(name: str, value: object, *, least: int = 2) -> Floats:
     """A vector of at least that many non-negative numbers, each larger than the one before."""
     array = numbers(name, value, shape=(None,))
@@ -130,10 +140,16 @@ def choice(name: str, value: str, choices: Sequence[str]) -> None:
         raise InputError(f"{name} cannot be {value!r}. {suggest(str(value), choices)}")
 
 
+def instance(name: str, value: object, kind: type[T], remedy: str) -> T:
+    """The value, if it is of this class."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} cannot be of type {type(value).__name__}. {remedy}")
+    return value
+
+
 def is_published(convention: str) -> bool:
     """Whether a source's flaws are asked for."""
-    if convention not in CONVENTIONS:
-        raise InputError(f"convention cannot be {convention!r}. Give 'consistent' or 'published'.")
+    choice("convention", convention, CONVENTIONS)
     return convention == "published"
 
 

@@ -18,6 +18,7 @@ FLOWS = (
 )
 DAILY_COLUMNS = ("day", "population", *STATES, *FLOWS)
 LAYERS = ("graph", "household", "school", "work", "community")
+ONE_REGION = "all"  # the region of a population, or a file, that has none
 
 
 @dataclass(frozen=True, eq=False, repr=False)

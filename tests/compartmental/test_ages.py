@@ -3,7 +3,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from titra import InputError
-from titra.compartmental import AgeStructuredSIR, Dose, WaifwModel, reciprocal, region_age_contacts
+from titra.compartmental import AgeStructuredSIR, Dose, WaifwModel, region_age_contacts
+from titra.io import make_reciprocal
 
 CONTACTS = np.array([[0.5, 1.0, 1.0], [0.2, 3.0, 1.5], [0.05, 0.3, 2.0]])
 PEOPLE = {"susceptible": [500, 2000, 4000], "infectious": [0, 3, 0], "recovered": [100, 3000, 30_000]}
@@ -39,11 +40,15 @@ def test_three_classes_match_their_equations_written_out():
     start = np.r_[np.ravel(list(PEOPLE.values())), np.zeros(9)]
     expected = solve_ivp(by_hand, (0, 400), start, rtol=1e-10, atol=1e-14).y[:, -1].reshape(6, 3)
     doses = [
-        Dose(age_years=1, coverage=0.7, efficacy=0.9, waning_per_year=0.3),
-        Dose(age_years=6, coverage=0.6, repeat_coverage=1, efficacy=0.9),
+        Dose(age_years=1, coverage=0.7, failure=0.1, loss_per_year=0.3),
+        Dose(age_years=6, coverage=0.6, repeat_coverage=1, failure=0.1),
     ]
     course = model(
-        births_per_year=0.04, deaths_per_year=0.02, doses=doses, maternal_share=0.4, maternal_days=90
+        births_per_person_per_year=0.04,
+        deaths_per_year=0.02,
+        doses=doses,
+        maternal_share=0.4,
+        maternal_days=90,
     ).solve(400, PEOPLE)
     names = ["susceptible", "infectious", "recovered", "maternal", "dose_1", "dose_2"]
     np.testing.assert_allclose([course[name][-1] for name in names], expected, rtol=1e-5, atol=1e-9)
@@ -52,7 +57,9 @@ def test_three_classes_match_their_equations_written_out():
 def test_unconnected_regions_run_as_they_do_alone():
     def run(contacts, births, coverage, people):
         doses = [Dose(age_years=1, coverage=coverage)]
-        return model(contacts_per_day=contacts, births_per_year=births, doses=doses).solve(300, people)
+        return model(contacts_per_day=contacts, births_per_person_per_year=births, doses=doses).solve(
+            300, people
+        )
 
     both = run(
         np.kron(np.diag([1, 2]), CONTACTS), [0.01, 0.05], [0.2, 0.9], {k: [v, v] for k, v in PEOPLE.items()}
@@ -62,7 +69,9 @@ def test_unconnected_regions_run_as_they_do_alone():
 
 def test_published_maternal_protection_ends_after_a_fixed_delay():
     growth = 2 / 365
-    infants = model(births_per_year=2, maternal_share=0.5, maternal_days=100, convention="published")
+    infants = model(
+        births_per_person_per_year=2, maternal_share=0.5, maternal_days=100, convention="published"
+    )
     course = infants.solve(350, {"susceptible": [1000, 0, 0]})
     # Without deaths the population grows exponentially, and births before day 0 are those of day 0.
     born_in_last_delay = 1000 * (np.exp(growth * 350) - np.exp(growth * 250))
@@ -74,7 +83,7 @@ def test_published_maternal_protection_ends_after_a_fixed_delay():
 @pytest.mark.parametrize("convention", ["consistent", "published"])
 def test_infection_grows_just_above_a_reproduction_number_of_one(convention):
     people = {**PEOPLE, "infectious": [0, 1e-6, 0]}
-    number = model(ageing_per_year=0, convention=convention).reproduction_number(people)
+    number = model(ageing_per_year=0, convention=convention).effective_r(people)
     for factor in (0.99, 1.01):
         scaled = model(contacts_per_day=CONTACTS * factor / number, ageing_per_year=0, convention=convention)
         infectious = scaled.solve(200, people)["infectious"].sum(axis=1)
@@ -83,7 +92,7 @@ def test_infection_grows_just_above_a_reproduction_number_of_one(convention):
 
 def test_an_empty_age_group_adds_nothing_to_r0():
     people = {"susceptible": [0, 100, 100]}
-    assert model(ageing_per_year=0).reproduction_number(people) == pytest.approx(
+    assert model(ageing_per_year=0).effective_r(people) == pytest.approx(
         4 * np.linalg.eigvals(CONTACTS[1:, 1:]).max()
     )
 
@@ -95,7 +104,7 @@ def test_region_age_contacts_lose_none_unless_published(seed):
     np.testing.assert_allclose(matrix.reshape(2, 3, 2, 3).sum(axis=2), local)
     assert (region_age_contacts(local, weights, convention="published") < matrix).all()
     sizes = rng.uniform(10, 100, 6)
-    totals = sizes[:, None] * reciprocal(matrix, sizes)
+    totals = sizes[:, None] * make_reciprocal(matrix, sizes)[0].to_numpy()
     np.testing.assert_allclose(totals, totals.T)
     assert totals.sum() == pytest.approx(sizes @ matrix.sum(axis=1))
 

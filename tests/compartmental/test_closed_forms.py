@@ -41,10 +41,10 @@ def test_the_daily_recursion_nears_the_final_size_and_stays_in_bounds():
 def test_waning_rates_carry_protection_across_an_age_group(start, end):
     edges = [0, start, end]
     kept = 1 - WANING.lost_share([start - 5, end - 5])
-    before, rate = WANING.rates_per_year(edges, 5)
+    before, rate = WANING.loss_per_year(edges, 5)
     assert np.exp(-rate * (end - start)) == pytest.approx(kept[1] / kept[0])
     mean_share = quad(WANING.lost_share, start - 5, end - 5)[0] / (end - start)
-    assert WANING.rates_per_year(edges, 5, convention="published")[1] == pytest.approx(mean_share)
+    assert WANING.loss_per_year(edges, 5, convention="published")[1] == pytest.approx(mean_share)
     assert (before > 0) == (start > 5)
 
 
@@ -73,7 +73,7 @@ def test_a_cohort_with_three_doses_matches_simulated_people(seed):
         (lambda: c.fixed_period_outbreak(2, population=10, infectious_days=2.5, days=9), "whole"),
         (lambda: c.cohort_immunity(3, dose_ages_years=[1, 2], coverage=[0.9]), "each of the 2"),
         (lambda: c.cohort_immunity(3, dose_ages_years=[2, 1], coverage=[0.9, 0.9]), "increasing"),
-        (lambda: WANING.rates_per_year([0, 5], 1, convention="thesis"), "convention"),
+        (lambda: WANING.loss_per_year([0, 5], 1, convention="thesis"), "convention"),
     ],
 )
 def test_bad_input(call, message):

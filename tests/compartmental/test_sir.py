@@ -57,7 +57,7 @@ def test_an_unconnected_region_stays_free():
 
 
 def test_commuting_contacts():
-    trips = [[90, 30], [10, 170]]
+    trips = [[90, 10], [30, 170]]
     np.testing.assert_allclose(commuting_contacts(trips, [2, 4]), [[1.8, 0.6], [0.2, 3.4]])
     np.testing.assert_allclose(commuting_contacts(trips, [2, 4], per="daytime").sum(axis=1), [2, 4])
 

@@ -234,9 +234,9 @@ def test_options_settle_what_the_file_does_not(write):
         ({"where": {"sex": "F"}}, "no such column"),
         ({"columns": {"cont": "count"}}, "Did you mean 'count'"),
         ({"columns": {"count": 9}}, "no column 9"),
-        ({"age_edges": [5, 0]}, "rising"),
-        ({"age_edges": ["a", "b"]}, "must be numbers"),
-        ({"age_edges": [0, 1, 2, 3, 4]}, "2 age bands"),
+        ({"age_edges_years": [5, 0]}, "rising"),
+        ({"age_edges_years": ["a", "b"]}, "must be numbers"),
+        ({"age_edges_years": [0, 1, 2, 3, 4]}, "2 age bands"),
     ],
 )
 def test_a_wrong_option_is_refused(write, options, message):

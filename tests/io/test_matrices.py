@@ -59,6 +59,7 @@ def test_reciprocal_matrix_and_its_distance():
     result, moved = make_reciprocal(MATRIX, [400, 800])
     assert result.to_numpy().tolist() == [[6, 2.5], [1.25, 8]]
     assert moved == approx(400 / 10_800)
+    assert make_reciprocal(MATRIX, PEOPLE)[0].equals(result)
     assert make_reciprocal(result, [400, 800])[1] == 0
     assert make_reciprocal(MATRIX, [0, 800])[0].to_numpy().tolist() == [[0, 0], [0, 8]]
 

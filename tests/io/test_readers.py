@@ -182,10 +182,10 @@ def test_fertility_does_not_run_into_old_age(write):
         ),
         ("age,contact_age,contacts\n15+,15+,9\n0-14,15+,4\n15+,0-14,1\n0-14,0-14,7.5\n", {}),
         ("age,0-14,15+\n0-14,7.5,1\n15+,4,9\n", {"transpose": True}),
-        ("7.5,4\n1,9\n", {"age_edges": [0, 15]}),
-        ("X1,X2\n7.5,4\n1,9\n", {"age_edges": [0, 15, INF]}),
-        (",0,1\n0,7.5,4\n1,1,9\n", {"age_edges": [0, 15]}),
-        (",old,young\nyoung,4,7.5\nold,9,1\n", {"age_edges": [0, 15]}),
+        ("7.5,4\n1,9\n", {"age_edges_years": [0, 15]}),
+        ("X1,X2\n7.5,4\n1,9\n", {"age_edges_years": [0, 15, INF]}),
+        (",0,1\n0,7.5,4\n1,1,9\n", {"age_edges_years": [0, 15]}),
+        (",old,young\nyoung,4,7.5\nold,9,1\n", {"age_edges_years": [0, 15]}),
     ],
 )
 def test_contact_matrix_layouts(write, text, options):
@@ -202,7 +202,7 @@ def test_a_matrix_without_ages_says_what_was_assumed(write, size, last):
         matrix = read_contact_matrix(write(frame.to_csv(header=labels, index=labels)))
         assert rows(matrix) == rows(frame)
         assert matrix.index[-1] == pd.Interval(last, INF, "left")
-        assert "age_edges" in notes(matrix) or (labels and size == 85)
+        assert "age_edges_years" in notes(matrix) or (labels and size == 85)
 
 
 @pytest.mark.parametrize(
@@ -331,7 +331,7 @@ def test_serosurvey_counts(write, text):
 def test_serosurvey_person_by_person(write):
     path = write("age,titre (mIU/ml),result\n3.7,<50,neg\n40,900,Positive\n12,150,equivocal\n")
     assert rows(read_serosurvey(path)) == [[3, 4, 1, 0, 25], [40, 41, 1, 1, 900], [12, 13, 0, 0, 150]]
-    assert read_serosurvey(path, threshold=120)["positive"].tolist() == [0, 1, 1]
+    assert read_serosurvey(path, cutoff_titre=120)["positive"].tolist() == [0, 1, 1]
 
 
 @pytest.mark.parametrize(
@@ -405,7 +405,7 @@ def test_prices(write):
         ),
         (read_population, "age,count\n0-4,5\nadults,6\n", "line 3, column 'age': 'adults' is not an age"),
         (read_population, "age,count\n9-5,5\n", "is not an age"),
-        (read_population, "age_group,count\n1,5\n2,6\n3,7\n", "age_edges"),
+        (read_population, "age_group,count\n1,5\n2,6\n3,7\n", "age_edges_years"),
         (read_population, "age,osob,podiel\n0-4,30,37.5\n5+,50,62.5\n", "found no count column"),
         (read_population, "age,count\n0+,0\n", "every count is 0"),
         (read_population, "age,M,F\n0-4,5,\n5+,6,\n", "column 'F': an empty cell"),
@@ -413,7 +413,7 @@ def test_prices(write):
         (read_life_table, "age,qx\n0,5.2\n1+,1\n", "probability above 1"),
         (read_life_table, "age,mx\n0,0.1\n1,0.1\n2,0.1\n4,0.1\n", "no row for the ages 3"),
         (read_fertility, "age,rate\n15-29,60\n30-44,40\n", "total_fertility"),
-        (read_contact_matrix, "1,2\n3,4\n", "age_edges"),
+        (read_contact_matrix, "1,2\n3,4\n", "age_edges_years"),
         (read_contact_matrix, "1.5,2,3\n3,4,5\n", "2 rows and 3 columns"),
         (read_contact_matrix, ",0-4,5+\n0-9,1,2\n10+,3,4\n", "the same bands"),
         (read_contact_matrix, ",0-4,10+\n0-4,1,2\n10+,3,4\n", "are followed by"),
@@ -433,7 +433,7 @@ def test_prices(write):
         (read_graph, "source,target\n1,2\n3,\n", "line 3"),
         (read_graph, "0,1,1,0\n1,0,0,1\n1,0,0,1\n0,1,1,0\n", "4 columns and no header"),
         (read_serosurvey, "age,tested,positive\n1,5,6\n", "more results than people"),
-        (read_serosurvey, "age,titre\n1,500\n", "threshold = "),
+        (read_serosurvey, "age,titre\n1,500\n", "cutoff_titre = "),
         (read_cases, "date,cases\n01/02/2024,1\n", "dayfirst"),
         (read_cases, "date,cases\n13/02/2024,1\n02/14/2024,1\n", "line 3.*is not a date"),
         (read_cases, "date,cases\n2023-02-30,1\n", "is not a date"),

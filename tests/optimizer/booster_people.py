@@ -5,7 +5,7 @@ import numpy as np
 from titra.scenario.protection import Protection
 
 CASE_COST, YEARLY_COST, DOSE_COST = 2000.0, 10.0, 25.0
-PRICES = {"case_cost": CASE_COST, "yearly_case_cost": YEARLY_COST, "dose_cost": DOSE_COST}
+PRICES = {"case_cost": CASE_COST, "yearly_case_cost": YEARLY_COST, "dose_price": DOSE_COST}
 
 
 def simulate(cohort, policy, rng, size):
@@ -15,7 +15,7 @@ def simulate(cohort, policy, rng, size):
     waning = problem.waning_per_year * np.exp(cohort.waning_log_sd * rng.standard_normal(size))
     boundary = np.where(rng.random((size, 1)) < cohort.uptake, policy.boundary(response, waning), 0)
     titre = response * (rng.random(size) >= cohort.failed_share)
-    death = rng.exponential(1 / problem.mortality_per_year, size)
+    death = rng.exponential(1 / problem.deaths_per_year, size)
     protection, rate = Protection(efficacy=problem.efficacy), problem.discount_per_year
     loss, doses, tests, infected = np.zeros((4, size))
     times = np.r_[0, policy.ages_years - problem.start_age_years, problem.horizon_years]
@@ -24,7 +24,7 @@ def simulate(cohort, policy, rng, size):
             due = (boundary[:, review - 1] > 0) & (infected == 0) & (death > times[review])
             seen = titre * np.exp(policy.assay_log_sd * rng.standard_normal(size))
             tested, dosed = due & (policy.information == "test"), due & (seen < boundary[:, review - 1])
-            loss += np.exp(-rate * times[review]) * (DOSE_COST * dosed + cohort.test_cost * tested)
+            loss += np.exp(-rate * times[review]) * (DOSE_COST * dosed + cohort.test_price * tested)
             doses, tests = doses + dosed, tests + tested
             works = dosed & (rng.random(size) >= problem.failure)
             titre = np.where(works, np.maximum(titre, response), titre)
@@ -35,7 +35,7 @@ def simulate(cohort, policy, rng, size):
             exposed = (then < np.minimum(end, death[who])) & (infected[who] == 0)
             who, now = who[exposed], then[exposed]
             caught = rng.random(who.size) < protection.susceptibility(titre[who])
-            ending = rate + problem.mortality_per_year
+            ending = rate + problem.deaths_per_year
             years_left = -np.expm1(-ending * (problem.horizon_years - now)) / ending
             loss[who] += caught * np.exp(-rate * now) * (CASE_COST + YEARLY_COST * years_left)
             infected[who] += caught

@@ -22,7 +22,7 @@ def shared(ages, titres, information, noise=0.0):
 def test_outcomes_equal_those_of_simulated_people(information, seed):
     problem = SLOVAK.replace(
         review_years=4,
-        mortality_per_year=0.01,
+        deaths_per_year=0.01,
         natural_boost_chance=0.2,
         efficacy=0.99,
         failure=0.15,
@@ -34,7 +34,7 @@ def test_outcomes_equal_those_of_simulated_people(information, seed):
         waning_log_sd=0.2,
         failed_share=0.05,
         uptake=0.9,
-        test_cost=4,
+        test_price=4,
         assay_log_sd=0.4,
     )
     policy = cohort.best_policy(information)
@@ -72,7 +72,7 @@ def test_regret_against_separate_solutions_for_random_people(seed):
 
 
 def test_information_is_worth_something():
-    cohort = BoosterCohort(SLOVAK, titre_log_sd=0.9, test_cost=2)
+    cohort = BoosterCohort(SLOVAK, titre_log_sd=0.9, test_price=2)
     table = cohort.compare().set_index("policy")
     assert list(table.index) == ["titre, per person", "titre, shared", "test", "age", "none"]
     assert (table["expected_loss"].diff().dropna() > 3).all()
@@ -80,8 +80,8 @@ def test_information_is_worth_something():
 
 
 def test_tests_that_cost_too_much_are_not_done():
-    assert BoosterCohort(SLOVAK, test_cost=1e4).best_policy("test").ages_years.size == 0
-    assert "test" not in BoosterCohort(SLOVAK, test_cost=None).compare()["policy"].tolist()
+    assert BoosterCohort(SLOVAK, test_price=1e4).best_policy("test").ages_years.size == 0
+    assert "test" not in BoosterCohort(SLOVAK, test_price=None).compare()["policy"].tolist()
 
 
 @pytest.mark.parametrize(("hazard", "spread"), [(0.05, 0), (0.005, 0.3), (0.3, 0)])
@@ -95,7 +95,7 @@ def test_the_search_finds_the_best_of_all_calendars(hazard, spread):
 
 def test_the_search_matches_every_plan_of_up_to_three_tests():
     problem = SLOVAK.replace(review_years=16, step_years=1)
-    cohort = BoosterCohort(problem, titre_log_sd=0.4, test_cost=3)
+    cohort = BoosterCohort(problem, titre_log_sd=0.4, test_price=3)
     least = min(
         cohort.evaluate(shared([26, 42, 58], titres, "test", 0.2)).expected_loss
         for titres in itertools.product([0, 450, 600, 800, 1100], repeat=3)
@@ -110,12 +110,14 @@ def test_uptake_mixes_followers_with_the_rest():
 
 
 @pytest.mark.parametrize("information", ["titre", "test"])
-def test_threads_change_nothing(information):
-    problem = SLOVAK.replace(review_years=20)
-    one, two = (BoosterCohort(problem, titre_log_sd=0.5, threads=n) for n in (1, 2))
-    policy = one.best_policy(information)
-    assert np.array_equal(policy.boundary_titres, two.best_policy(information).boundary_titres)
-    assert one.evaluate(policy) == two.evaluate(policy)
+def test_threads_change_nothing(information, monkeypatch):
+    cohort = BoosterCohort(SLOVAK.replace(review_years=20), titre_log_sd=0.5)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    policy = cohort.best_policy(information)
+    outcome = cohort.evaluate(policy)
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    assert np.array_equal(policy.boundary_titres, cohort.best_policy(information).boundary_titres)
+    assert cohort.evaluate(policy) == outcome
 
 
 def test_bad_input():
@@ -128,4 +130,4 @@ def test_bad_input():
     with pytest.raises(InputError, match="outside"):
         BoosterCohort(SLOVAK).evaluate(shared([5], 300, "titre"))
     with pytest.raises(InputError, match="price"):
-        BoosterCohort(SLOVAK, test_cost=None).best_policy("test")
+        BoosterCohort(SLOVAK, test_price=None).best_policy("test")

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from titra.errors import InputError
-from titra.optimizer import BoosterProblem, cohorts_for, policy_for, policy_notes
+from titra.optimizer import BoosterProblem
+from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes
 from titra.scenario.schema import Scenario
 
 TWO_REGIONS = b"region,age_from,age_below,count\nwest,0,80,500\neast,0,80,500\n"
@@ -96,12 +97,12 @@ def test_prices_come_from_the_economics_table(scenario):
     problem = cohorts_for(scenario.replace(overrides))["west"].problem
     same = BoosterProblem(
         objective="qaly",
-        dose_cost=700,
+        dose_price=700,
         case_cost={0: 20_000, 20: 60_000},
         yearly_case_cost=0,
         willingness_to_pay=1e6,
         discount_per_year=0.05,
-        mortality_per_year=0.01,
+        deaths_per_year=0.01,
         review_years=1,
     )
     assert problem.solve().expected_loss == pytest.approx(same.solve().expected_loss)

@@ -34,7 +34,7 @@ def test_titre_dependent_response():
 @pytest.mark.parametrize("review_years", [0, 1])
 def test_kernel_equals_numpy_on_the_same_grid(review_years):
     programme = programme_of(
-        BoosterProblem(review_years=review_years, hazard_per_year={0: 0.3, 30: 0.01}, mortality_per_year=0.01)
+        BoosterProblem(review_years=review_years, hazard_per_year={0: 0.3, 30: 0.01}, deaths_per_year=0.01)
     )
     loss, boosting = numpy_induction(programme)
     values, edges = programme.kernel.optimise()
@@ -51,7 +51,7 @@ def test_agrees_with_booster_times_optimised_in_continuous_time():
         return trapezoid(2000 * hazard * worth, years) + 25 * worth[1500::1500].sum()
 
     direct = minimize(loss, [16, 32, 48, 64], method="Nelder-Mead", options={"xatol": 1e-3})
-    best = BoosterProblem(failure=0, case_cost=2000, yearly_case_cost=0, dose_cost=25).solve()
+    best = BoosterProblem(failure=0, case_cost=2000, yearly_case_cost=0, dose_price=25).solve()
     assert best.expected_loss == pytest.approx(direct.fun, rel=1e-3)
     assert best.schedule["age_years"].to_numpy() == pytest.approx(direct.x + 2, abs=0.03)
 
@@ -66,7 +66,7 @@ def test_the_best_calendar_ties_only_when_doses_never_fail():
 
 
 def test_an_unprotected_person_has_a_closed_form():
-    problem = BoosterProblem(response_titre=100, case_cost=1000, yearly_case_cost=0, mortality_per_year=0.02)
+    problem = BoosterProblem(response_titre=100, case_cost=1000, yearly_case_cost=0, deaths_per_year=0.02)
     best = problem.solve()
     assert best.boost_region.empty
     assert best.expected_loss == pytest.approx(1000 * 0.5 * -math.expm1(-7), rel=1e-3)
@@ -110,16 +110,16 @@ def test_the_region_can_have_several_intervals_and_holds_the_schedule():
     "changes",
     [
         {"hazard_per_year": 0},
-        {"hazard_per_year": 1e308, "mortality_per_year": {0: 0, 40: 1e308}},
+        {"hazard_per_year": 1e308, "deaths_per_year": {0: 0, 40: 1e308}},
         {"response_titre": 1e308, "booster_multiple": 1e308},
         {"response_titre": 0},
         {"response_titre": 250, "natural_boost_chance": 1, "natural_boost_titre": 5000},
         {"waning_per_year": 1e308},
         {"waning_per_year": 30, "response_titre": 1e9},
         {"waning_per_year": 0, "start_titre": 0},
-        {"failure": 1, "dose_cost": 0},
+        {"failure": 1, "dose_price": 0},
         {"none_titre": 0, "efficacy": 0.7},
-        {"none_titre": 350, "dose_cost": 0},
+        {"none_titre": 350, "dose_price": 0},
         {"objective": "qaly", "willingness_to_pay": 1e308, "illness_years": 1e308},
         {"booster_response": "titre_dependent", "extra_case_loss": 1e308, "failure": 0},
         {"discount_per_year": 1e308, "review_years": 1e308},
@@ -140,9 +140,9 @@ def test_extreme_values_run_and_both_passes_agree(changes):
 
 def test_prices_scale_the_loss_and_leave_the_policy():
     base = BoosterProblem(
-        objective="qaly", case_cost=0, yearly_case_cost=0, case_qaly_loss=0.05, dose_cost=12
+        objective="qaly", case_cost=0, yearly_case_cost=0, case_qaly_loss=0.05, dose_price=12
     )
-    one, other = base.solve(), base.replace(dose_cost=300, willingness_to_pay=25 * 51_922).solve()
+    one, other = base.solve(), base.replace(dose_price=300, willingness_to_pay=25 * 51_922).solve()
     assert other.expected_loss == pytest.approx(25 * one.expected_loss)
     assert other.schedule.equals(one.schedule)
 
@@ -153,7 +153,7 @@ def test_sensitivity():
     rising = losses.is_monotonic_increasing
     assert set(rising.index[~rising]) == {"response_titre", "discount_per_year"}
     assert problem.sensitivity({"hazard_per_year": [1e-4, 0.05]})["boosters"].tolist() == [0, 4]
-    assert BoosterProblem(failure=1, step_years=1).break_even_hazard() == math.inf
+    assert BoosterProblem(failure=1, step_years=1).break_even_hazard_per_year() == math.inf
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from titra.errors import InputError
 from titra.optimizer import Market, OutbreakProblem, optimise_controls
 from titra.optimizer.outbreak import STATES
 
-SHORT = OutbreakProblem(population=5000, initial_infectious=20, days=150, catch_up_doses_per_day=50)
+SHORT = OutbreakProblem(population=5000, first_cases=20, days=150, catch_up_doses_per_day=50)
 
 
 @pytest.mark.parametrize("controls", [(0.01, 0.05), ("supply", "feedback"), ("market", [0, 0.2, 0.1])])
@@ -27,17 +27,17 @@ def test_people_and_money_add_up(controls):
 
 
 def test_without_waning_quarantine_gives_the_final_size_of_a_lower_r0():
-    problem = OutbreakProblem(initial_infectious=0.01, natural_waning_per_day=0, days=2000)
+    problem = OutbreakProblem(first_cases=0.01, recovery_lasts_days=None, days=2000)
     infections = problem.simulate(quarantine=0.03).totals["infections"]
     assert infections / 1e5 == approx(final_size(0.1853 / (1 / 14 + 0.027)), rel=1e-4)
 
 
 @pytest.mark.parametrize(("vaccination", "quarantine"), [(0.002, 0.02), (0.1, 0)])
-def test_the_rest_state_is_where_the_equations_end(vaccination, quarantine):
-    problem = OutbreakProblem(days=3000, natural_waning_per_day=0.02, vaccine_waning_per_day=0.01)
+def test_the_equilibrium_is_where_the_equations_end(vaccination, quarantine):
+    problem = OutbreakProblem(days=3000, recovery_lasts_days=50, vaccine_lasts_days=100)
     end = problem.simulate(vaccination=vaccination, quarantine=quarantine).daily.iloc[-1]
     assert dict(end[list(STATES)]) == approx(
-        problem.rest_state(vaccination=vaccination, quarantine=quarantine), abs=0.1
+        problem.equilibrium(vaccination=vaccination, quarantine=quarantine), abs=0.1
     )
 
 
@@ -56,8 +56,8 @@ def test_a_market_without_buyers_gives_its_doses_away_and_no_more():
 @pytest.mark.parametrize(
     "keys",
     [
-        {"initial_infectious": 0},
-        {"initial_infectious": 1e5},
+        {"first_cases": 0},
+        {"first_cases": 1e5},
         {"transmission_per_day": 0},
         {"transmission_per_day": 50},
     ],
@@ -68,7 +68,7 @@ def test_extremes_run(keys):
 
 
 def test_the_search_beats_a_grid_and_periods_beat_constants():
-    problem = OutbreakProblem(population=5000, initial_infectious=5, days=120, dose_price=300)
+    problem = OutbreakProblem(population=5000, first_cases=5, days=120, dose_price=300)
     constant = optimise_controls(problem, quarantine=0)
     grid = [
         problem.simulate(vaccination=share).totals["cost_total"] for share in np.geomspace(0.003, 0.3, 15)
@@ -80,7 +80,7 @@ def test_the_search_beats_a_grid_and_periods_beat_constants():
 
 
 def test_the_search_keeps_to_its_bounds_and_objective():
-    problem = OutbreakProblem(population=5000, initial_infectious=200, days=30)
+    problem = OutbreakProblem(population=5000, first_cases=200, days=30)
     best = optimise_controls(problem, search={"vaccination": (0, 0.001), "quarantine": (0, 0.02)})
     assert (best.vaccination, best.quarantine) == approx((0.001, 0.02))
     assert optimise_controls(problem, vaccination=0, objective="cost_government").quarantine == 0
@@ -89,10 +89,13 @@ def test_the_search_keeps_to_its_bounds_and_objective():
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: OutbreakProblem(vaccine_efficacy=95),
+        lambda: OutbreakProblem(vaccine_failure=5),
         lambda: OutbreakProblem(population=10),
         lambda: OutbreakProblem(days=10**9),
         lambda: OutbreakProblem(dose_price=np.nan),
+        lambda: OutbreakProblem(vaccine_lasts_days=0),
+        lambda: optimise_controls({}),
+        lambda: optimise_controls(SHORT, search=(0, 1)),
         lambda: Market(price_speed=-1),
         lambda: SHORT.simulate(vaccination="feedback"),
         lambda: SHORT.simulate(quarantine=3),

@@ -15,7 +15,8 @@ from tests.policy.cohorts import (
     mean_and_error,
     star,
 )
-from titra.optimizer import BoosterProblem, cohorts_for
+from titra.optimizer import BoosterProblem
+from titra.optimizer.booster.policy import cohorts_for
 
 SIZE = 30_000
 DIFFERING = {"vaccine.titre_log_sd": 0.9}

@@ -9,11 +9,11 @@ import pytest
 
 import titra
 from tests.policy.cohorts import YEAR, mean_and_error, town
-from titra.experiments.policy import trials as policy_trials
+from titra.experiments.policy import bench
+from titra.experiments.policy.bench import Observed
 from titra.experiments.policy.loop import close_loop
 from titra.experiments.policy.notes import loop_notes
-from titra.experiments.policy.trials import Observed
-from titra.optimizer import policy_for
+from titra.optimizer.booster.policy import policy_for
 
 FLAT_PRICES = {"economics": {"dose_price": 100, "case_cost": 2000, "discount_per_year": 0.03}}
 
@@ -96,7 +96,7 @@ def test_one_scenario_has_one_policy_whatever_runs_it():
 
 
 def test_a_stated_hazard_simulates_nothing(monkeypatch):
-    monkeypatch.delattr(policy_trials, "simulate")
+    monkeypatch.delattr(bench, "simulate")
     scenario = town({"boosters.hazard_per_year": [[0, 0.2], [19, 0.01]]})
     policy = titra.solve_policy(scenario)
     assert policy.converged

@@ -2,7 +2,7 @@
 
 import pytest
 
-from titra.optimizer import EndemicSIR
+from titra.compartmental import EndemicSIR
 from titra.studies import health_economics, reproduce, vaccination_game
 from titra.viz.style import new_figure
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from titra.cli import options
-from titra.cli.output import say, show_progress, show_table
+from titra.cli.output import say, say_written, show_progress, show_table
 from titra.errors import InputError
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def calibrate(
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,
     out: options.OutOption = options.DEFAULT_OUT,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier calibration.")] = False,
+    overwrite: options.OverwriteOption = False,
 ) -> None:
     """Fit keys of a scenario to cases or serology, with 95% intervals.
 
@@ -86,7 +86,7 @@ def calibrate(
     study = options.load_scenario(scenario, settings)
     from titra.experiments.calibration import data as observations
     from titra.experiments.calibration import fit as fitting
-    from titra.experiments.calibration.result import FILES, require_free
+    from titra.experiments.calibration.result import OUTPUTS
 
     files = {"incidence": incidence, "prevalence": prevalence, "serology": serology}
     kinds = [kind for kind, path in files.items() if path is not None]
@@ -113,7 +113,8 @@ def calibrate(
         for kind in kinds
     ]
     bounds = _bounds(fit)
-    require_free(out, overwrite=overwrite)
+    series = observations.to_series(data, study.inputs)
+    OUTPUTS.claim(out, fitting.study_of(study, bounds, series, engine), overwrite=overwrite)
     with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
         result = fitting.calibrate(
             study,
@@ -126,9 +127,9 @@ def calibrate(
             executor=executor,
             progress=progress,
         )
-    path = result.save(out, overwrite=overwrite)
+    result.save(out, overwrite=overwrite)
     _show(result)
-    say(f"\nWrote {path}, with {', '.join(FILES[1:-1])} and {FILES[-1]} beside it.")
+    say_written(out, [*OUTPUTS.names, OUTPUTS.manifest])
 
 
 def _numbers(place: str, text: str | None) -> Any:
@@ -162,7 +163,7 @@ def _when(text: str | None) -> date | int | None:
 
 
 def _reader_options(texts: list[str], kinds: list[str]) -> dict[str, dict[str, Any]]:
-    """By kind of data. An option serves every file, unless it is written as serology.threshold=200."""
+    """By kind of data. An option serves every file, unless it is written as serology.cutoff_titre=200."""
     from titra.scenario.merging import parse_setting
 
     found: dict[str, dict[str, Any]] = {kind: {} for kind in kinds}
@@ -193,7 +194,7 @@ def _show(result: Calibration) -> None:
             for row in result.table.to_dict("records")
         ),
     )
-    say(f"\nIntervals: {result.interval}.")
+    say(f"\nIntervals: {result.interval_method}.")
     for name, value in result.dispersion.items():
         say(f"Dispersion of {name} (negative binomial k, or SD of least squares): {value:.3g}")
     for note in result.notes:

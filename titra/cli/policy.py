@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-import io
 import math
-from contextlib import ExitStack
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from titra.cli import options
-from titra.cli.output import say, show_progress, show_table
+from titra.cli.output import say, say_written, show_progress, show_table
 from titra.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from titra.experiments.outputs import Content
     from titra.experiments.policy.solved import SolvedPolicy
     from titra.optimizer.booster.cohort import BoosterCohort
     from titra.scenario.schema import Scenario
 
-_PICTURE = "policy.png"
 _TABLES = ("policy", *(f"policy-{part}" for part in ("boundary", "information", "hazard", "loop", "society")))
-_FILES = (_PICTURE, *(f"{name}.csv" for name in _TABLES))
+_FILES = ("policy.png", *(f"{name}.csv" for name in _TABLES))
 _PERCENTILES = (5, 16, 50, 84, 95)
 _MOST_LISTED = 12
 _LEVELS = {
@@ -69,17 +66,19 @@ def policy(
     Unless boosters.hazard_per_year is set, the hazard is measured from the agents. Writes the schedule to
     policy.csv and the boost region to policy.png, with more tables beside them.
     """
+    from titra.experiments.outputs import Outputs, Study
+
     loaded = options.load_scenario(scenario, settings)
+    if strategy is None and loaded.boosters is None:
+        strategy = next((name for name in loaded.strategies if loaded.strategy(name).boosters), None)
     study, title = _chosen_tables(loaded, strategy, society)
     regions = study.inputs.regions
     if region is not None and region not in regions:
         raise InputError(f"--region: there is no region '{region}'. {suggest(region, regions)}")
     region = regions[0] if region is None else region
-    with (
-        options.claim_outputs(out, "policy", _FILES, loaded, overwrite),
-        show_progress() as progress,
-        options.open_executor(workers, scheduler) as executor,
-    ):
+    outputs = Outputs("policy.json", _FILES)
+    outputs.claim(out, Study(loaded), overwrite=overwrite)
+    with show_progress() as progress, options.open_executor(workers, scheduler) as executor:
         from titra.experiments.policy.solve import solve_policy
         from titra.optimizer.booster.policy import cohorts_for
 
@@ -97,7 +96,19 @@ def policy(
         cohort = cohorts_for(study, solved.hazard, extra_case_loss=extra)[region]
         levels = cohort.compare()
         progress("Writing", 1, 2)
-        written = _write(out, solved, study, cohort, levels, region)
+        facts = {
+            "strategy": strategy,
+            "society": solved.society is not None,
+            "region": region,
+            "seed": seed,
+            "replicates": replicates,
+            "max_rounds": max_rounds,
+            "max_people": max_people,
+            "converged": solved.converged,
+            "notes": solved.notes,
+        }
+        contents = _contents(solved, study, cohort, levels, region)
+        written = outputs.write(out, Study(loaded), contents, facts, overwrite=overwrite)
 
     assert study.boosters is not None
     say(f"{title}: objective {study.boosters.objective}, perspective {study.boosters.perspective}")
@@ -106,13 +117,11 @@ def policy(
     _show_simulations(solved, study.economics.currency)
     for note in solved.notes:
         say(f"\n{note}", wrap=True)
-    say(f"\nWrote {out / _PICTURE}, with {', '.join(written[1:])} beside it.")
+    say_written(out, written)
 
 
 def _chosen_tables(scenario: Scenario, strategy: str | None, society: bool) -> tuple[Scenario, str]:
     """The tables to solve for, and a title that says which they are."""
-    if strategy is None and scenario.boosters is None:
-        strategy = next((name for name in scenario.strategies if scenario.strategy(name).boosters), None)
     chosen = scenario if strategy is None else scenario.strategy(strategy)
     title = scenario.name if strategy is None else f"{scenario.name}, strategy '{strategy}'"
     if chosen.boosters is None:
@@ -120,15 +129,14 @@ def _chosen_tables(scenario: Scenario, strategy: str | None, society: bool) -> t
     return chosen.replace({"boosters.perspective": "society"}) if society else chosen, title
 
 
-def _write(
-    out: Path, solved: SolvedPolicy, study: Scenario, cohort: BoosterCohort, levels: pd.DataFrame, region: str
-) -> list[str]:
-    from titra.io.archive import atomic_file
-    from titra.io.store_text import write_csv
+def _contents(
+    solved: SolvedPolicy, study: Scenario, cohort: BoosterCohort, levels: pd.DataFrame, region: str
+) -> dict[str, Content | None]:
     from titra.viz.policy import policy_figure
 
     lists = {name: levels[name].map(_listed) for name in ("ages_years", "threshold_titres") if name in levels}
-    tables = (
+    contents = (
+        policy_figure(solved, study, region=region),
         solved.schedule,
         _boundary_table(solved, cohort),
         levels.assign(region=region, **lists),
@@ -136,18 +144,7 @@ def _write(
         None if solved.iterations.empty else solved.iterations,
         None if solved.society is None else solved.society.table,
     )
-    contents = {_PICTURE: io.BytesIO()}
-    policy_figure(solved, study, region=region).savefig(contents[_PICTURE], format="png", dpi=130)
-    for name, table in zip(_FILES[1:], tables, strict=True):
-        if table is not None:
-            contents[name] = io.BytesIO()
-            write_csv(table, contents[name])
-    with ExitStack() as files:
-        for name, content in contents.items():
-            files.enter_context(atomic_file(out / name)).write(content.getvalue())
-    for name in set(_FILES) - set(contents):
-        (out / name).unlink(missing_ok=True)  # left by an earlier policy, which it describes
-    return list(contents)
+    return dict(zip(_FILES, contents, strict=True))
 
 
 def _boundary_table(solved: SolvedPolicy, cohort: BoosterCohort) -> pd.DataFrame:
@@ -155,7 +152,7 @@ def _boundary_table(solved: SolvedPolicy, cohort: BoosterCohort) -> pd.DataFrame
     import pandas as pd
     from scipy.special import ndtri
 
-    from titra.scenario.inputs import ONE_REGION
+    from titra.results import ONE_REGION
 
     names = solved.regions if len(solved.boundary_titres) > 1 else (ONE_REGION,)
     tables = []

@@ -9,8 +9,9 @@ from titra.compartmental.closed_forms import (
     mask_share,
     r0_from_attack_rate,
 )
+from titra.compartmental.endemic import EndemicSIR
 from titra.compartmental.flows import FlowSystem, Trajectory
-from titra.compartmental.mixing import commuting_contacts, reciprocal, region_age_contacts
+from titra.compartmental.mixing import commuting_contacts, region_age_contacts
 from titra.compartmental.network import NetworkSIR
 from titra.compartmental.outbreak import Outbreak
 from titra.compartmental.sir import SIR
@@ -22,6 +23,7 @@ __all__ = [
     "SIR",
     "AgeStructuredSIR",
     "Dose",
+    "EndemicSIR",
     "EndemicState",
     "FlowSystem",
     "NetworkSIR",
@@ -40,7 +42,6 @@ __all__ = [
     "fixed_period_outbreak",
     "mask_share",
     "r0_from_attack_rate",
-    "reciprocal",
     "region_age_contacts",
     "thresholds",
 ]

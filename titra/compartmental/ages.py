@@ -16,11 +16,11 @@ from titra.checks import (
     number,
     numbers,
     share,
+    square,
     whole_days,
 )
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.flows import FlowSystem, Rule, State
-from titra.compartmental.mixing import square
 from titra.compartmental.outbreak import Outbreak
 from titra.errors import InputError, suggest
 
@@ -33,15 +33,16 @@ class Dose:
     """A routine dose, offered on entering the age group that starts at `age_years`.
 
     `coverage` is the uptake of the unprotected and `repeat_coverage` that of people still protected by an
-    earlier dose (by default the same); each is a number or one per region. `waning_per_year` is a number or
-    one per age group, as `Waning.rates_per_year` gives.
+    earlier dose (by default the same); each is a number or one per region. `failure` is the chance that it
+    changes nothing. Its protection is lost at `loss_per_year`: a number, or one per age group, as
+    `Waning.loss_per_year` gives.
     """
 
     age_years: float
     coverage: ArrayLike
-    efficacy: float = 1.0
+    failure: float = 0.0
     repeat_coverage: ArrayLike | None = None
-    waning_per_year: ArrayLike = 0.0
+    loss_per_year: ArrayLike = 0.0
 
 
 class AgeStructuredSIR:
@@ -49,8 +50,8 @@ class AgeStructuredSIR:
 
     The compartments are susceptible, infectious, recovered, maternal and dose_1, dose_2, ... (protected, by
     the last dose that worked). `contacts_per_day` is square, over strata ordered by region and then age.
-    `births_per_year` is per head of a region; `deaths_per_year` and `ageing_per_year` are per head of a
-    stratum. Ageing defaults to 1 / width of the group, and nobody ages out of the last.
+    Births are per head of a region; `deaths_per_year` and `ageing_per_year` are per head of a stratum.
+    Ageing defaults to 1 / width of the group, and nobody ages out of the last.
     `maternal_share` of newborns are protected for `maternal_days` on average, or until a dose falls due.
 
     `convention="published"` gives two flaws of Strešková (2018): the force of infection divides by the size
@@ -65,7 +66,7 @@ class AgeStructuredSIR:
         contacts_per_day: ArrayLike,
         infectious_days: float,
         transmission_probability: float = 1.0,
-        births_per_year: ArrayLike = 0.0,
+        births_per_person_per_year: ArrayLike = 0.0,
         deaths_per_year: ArrayLike = 0.0,
         ageing_per_year: ArrayLike | None = None,
         doses: Sequence[Dose] = (),
@@ -86,7 +87,7 @@ class AgeStructuredSIR:
         self._transmission = share("transmission_probability", transmission_probability) * contacts
         self._recovery = 1 / number("infectious_days", infectious_days, positive=True)
         year = number("days_per_year", days_per_year, positive=True)
-        self._births = each("births_per_year", births_per_year, shape[:-1]) / year
+        self._births = each("births_per_person_per_year", births_per_person_per_year, shape[:-1]) / year
         self._deaths = each("deaths_per_year", deaths_per_year, shape) / year
         ageing = 1 / np.diff(edges) if ageing_per_year is None else ageing_per_year
         self._ageing = each("ageing_per_year", ageing, shape)[_YOUNGER] / year
@@ -109,15 +110,15 @@ class AgeStructuredSIR:
                     f"{place}.age_years is {dose.age_years:g}, where no age group is entered. "
                     f"Give one of {edges[1:-1].tolist()}, or add it to age_edges_years."
                 )
-            efficacy = share(f"{place}.efficacy", dose.efficacy)
+            works = 1 - share(f"{place}.failure", dose.failure)
             first = each(f"{place}.coverage", dose.coverage, shape[:-1], high=1)
             repeat = first if dose.repeat_coverage is None else dose.repeat_coverage
             repeat = each(f"{place}.repeat_coverage", repeat, shape[:-1], high=1)
-            self._doses[name] = (int(boundary[0]), efficacy * first, efficacy * repeat)
-            self._waning[name] = each(f"{place}.waning_per_year", dose.waning_per_year, shape) / year
+            self._doses[name] = (int(boundary[0]), works * first, works * repeat)
+            self._waning[name] = each(f"{place}.loss_per_year", dose.loss_per_year, shape) / year
         self._names = ("susceptible", "infectious", "recovered", "maternal", *self._doses)
 
-    def reproduction_number(self, people: Mapping[str, ArrayLike]) -> float:
+    def effective_r(self, people: Mapping[str, ArrayLike]) -> float:
         """The reproduction number of a state given as for `solve`. With everybody susceptible it is R0."""
         state = self._start(people)
         sizes = self._sizes(state).ravel()
@@ -135,7 +136,7 @@ class AgeStructuredSIR:
         start, times = self._start(people), whole_days(days)
         expiry = self._fixed_expiry(start, times[-1]) if self._published and self._maternal_share else None
         course = self._system(start, expiry).solve(times, tolerance=tolerance)
-        return Outbreak(course.times, course.series)
+        return Outbreak(course.times, course)
 
     def _start(self, people: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         if not isinstance(people, Mapping):

@@ -42,16 +42,16 @@ class Trajectory(Mapping[str, Floats]):
     """A solution: `trajectory[name]` has shape (len(times), *strata), for every name declared."""
 
     times: Floats
-    series: Mapping[str, Floats]
+    _series: Mapping[str, Floats]
 
     def __getitem__(self, name: str) -> Floats:
-        return self.series[name]
+        return self._series[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.series)
+        return iter(self._series)
 
     def __len__(self) -> int:
-        return len(self.series)
+        return len(self._series)
 
 
 class FlowSystem:

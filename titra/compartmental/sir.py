@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from titra.arrays import Floats
-from titra.checks import each, number, numbers, share, whole, whole_days
+from titra.checks import each, generator, number, numbers, share, whole, whole_days
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.flows import FlowSystem, State
 from titra.compartmental.outbreak import Outbreak
@@ -96,7 +96,7 @@ class SIR:
             system.flow(name, None, rate=self._turnover)
         system.total("person_days_infectious", lambda _, state: state["infectious"], shape=self._shape)
         course = system.solve(whole_days(days), switch_times=change_days[1:])
-        return Outbreak(course.times, course.series)
+        return Outbreak(course.times, course)
 
     def chain_binomial(
         self,
@@ -118,17 +118,12 @@ class SIR:
             raise InputError(
                 "infectious_days: a daily chain needs a longer illness than its step of one day."
             )
-        try:
-            generator = np.random.default_rng(rng)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"rng is {rng!r}. Give a whole number from 0 up, or a NumPy Generator."
-            ) from None
+        draws = generator(rng)
         last_day = whole_days(days).size - 1
         infections = np.zeros((count, susceptible.size))
         batch = max(1, _CELLS_PER_BATCH // susceptible.size)
         for first in range(0, count, batch):
-            self._run_chains(susceptible, infectious, last_day, generator, infections[first : first + batch])
+            self._run_chains(susceptible, infectious, last_day, draws, infections[first : first + batch])
         return infections.reshape(count, *self._shape)
 
     def _start(self, first_cases: ArrayLike) -> tuple[Floats, Floats]:

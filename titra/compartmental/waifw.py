@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares, root
 
 from titra.arrays import Floats
-from titra.checks import number, numbers
+from titra.checks import instance, number, numbers
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.flows import FlowSystem, Rule, State
 from titra.errors import InputError
@@ -140,6 +140,7 @@ class WaifwModel:
         years = number("to_year", to_year, high=1000) - number("from_year", from_year)
         if years <= 0:
             raise InputError("to_year is not after from_year. Give a later one.")
+        instance("start", start, EndemicState, "Give what equilibrium returns.")
         shape = self._sizes.shape
         susceptible = numbers("start.susceptible_share", start.susceptible_share, high=1, shape=shape)
         infectious = numbers("start.infectious_share", start.infectious_share, high=1, shape=shape)

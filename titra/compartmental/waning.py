@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
 from titra.arrays import Floats
-from titra.checks import Convention, increasing, is_published, number, numbers, share
+from titra.checks import Convention, increasing, instance, is_published, number, numbers, share
 from titra.errors import InputError
 
 
@@ -33,7 +33,7 @@ class Waning:
         """The share of responders below the threshold that many years after their dose."""
         return np.asarray(ndtr(self._score(numbers("years", years))))
 
-    def rates_per_year(
+    def loss_per_year(
         self, age_edges_years: ArrayLike, dose_age_years: float, *, convention: Convention = "consistent"
     ) -> Floats:
         """For each age group, the rate at which a dose given at that age stops protecting.
@@ -75,6 +75,8 @@ def cohort_immunity(
     dose_ages = increasing("dose_ages_years", dose_ages_years, least=1)
     if not hasattr(coverage, "__len__") or len(coverage) != dose_ages.size:
         raise InputError(f"coverage needs a list with one entry for each of the {dose_ages.size} doses.")
+    if waning is not None:
+        instance("waning", waning, Waning, "Give a Waning, or None for lifelong protection.")
     takes = 1 - share("failure", failure)
     responded, protected = np.zeros(ages.shape), np.zeros(ages.shape)
     for dose, dose_age in enumerate(dose_ages):

@@ -2,7 +2,7 @@
 
 from titra.economics.appraisal import Appraisal, appraise, appraise_replicates
 from titra.economics.costs import dose_costs, measles_costs, present_value, sick_pay, total_cost
-from titra.economics.decision import benefit_cost_ratio, frontier, icer, net_benefit
+from titra.economics.decision import Increment, benefit_cost_ratio, frontier, icer, net_benefit
 from titra.economics.health import OutcomeTree, discounted_years, quality_adjusted_years
 from titra.economics.prices import unit_cost
 from titra.economics.ranking import Ranking, rank
@@ -10,6 +10,7 @@ from titra.economics.sensitivity import acceptability, draw_outcomes, evpi, torn
 
 __all__ = [
     "Appraisal",
+    "Increment",
     "OutcomeTree",
     "Ranking",
     "acceptability",

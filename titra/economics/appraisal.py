@@ -8,7 +8,7 @@ import pandas as pd
 from titra import checks
 from titra.arrays import Floats
 from titra.economics.costs import counted
-from titra.economics.prices import applies, health_losses, price_table
+from titra.economics.prices import applies, health_losses, price_table, require_economics
 from titra.errors import InputError
 from titra.results import Results
 from titra.scenario.base import DAYS_PER_YEAR
@@ -45,6 +45,16 @@ class _Usage:
 
 
 @dataclass(frozen=True, eq=False)
+class _Run:
+    """What an appraisal keeps of a run, to price it again and to tell whether another is like it."""
+
+    usage: dict[Item, _Usage]
+    days: int
+    population: int
+    deterministic: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Appraisal:
     """The result of `appraise`. Counts are plain totals; money and health are discounted to day 0."""
 
@@ -59,10 +69,12 @@ class Appraisal:
     costs: pd.DataFrame = field(repr=False)
     """Every `cost` by `item`, `payer` and `kind`, and whether the perspective `counted` it."""
     economics: Economics = field(repr=False)
-    days: int = field(repr=False)
-    population: int = field(repr=False)
-    deterministic: bool = field(repr=False)
-    _usage: dict[Item, _Usage] = field(repr=False)
+    _run: _Run = field(repr=False)
+
+    @property
+    def source(self) -> _Run:
+        """Internal: what was priced."""
+        return self._run
 
     @property
     def cost_by_payer(self) -> pd.Series:
@@ -70,18 +82,14 @@ class Appraisal:
         return self.costs.groupby("payer", sort=False)["cost"].sum()
 
 
-def appraise(
-    results: Results, economics: Economics | None = None, *, deterministic: bool | None = None
-) -> Appraisal:
+def appraise(results: Results, economics: Economics | None = None) -> Appraisal:
     """Price one run of the agents or of the twin, by default at Slovak prices for measles.
 
     The first cases are not charged, since no strategy can prevent them. A case is charged its whole loss,
-    even where that outlasts the run. `deterministic` tells `rank` that the run has no chance in it; by
-    default it is true of the twin, whose counts are not integers.
+    even where that outlasts the run. `rank` takes a run whose counts are not integers, as the twin's are
+    not, to have no chance in it.
     """
-    economics = Economics() if economics is None else economics
-    if not isinstance(economics, Economics):
-        raise InputError("economics is not an [economics] table. Pass scenario.economics, or Economics(...).")
+    economics = Economics() if economics is None else require_economics(economics)
     daily, yearly = _tables(results)
     if "replicate" in daily and daily["replicate"].nunique() > 1:
         raise InputError("These results hold several replicates. Use appraise_replicates.")
@@ -89,10 +97,9 @@ def appraise(
     if (np.diff(days) <= 0).any():
         raise InputError("The days of results.daily repeat or fall. Appraise one run at a time.")
     usage = {item: _usage(name, days, daily, yearly) for item, name in _COUNTS.items()}
-    if deterministic is None:
-        deterministic = not pd.api.types.is_integer_dtype(daily["infections"])
+    deterministic = not pd.api.types.is_integer_dtype(daily["infections"])
     population = round(float(daily["population"].iloc[0]))
-    return _priced(usage, economics, int(days[-1]), population, deterministic)
+    return _priced(_Run(usage, int(days[-1]), population, deterministic), economics)
 
 
 def appraise_replicates(runs: Results, economics: Economics | None = None) -> list[Appraisal]:
@@ -114,7 +121,7 @@ def rediscounted(appraisal: Appraisal, discount_per_year: float) -> Appraisal:
     if discount_per_year == appraisal.economics.discount_per_year:
         return appraisal
     economics = appraisal.economics.model_copy(update={"discount_per_year": discount_per_year})
-    return _priced(appraisal._usage, economics, appraisal.days, appraisal.population, appraisal.deterministic)
+    return _priced(appraisal.source, economics)
 
 
 def _tables(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -153,10 +160,8 @@ def _usage(name: str, days: Floats, daily: pd.DataFrame, yearly: pd.DataFrame) -
     return _Usage(by_day, years, ages, counts)
 
 
-def _priced(
-    usage: dict[Item, _Usage], economics: Economics, days: int, population: int, deterministic: bool
-) -> Appraisal:
-    rate = economics.discount_per_year
+def _priced(run: _Run, economics: Economics) -> Appraisal:
+    usage, rate = run.usage, economics.discount_per_year
     rows = []
     for item, used in usage.items():
         if used.counts.any():  # an item that was never used needs no price
@@ -181,8 +186,5 @@ def _priced(
         dalys=float(cases @ dalys),
         costs=costs,
         economics=economics,
-        days=days,
-        population=population,
-        deterministic=deterministic,
-        _usage=usage,
+        _run=run,
     )

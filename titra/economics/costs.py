@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from titra import checks
 from titra.arrays import Floats
-from titra.checks import CONVENTIONS, Convention
+from titra.checks import Convention
 from titra.economics.health import OutcomeTree, shipped_table
 from titra.errors import InputError
 from titra.scenario.prices import KINDS, UNSPECIFIED
@@ -69,12 +69,12 @@ def present_value(
     `published` is what Hudečková, Ševčovič et al. call discounting. It compounds forward instead, to
     amount x (1 + rate)^years.
     """
-    checks.choice("convention", convention, CONVENTIONS)
+    published = checks.is_published(convention)
     rate = checks.number("discount_per_year", discount_per_year, high=1)
     money, delay = checks.together(
         {"amount": checks.figures("amount", amount), "years": checks.figures("years", years, low=0)}
     )
-    return money * ((1 + rate) ** delay if convention == "published" else np.exp(-rate * delay))
+    return money * ((1 + rate) ** delay if published else np.exp(-rate * delay))
 
 
 def sick_pay(days: float, *, monthly_wage: float = _MONTHLY_WAGE_EUR) -> pd.DataFrame:

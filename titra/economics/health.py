@@ -11,7 +11,7 @@ from scipy.special import exprel
 
 from titra import checks
 from titra.arrays import Floats
-from titra.checks import CONVENTIONS, Convention
+from titra.checks import Convention
 from titra.errors import InputError
 from titra.scenario.base import DAYS_PER_YEAR
 
@@ -143,11 +143,11 @@ class OutcomeTree:
         follows Hudečková, Ševčovič et al.: a year of 365 days, and no acute phase in the DALYs of an outcome
         with sequelae.
         """
-        checks.choice("convention", convention, CONVENTIONS)
+        published = checks.is_published(convention)
         age = checks.number("age_years", age_years)
         life = checks.number("life_expectancy_years", life_expectancy_years)
         acute, lifelong = self._table["acute_weight"], self._table["lifelong_weight"]
-        days_per_year = 365 if convention == "published" else DAYS_PER_YEAR
+        days_per_year = 365 if published else DAYS_PER_YEAR
         illness = np.minimum(self._table["acute_days"].to_numpy() / days_per_year, life)
         excess = (acute - lifelong).clip(lower=0)
         fatal = lifelong == 1
@@ -157,7 +157,7 @@ class OutcomeTree:
                 years, discount_per_year=discount_per_year, age_years=age, age_weighting=weighted
             )
 
-        counted = excess.where(lifelong == 0, 0) if convention == "published" else excess
+        counted = excess.where(lifelong == 0, 0) if published else excess
         daly = lifelong * worth(life, age_weighting) + counted * worth(illness, age_weighting)
         return pd.DataFrame(
             {

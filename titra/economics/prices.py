@@ -24,6 +24,11 @@ from titra.scenario.prices import PRICE_COLUMNS, PRICE_KEYS, UNSPECIFIED, Item, 
 _WILLINGNESS_TO_PAY_EUR = 28_500.0
 
 
+def require_economics(economics: object) -> Economics:
+    """The argument itself, or a message for someone who passed a whole scenario or a dict."""
+    return checks.instance("economics", economics, Economics, "Pass scenario.economics.")
+
+
 def willingness_to_pay(economics: Economics) -> float:
     """The worth of a QALY, in the table's currency."""
     given = economics.willingness_to_pay_per_qaly
@@ -58,6 +63,7 @@ def price_table(economics: Economics, item: Item) -> pd.DataFrame:
 
 def unit_cost(economics: Economics, item: Item, *, age_years: ArrayLike = 0) -> Floats:
     """The cost of one `case`, `dose`, `test` or `isolation_day` at each age, from the table's perspective."""
+    require_economics(economics)
     checks.choice("item", item, list(PRICE_KEYS))
     parts = price_table(economics, item)
     parts = parts[counted(parts, economics.perspective, economics.count_transfers)]

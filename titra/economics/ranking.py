@@ -83,7 +83,7 @@ def rank(
     names = list(runs)
     first = runs[names[0]][0]
     economics, threshold = first.economics, willingness_to_pay(first.economics)
-    exact = all(run.deterministic for strategy in runs.values() for run in strategy)
+    exact = all(run.source.deterministic for strategy in runs.values() for run in strategy)
     # Each array is strategies x replicates.
     levels = {key: np.array([[getattr(run, key) for run in runs[name]] for name in names]) for key in _LEVELS}
     benefit = -threshold * levels["qalys_lost"] - levels["cost"]

@@ -68,7 +68,7 @@ def describe(
             f"{subject} is best in {_per_cent(winners['probability_best'].sum())} of draws"
             + (f"; ending that uncertainty is worth up to {figure(evpi)} {currency}." if evpi > 0 else ".")
         )
-    if len({(run.days, run.population) for strategy in runs.values() for run in strategy}) > 1:
+    if len({(run.source.days, run.source.population) for each in runs.values() for run in each}) > 1:
         sentences.append("The runs differ in length or in population, so their totals are not like for like.")
     return tuple(sentences) + _defaults(runs)
 

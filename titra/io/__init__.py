@@ -2,7 +2,7 @@
 
 from titra.io.cases import read_cases
 from titra.io.contacts import read_commuting, read_contact_matrix
-from titra.io.countries import country_tables
+from titra.io.countries import CountryTables, country_tables
 from titra.io.coverage import read_coverage
 from titra.io.graphs import read_graph
 from titra.io.matrices import make_reciprocal, reband
@@ -12,6 +12,7 @@ from titra.io.serology import read_serosurvey
 from titra.io.vital_rates import read_fertility, read_life_table
 
 __all__ = [
+    "CountryTables",
     "country_tables",
     "make_reciprocal",
     "read_cases",

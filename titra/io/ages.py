@@ -141,10 +141,10 @@ def settle(labels: list[Label], *, lower_bounds: bool) -> tuple[Floats, Floats]:
     return np.array(start), below
 
 
-def given_edges(age_edges: object, n_bands: int, table: Table) -> Floats:
-    """The option age_edges as n + 1 edges. Given n, the last band is open."""
+def given_edges(age_edges_years: object, n_bands: int, table: Table) -> Floats:
+    """The option age_edges_years as n + 1 edges. Given n, the last band is open."""
     try:
-        listed = list(age_edges)  # type: ignore[call-overload]
+        listed = list(age_edges_years)  # type: ignore[call-overload]
         edges = checked_edges(
             [*listed, math.inf] if len(listed) == n_bands and listed[-1] != math.inf else listed
         )
@@ -152,7 +152,7 @@ def given_edges(age_edges: object, n_bands: int, table: Table) -> Floats:
         raise table.error(str(error)) from None
     if len(edges) != n_bands + 1:
         raise table.error(
-            f"there are {n_bands} age bands, but age_edges makes {len(edges) - 1}. "
+            f"there are {n_bands} age bands, but age_edges_years makes {len(edges) - 1}. "
             "List the age at which each starts."
         )
     return edges
@@ -167,13 +167,13 @@ def are_group_numbers(labels: list[Label], header: str) -> bool:
 
 
 def label_bands(
-    table: Table, column: str, *, lower_bounds: bool, age_edges: object = None
+    table: Table, column: str, *, lower_bounds: bool, age_edges_years: object = None
 ) -> tuple[Floats, Floats]:
-    """The band of each row, from a column of labels, or from `age_edges` in the order of the labels."""
+    """The band of each row, from a column of labels, or from `age_edges_years` in the order of the labels."""
     codes, texts = pd.factorize(table.columns[column])
-    if age_edges is not None:
+    if age_edges_years is not None:
         table.labels(column)
-        edges = given_edges(age_edges, len(texts), table)
+        edges = given_edges(age_edges_years, len(texts), table)
         known = [parse_age(text) for text in texts]
         if all(known):
             codes = np.argsort(np.argsort([label.start for label in known if label], kind="stable"))[codes]
@@ -187,9 +187,7 @@ def label_bands(
     )
     labels = [label for label in parsed if label]
     if len(labels) > 1 and are_group_numbers(labels, column):
-        problem = (
-            "the age groups are numbered, and their ages not given. Give them, as in age_edges = [0, 5, 15]."
-        )
+        problem = "the age groups are numbered, and their ages not given. Give them, as in age_edges_years = [0, 5, 15]."
         raise table.error(problem, None, column)
     for text in texts:
         if re.search("|".join(MONTHS), text.lower()) and (label := parse_age(text)) and label.kind == "range":
@@ -208,14 +206,14 @@ def age_column(table: Table) -> str | None:
 
 
 def age_bands(
-    table: Table, column: str, *, lower_bounds: bool, age_edges: object = None
+    table: Table, column: str, *, lower_bounds: bool, age_edges_years: object = None
 ) -> tuple[Floats, Floats]:
     """The start and end of each row's band, from labels or from a pair of columns."""
     end_column = table.find("age_below") or table.find("age_to")
     if end_column is None:
-        return label_bands(table, column, lower_bounds=lower_bounds, age_edges=age_edges)
-    if age_edges is not None:
-        raise table.error("the file gives both ends of its age bands. Remove the option age_edges.")
+        return label_bands(table, column, lower_bounds=lower_bounds, age_edges_years=age_edges_years)
+    if age_edges_years is not None:
+        raise table.error("the file gives both ends of its age bands. Remove the option age_edges_years.")
     is_open = table.matches(end_column, "inf|infinity|open|999|")
     table.columns[end_column] = np.where(is_open, "", table.columns[end_column])
     start, below = table.numbers(column, "small"), table.numbers(end_column, "small", blanks=True)

@@ -169,9 +169,9 @@ def _assumed_edges(table: Table, n_bands: int) -> Floats:
         raise table.error(
             f"the file does not give the ages of its {n_bands} bands. "
             "Label the rows and columns (0-4, 5-14, 15+), "
-            "or give the age at which each starts, as in age_edges = [0, 5, 15]."
+            "or give the age at which each starts, as in age_edges_years = [0, 5, 15]."
         )
-    table.notes.append(f"The file gives no ages. Assumed {bands}; the option age_edges overrides that.")
+    table.notes.append(f"The file gives no ages. Assumed {bands}; the option age_edges_years overrides that.")
     return edges
 
 
@@ -220,7 +220,7 @@ def _long_matrix(table: Table) -> tuple[Floats, list[str], list[str]]:
 def read_contact_matrix(
     path: FilePath,
     *,
-    age_edges: Sequence[float] | None = None,
+    age_edges_years: Sequence[float] | None = None,
     transpose: bool | None = None,
     columns: Columns | None = None,
     where: Where | None = None,
@@ -234,7 +234,7 @@ def read_contact_matrix(
 
     Index and columns are left-closed intervals of age in years. A file without ages is recognised by
     its size if that is 15, 16 or 17 (five-year bands), or 18 or 85 (Mistry et al. 2021), and
-    `.attrs["notes"]` says so. Otherwise `age_edges` gives the age at which each band starts, and
+    `.attrs["notes"]` says so. Otherwise `age_edges_years` gives the age at which each band starts, and
     optionally the end of the last. `transpose` reads a file that has the person in the columns.
     """
     layout = Layout(encoding, delimiter, decimal, sheet, header_row, columns, where)
@@ -260,14 +260,14 @@ def read_contact_matrix(
         values = values[np.ix_(row_order, column_order)]
     elif sorted(row_names) == sorted(column_names):
         values = values[:, [column_names.index(name) for name in row_names]]
-    if edges is None and age_edges is None:
+    if edges is None and age_edges_years is None:
         for names in (row_names, column_names):
             odd = [name for name in names if not parse_age(name)]
             if 0 < 2 * len(odd) <= len(names):
                 raise table.error(f"the label '{odd[0]}' is not an age. Write ages like 5-9, <1 or 75+.")
         edges = _assumed_edges(table, len(values))
-    elif age_edges is not None:
-        edges = given_edges(age_edges, len(values), table)
+    elif age_edges_years is not None:
+        edges = given_edges(age_edges_years, len(values), table)
     if re.search(r"_F_\w+_setting_", Path(path).name):
         table.notes.append("Mistry et al.'s F matrices are frequencies; weight them to get daily contacts.")
     return banded(values.T if transpose else values, np.asarray(edges), table.final_notes())

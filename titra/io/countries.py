@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from titra.arrays import Floats
 from titra.errors import InputError, suggest
-from titra.io.layouts import ALL_REGIONS
 from titra.io.matrices import banded
+from titra.results import ONE_REGION
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,7 @@ def _widened(values: ArrayLike) -> Floats:
 
 def _by_age(starts: ArrayLike, name: str, values: Floats, note: str) -> pd.DataFrame:
     edges = np.append(np.asarray(starts, float), math.inf)
-    table = pd.DataFrame(
-        {"region": ALL_REGIONS, "age_from": edges[:-1], "age_below": edges[1:], name: values}
-    )
+    table = pd.DataFrame({"region": ONE_REGION, "age_from": edges[:-1], "age_below": edges[1:], name: values})
     table.attrs["notes"] = [note]
     return table
 

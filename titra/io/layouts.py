@@ -12,8 +12,8 @@ from titra.io.grid import Cells
 from titra.io.header import YEAR_HEADER
 from titra.io.table import Mask, Table, each
 from titra.io.words import REGION, TOTAL, listing, means
+from titra.results import ONE_REGION
 
-ALL_REGIONS = "all"
 PER = {"per person": 1.0, "percent": 100.0, "per 1000": 1e3, "per 10000": 1e4, "per 100000": 1e5}
 _PER_WORDS = (
     ("per 100000", r"(per|na|pro|/) ?(100[ ,.]?000|100k|1e5)"),
@@ -113,7 +113,7 @@ def one_spelling(table: Table, names: Cells) -> Cells:
 def regions(table: Table) -> Cells:
     """The region of each row."""
     if "region" not in table.chosen:
-        return np.full(len(table), ALL_REGIONS, object)
+        return np.full(len(table), ONE_REGION, object)
     return one_spelling(table, table.labels(table.chosen["region"]))
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from titra.arrays import Floats
+from titra.checks import numbers, square
 from titra.errors import InputError
 from titra.io.limits import MAX_AGE_BANDS
 
@@ -22,15 +23,17 @@ def _floats(values: object, what: str) -> Floats:
         raise InputError(f"{what} must be numbers.") from None
 
 
-def checked_edges(age_edges: object) -> Floats:
+def checked_edges(age_edges_years: object) -> Floats:
     """Band edges in years: at least two, rising from 0 or more. Only the last may be infinite."""
-    edges = _floats(age_edges, "age_edges")
+    edges = _floats(age_edges_years, "age_edges_years")
     if edges.ndim != 1 or len(edges) < 2 or not (edges[0] >= 0 and np.all(edges[1:] > edges[:-1])):
         raise InputError(
-            f"age_edges must be two or more rising ages, such as [0, 15, 65, inf]: {age_edges!r}."
+            f"age_edges_years must be two or more rising ages, such as [0, 15, 65, inf]: {age_edges_years!r}."
         )
     if len(edges) > MAX_AGE_BANDS + 1:
-        raise InputError(f"age_edges makes more than {MAX_AGE_BANDS:,} bands, the limit. Use wider bands.")
+        raise InputError(
+            f"age_edges_years makes more than {MAX_AGE_BANDS:,} bands, the limit. Use wider bands."
+        )
     return edges
 
 
@@ -42,24 +45,20 @@ def banded(values: Floats, edges: Floats, notes: Sequence[str] = ()) -> pd.DataF
     return frame
 
 
-def _contacts(matrix: pd.DataFrame) -> Floats:
-    if not isinstance(matrix, pd.DataFrame):
-        raise InputError("The contact matrix must be a DataFrame, as read_contact_matrix returns.")
-    values = _floats(matrix, "The entries of the contact matrix")
-    if values.shape[0] != values.shape[1] or not values.size:
-        raise InputError(f"The contact matrix must be square, but its shape is {values.shape}.")
-    if not np.all(np.isfinite(values) & (values >= 0)):
-        raise InputError("The contact matrix has a negative or missing entry. Write 0 for no contact.")
-    return values
+def _band_edges(matrix: object) -> Floats:
+    bands = getattr(matrix, "index", None)
+    if not isinstance(bands, pd.IntervalIndex) or np.any(bands.left[1:] != bands.right[:-1]):
+        raise InputError("The matrix must be indexed by adjoining age bands, as read_contact_matrix returns.")
+    return np.append(bands.left, bands.right[-1]).astype(float)
 
 
-def people_by_band(population: pd.DataFrame, age_edges: ArrayLike) -> Floats:
+def people_by_band(population: pd.DataFrame, age_edges_years: ArrayLike) -> Floats:
     """People between consecutive edges, over all regions of a `read_population` table.
 
     People are spread evenly within each band of the table. An open band runs to age 100, or for
     five years if that is longer.
     """
-    edges = checked_edges(age_edges)
+    edges = checked_edges(age_edges_years)
     needed = ["age_from", "age_below", "count"]
     if not isinstance(population, pd.DataFrame) or not set(needed) <= set(population.columns):
         raise InputError("The population must be a table with age_from, age_below and count.")
@@ -80,19 +79,16 @@ def _shares(band: NDArray[np.intp], n_bands: int, people: Floats, widths: Floats
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def reband(matrix: pd.DataFrame, age_edges: ArrayLike, population: pd.DataFrame) -> pd.DataFrame:
-    """The same contacts in the n bands between n + 1 `age_edges` (years; the last may be inf).
+def reband(matrix: pd.DataFrame, age_edges_years: ArrayLike, population: pd.DataFrame) -> pd.DataFrame:
+    """The same contacts in the n bands between n + 1 `age_edges_years` (years; the last may be inf).
 
     Splitting a band gives its parts the same row, and divides its column by head count. Merging
     bands averages rows by head count and adds columns, so the total number of contacts is kept.
     Ages that the matrix does not reach count as its nearest band. `population` is a table like that
     of `read_population`; its regions are pooled.
     """
-    values, new = _contacts(matrix), checked_edges(age_edges)
-    bands = matrix.index
-    if not isinstance(bands, pd.IntervalIndex) or np.any(bands.left[1:] != bands.right[:-1]):
-        raise InputError("The matrix must be indexed by adjoining age bands, as read_contact_matrix returns.")
-    old = np.append(bands.left, bands.right[-1]).astype(float)
+    values, new = square("matrix", matrix), checked_edges(age_edges_years)
+    old = _band_edges(matrix)
     cuts = np.union1d(old, new)
     people = people_by_band(population, cuts)
     widths = (
@@ -114,26 +110,26 @@ def reband(matrix: pd.DataFrame, age_edges: ArrayLike, population: pd.DataFrame)
     return banded(_shares(in_new, len(new) - 1, people, widths) @ merged_columns, new, notes)
 
 
-def mutual_totals(contacts: Floats, people: Floats) -> Floats:
-    """All the contacts between each two strata: the mean of what either reports, and 0 if one is empty."""
-    totals, lived_in = people[:, None] * contacts, people > 0
-    return np.asarray((totals + totals.T) / 2 * np.outer(lived_in, lived_in))
+def make_reciprocal(
+    matrix: pd.DataFrame | ArrayLike, population: pd.DataFrame | ArrayLike
+) -> tuple[pd.DataFrame, float]:
+    """The matrix in which group i meets group j as often as j meets i, and how far it moved.
 
-
-def make_reciprocal(matrix: pd.DataFrame, people_by_band: ArrayLike) -> tuple[pd.DataFrame, float]:
-    """The matrix in which band i meets band j as often as j meets i, and how far it moved.
-
-    The two totals of each pair of bands are averaged. The distance is the sum of the absolute
-    changes in those totals over all contacts: 0 for a matrix that was reciprocal already. An empty
-    band meets nobody, and nobody meets it.
+    `population` has a head count for each row. For a matrix by age band, it may be a table as in `reband`.
+    The two totals of each pair of groups are averaged. The distance is the sum of the absolute changes in
+    those totals over all contacts: 0 for a matrix that was reciprocal already. An empty group meets nobody,
+    and nobody meets it.
     """
-    values, people = _contacts(matrix), _floats(people_by_band, "people_by_band")
-    if people.shape != values.shape[:1] or not np.all(np.isfinite(people) & (people >= 0)):
-        raise InputError(f"people_by_band must be {len(values)} counts of 0 or more, one for each band.")
-    totals, balanced = people[:, None] * values, mutual_totals(values, people)
+    values = square("matrix", matrix)
+    frame = matrix if isinstance(matrix, pd.DataFrame) else pd.DataFrame(values)
+    if isinstance(population, pd.DataFrame):
+        population = people_by_band(population, _band_edges(frame))
+    people = numbers("population", population, shape=values.shape[:1])
+    totals, lived_in = people[:, None] * values, people > 0
+    balanced = (totals + totals.T) / 2 * np.outer(lived_in, lived_in)
     moved = float(np.abs(balanced - totals).sum() / totals.sum()) if totals.any() else 0.0
-    per_person = balanced / np.where(people > 0, people, 1)[:, None]
-    result = pd.DataFrame(per_person, index=matrix.index, columns=matrix.columns)
+    per_person = balanced / np.where(lived_in, people, 1)[:, None]
+    result = pd.DataFrame(per_person, index=frame.index, columns=frame.columns)
     note = f"Making the matrix reciprocal changed {moved:.1%} of its contacts."
-    result.attrs["notes"] = [*matrix.attrs.get("notes", []), note]
+    result.attrs["notes"] = [*frame.attrs.get("notes", []), note]
     return result, moved

@@ -76,9 +76,12 @@ _EXPECTED: dict[str, tuple[Callable[[object], bool], str]] = {
     "columns": (_table_of(_name_or_number), 'a table of column names or positions, such as {age = "Vek"}'),
     "where": (_table_of(_cell_values), 'a table of the values to keep, such as {geo = "Slovakia"}'),
     "year": (lambda value: _whole(value, 1), "a whole number, such as 2020"),
-    "age_edges": (lambda value: hasattr(value, "__len__") and not _text(value), "a list of ages in years"),
+    "age_edges_years": (
+        lambda value: hasattr(value, "__len__") and not _text(value),
+        "a list of ages in years",
+    ),
     "total_fertility": (_positive, "a positive number"),
-    "threshold": (_positive, "a positive number"),
+    "cutoff_titre": (_positive, "a positive number"),
     "dayfirst": _FLAG,
     "transpose": _FLAG,
 }

@@ -168,7 +168,7 @@ def read_population(
     *,
     year: int | None = None,
     unit: str | None = None,
-    age_edges: Sequence[float] | None = None,
+    age_edges_years: Sequence[float] | None = None,
     repeated: str | None = None,
     columns: Columns | None = None,
     where: Where | None = None,
@@ -181,7 +181,7 @@ def read_population(
     """People by region and age: region, age_from, age_below (years; inf for an open band), count.
 
     Sexes are added up. Regions keep the file's order, and are "all" if it has none. `year` picks one
-    of several; `unit` is "people", "thousands" or "millions"; `age_edges` gives the ages of numbered
+    of several; `unit` is "people", "thousands" or "millions"; `age_edges_years` gives the ages of numbered
     groups; `repeated="sum"` adds up rows of one region and age. `.attrs["notes"]` lists what was
     assumed or left out.
     """
@@ -194,7 +194,7 @@ def read_population(
         find_region(table)
     if age is None and "region" not in table.chosen:
         age = table.need("age")
-    if age is None and age_edges is not None:
+    if age is None and age_edges_years is not None:
         table.need("age")
     column = _count_column(table)
     scale = _scale(table, column, unit)
@@ -203,8 +203,8 @@ def read_population(
     stated = _set_aside(table, age, column, scale) if age else None
 
     if age:
-        edges = _mistry_edges(table, age) if age_edges is None else age_edges
-        start, below = age_bands(table, age, lower_bounds=True, age_edges=edges)
+        edges = _mistry_edges(table, age) if age_edges_years is None else age_edges_years
+        start, below = age_bands(table, age, lower_bounds=True, age_edges_years=edges)
     else:
         start, below = np.zeros(len(table)), np.full(len(table), math.inf)
         table.notes.append("The file gives no ages, so each region has one band for all of them.")

@@ -29,27 +29,27 @@ _NEGATIVE = r"0( 0+)?|(sero)?neg(ative)?|no|n|false|susceptible|non ?reactive"
 _UNDECIDED = r"|na|n a|nan|equivocal|borderline|indeterminate|inconclusive"
 
 
-def _titres(table: Table, column: str, threshold: float | None) -> Floats:
+def _titres(table: Table, column: str, cutoff_titre: float | None) -> Floats:
     """Titres. One below the assay's range is taken as half the limit, and one above it as the limit."""
     texts = table.columns[column]
     under, over = (each(lambda text, sign=sign: text.startswith(sign), texts, bool) for sign in "<>")  # type: ignore[misc]
     table.columns[column] = each(lambda text: text.lstrip("<>= "), texts)
     titres = table.numbers(column, blanks=True)
     table.columns[column] = texts
-    if threshold is not None:
-        unclear = (under & (titres > threshold)) | (over & (titres < threshold))
+    if cutoff_titre is not None:
+        unclear = (under & (titres > cutoff_titre)) | (over & (titres < cutoff_titre))
         table.require(
-            ~unclear, column, "may lie on either side of the threshold. Check the option threshold."
+            ~unclear, column, "may lie on either side of the cut-off. Check the option cutoff_titre."
         )
     if n_censored := int((under | over).sum()):
         table.notes.append(f"{n_censored:,} titres are limits: <x was read as x/2, and >x as x.")
     return np.where(under, titres / 2, titres)
 
 
-def _people(table: Table, titre: str | None, threshold: float | None) -> dict[str, Floats]:
-    titres = {"titre": _titres(table, titre, threshold)} if titre else {}
-    if titre and threshold is not None:
-        positive, negative = titres["titre"] >= threshold, titres["titre"] < threshold
+def _people(table: Table, titre: str | None, cutoff_titre: float | None) -> dict[str, Floats]:
+    titres = {"titre": _titres(table, titre, cutoff_titre)} if titre else {}
+    if titre and cutoff_titre is not None:
+        positive, negative = titres["titre"] >= cutoff_titre, titres["titre"] < cutoff_titre
     elif column := table.find("positive"):
         signs = table.columns[column]
         positive = (table.matches(column, _POSITIVE) & (signs != "-1")) | (signs == "+")
@@ -61,14 +61,14 @@ def _people(table: Table, titre: str | None, threshold: float | None) -> dict[st
         table.require(positive | negative | table.matches(column, _UNDECIDED), column, problem)
     elif titre:
         raise table.error(
-            "there are titres but no results. Give the least positive titre, as in threshold = 200."
+            "there are titres but no results. Give the least positive titre, as in cutoff_titre = 200."
         )
     else:
         table.need("positive")
     tested = positive | negative
     if not tested.any():
         raise table.error(
-            "nobody has a result. Fill in the results, or give the option threshold for titres."
+            "nobody has a result. Fill in the results, or give the option cutoff_titre for titres."
         )
     if not tested.all():
         table.notes.append(f"{int((~tested).sum()):,} people have no clear result, and count as 0 tested.")
@@ -102,8 +102,8 @@ def _groups(table: Table) -> dict[str, Floats]:
 def read_serosurvey(
     path: FilePath,
     *,
-    threshold: float | None = None,
-    age_edges: Sequence[float] | None = None,
+    cutoff_titre: float | None = None,
+    age_edges_years: Sequence[float] | None = None,
     columns: Columns | None = None,
     where: Where | None = None,
     sheet: str | int | None = None,
@@ -115,7 +115,7 @@ def read_serosurvey(
     """Antibody tests by age: age_from, age_below, tested, positive, and titre if the file has one per person.
 
     Counts give a row for each band, pooled over any other columns. A list of people gives a row for each,
-    with `tested` 0 where the result is equivocal. A bare age means that year of life. `threshold` is the
+    with `tested` 0 where the result is equivocal. A bare age means that year of life. `cutoff_titre` is the
     least titre that counts as positive, and takes the place of the file's own results.
     """
     table = read_table(path, _ROLES, Layout(encoding, delimiter, decimal, sheet, header_row, columns, where))
@@ -125,28 +125,28 @@ def read_serosurvey(
     if counted:
         drop_total_rows(table)
     table.drop(table.matches(age, UNKNOWN) | (table.blank(age) & (not counted)), "of unknown age")
-    if threshold is not None and not titre:
-        raise table.error("there is no column of titres, so the option threshold cannot apply. Remove it.")
-    start, below = age_bands(table, age, lower_bounds=False, age_edges=age_edges)
+    if cutoff_titre is not None and not titre:
+        raise table.error("there is no column of titres, so the option cutoff_titre cannot apply. Remove it.")
+    start, below = age_bands(table, age, lower_bounds=False, age_edges_years=age_edges_years)
     if (
         "age" in table.chosen
-        and age_edges is None
+        and age_edges_years is None
         and table.is_numeric(age)
         and np.allclose(below - start, 1)
     ):
         steps = np.diff(np.unique(start))
         if counted and len(steps) and np.median(steps) != 1:
             table.notes.append(
-                "Each age was read as one year of life. If they stand for bands, give age_edges."
+                "Each age was read as one year of life. If they stand for bands, give age_edges_years."
             )
         start, below = np.floor(start), np.floor(start) + 1
 
-    if counted and not (titre and threshold is not None):
+    if counted and not (titre and cutoff_titre is not None):
         values = _groups(table)
     else:
-        values = _people(table, titre, threshold)
+        values = _people(table, titre, cutoff_titre)
     if counted and titre:
-        values["titre"] = _titres(table, titre, threshold) if "titre" not in values else values["titre"]
+        values["titre"] = _titres(table, titre, cutoff_titre) if "titre" not in values else values["titre"]
     elif counted and values["tested"].max() > 1:
         strata = [table.columns[name] for name in table.free()]
         table.refuse_repeats([start, below, *strata], "age band")

@@ -131,7 +131,7 @@ def read_life_table(
     year: int | None = None,
     unit: str | None = None,
     measure: str | None = None,
-    age_edges: Sequence[float] | None = None,
+    age_edges_years: Sequence[float] | None = None,
     columns: Columns | None = None,
     where: Where | None = None,
     sheet: str | int | None = None,
@@ -156,7 +156,7 @@ def read_life_table(
     role, column = _measure(table, measures)
     sex = sexes(table, prefer_total=True)
     region = regions(table)
-    start, below = age_bands(table, age, lower_bounds=True, age_edges=age_edges)
+    start, below = age_bands(table, age, lower_bounds=True, age_edges_years=age_edges_years)
     table.refuse_repeats([region, sex, start, below], "region and age")
     previous = _previous_rows(group_codes([region, sex]), start)
     last = ~np.isin(np.arange(len(table)), previous)
@@ -193,7 +193,7 @@ def read_life_table(
     bare = np.array(
         [bool((label := parse_age(text)) and label.kind == "single") for text in table.columns[age]]
     )
-    if "age" in table.chosen and age_edges is None:
+    if "age" in table.chosen and age_edges_years is None:
         below = np.where(last & bare, math.inf, below)
     weight = np.ones(len(table))
     if len(set(sex)) > 1:
@@ -217,7 +217,7 @@ def read_fertility(
     year: int | None = None,
     unit: str | None = None,
     total_fertility: float | None = None,
-    age_edges: Sequence[float] | None = None,
+    age_edges_years: Sequence[float] | None = None,
     columns: Columns | None = None,
     where: Where | None = None,
     sheet: str | int | None = None,
@@ -237,11 +237,11 @@ def read_fertility(
     table.drop(table.matches(age, rf"tfr|total fertility( rate)?|({TOTAL}) .*"), "giving total fertility")
     role, column = ("rate", rate) if (rate := table.find("rate")) else _measure(table, ("births", "rate"))
     region = regions(table)
-    start, below = age_bands(table, age, lower_bounds=True, age_edges=age_edges)
+    start, below = age_bands(table, age, lower_bounds=True, age_edges_years=age_edges_years)
     table.refuse_repeats([region, start, below], "region and age")
     youngest, oldest = _FERTILE_YEARS
     open_young, open_old = (start == 0) & (below > youngest), np.isinf(below) & (start < oldest)
-    if "age" in table.chosen and age_edges is None and (open_young | open_old).any():
+    if "age" in table.chosen and age_edges_years is None and (open_young | open_old).any():
         start = np.where(open_young, youngest, start)
         below = np.where(open_old, np.where(open_young, oldest, np.minimum(start + 5, oldest)), below)
         table.notes.append(

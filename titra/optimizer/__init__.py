@@ -2,10 +2,8 @@
 
 from titra.optimizer.booster.cohort import BoosterCohort
 from titra.optimizer.booster.grid import BoosterOutcome
-from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes
 from titra.optimizer.booster.problem import BoosterProblem
 from titra.optimizer.booster.solution import BoosterSolution
-from titra.optimizer.endemic import EndemicSIR
 from titra.optimizer.game import VaccinationGame, lifetime_risk, nash_coverage
 from titra.optimizer.outbreak import Market, OutbreakOutcome, OutbreakProblem
 from titra.optimizer.outbreak_search import optimise_controls
@@ -15,15 +13,11 @@ __all__ = [
     "BoosterOutcome",
     "BoosterProblem",
     "BoosterSolution",
-    "EndemicSIR",
     "Market",
     "OutbreakOutcome",
     "OutbreakProblem",
     "VaccinationGame",
-    "cohorts_for",
     "lifetime_risk",
     "nash_coverage",
     "optimise_controls",
-    "policy_for",
-    "policy_notes",
 ]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
-from titra.checks import choice, number, numbers, share, whole
+from titra.checks import choice, instance, number, numbers, share, whole
 from titra.compartmental.closed_forms import critical_coverage
 from titra.compartmental.flows import FlowSystem, State
 from titra.errors import InputError
@@ -83,15 +83,17 @@ class OutbreakProblem:
     """
 
     population: float = 100_000
-    initial_infectious: float = 100
+    first_cases: float = 100
     days: int = 1000
     transmission_per_day: float = 0.1853
     """Infections per day by one case among the fully susceptible. The default is fitted to the source."""
     infectious_days: float = 14
-    natural_waning_per_day: float = 1 / 365
-    vaccine_waning_per_day: float = 1 / 365
-    vaccine_efficacy: float = 0.95
-    """The share of doses that protect."""
+    recovery_lasts_days: float | None = 365
+    """Mean of the exponential time for which an infection protects. None is for life."""
+    vaccine_lasts_days: float | None = 365
+    """The same for a dose."""
+    vaccine_failure: float = 0.05
+    """Chance that a dose changes nothing."""
     test_sensitivity: float = 0.9
     catch_up_doses_per_day: float = 1000
     """The most that the `supply` rule offers beyond replacing waned protection."""
@@ -103,16 +105,14 @@ class OutbreakProblem:
 
     def __post_init__(self) -> None:
         for key in fields(self):
-            if key.name != "market":
-                number(
-                    key.name, getattr(self, key.name), positive=key.name in ("population", "infectious_days")
-                )
-        share("vaccine_efficacy", self.vaccine_efficacy)
+            value = getattr(self, key.name)
+            if key.name != "market" and not (value is None and key.name.endswith("_lasts_days")):
+                number(key.name, value, positive=key.name == "population" or key.name.endswith("_days"))
+        share("vaccine_failure", self.vaccine_failure)
         share("test_sensitivity", self.test_sensitivity)
-        number("initial_infectious", self.initial_infectious, high=self.population)
+        number("first_cases", self.first_cases, high=self.population)
         object.__setattr__(self, "days", whole("days", self.days, low=1, high=_MOST_DAYS))
-        if not isinstance(self.market, Market):
-            raise InputError("market is not a Market. Give one such as Market(orders_per_day=300).")
+        instance("market", self.market, Market, "Give one such as Market(orders_per_day=300).")
 
     @property
     def r0(self) -> float:
@@ -135,15 +135,15 @@ class OutbreakProblem:
         names = [name for name in (*STATES, *TOTALS, "orders", "price") if name in solution]
         return controls.outcome(pd.DataFrame({"day": days} | {name: solution[name] for name in names}))
 
-    def rest_state(self, *, vaccination: float = 0, quarantine: float = 0) -> dict[str, float]:
+    def equilibrium(self, *, vaccination: float = 0, quarantine: float = 0) -> dict[str, float]:
         """The people in each state after a long time under constant controls, once infection has arrived."""
-        if self.natural_waning_per_day == 0 or self.vaccine_waning_per_day == 0:
+        if self.recovery_lasts_days is None or self.vaccine_lasts_days is None:
             raise InputError("With lifelong immunity the end depends on the start. Use simulate instead.")
-        protected = self.vaccine_efficacy * share("vaccination", vaccination) / self.vaccine_waning_per_day
+        protected = (1 - self.vaccine_failure) * share("vaccination", vaccination) * self.vaccine_lasts_days
         found_per_day = self.test_sensitivity * share("quarantine", quarantine)
         exit_per_day = 1 / self.infectious_days + found_per_day
         susceptible, infectious = self.population / (1 + protected), 0.0
-        isolated, recovered = found_per_day * self.infectious_days, exit_per_day / self.natural_waning_per_day
+        isolated, recovered = found_per_day * self.infectious_days, exit_per_day * self.recovery_lasts_days
         if self.transmission_per_day * susceptible > exit_per_day * self.population:
             susceptible = self.population * exit_per_day / self.transmission_per_day
             infectious = (self.population - susceptible * (1 + protected)) / (1 + isolated + recovered)
@@ -159,8 +159,8 @@ class OutbreakProblem:
     def _flow_system(self, controls: "Controls") -> FlowSystem:
         """The equations, with `controls` in force."""
         system = FlowSystem()
-        system.compartment("susceptible", self.population - self.initial_infectious)
-        system.compartment("infectious", self.initial_infectious, infected=True)
+        system.compartment("susceptible", self.population - self.first_cases)
+        system.compartment("infectious", self.first_cases, infected=True)
         for name in ("isolated", "recovered", "protected"):
             system.compartment(name, 0)
         system.derive(
@@ -178,7 +178,7 @@ class OutbreakProblem:
         system.flow(
             "susceptible",
             "protected",
-            amount=lambda _, x: self.vaccine_efficacy * x["dosing"],
+            amount=lambda _, x: (1 - self.vaccine_failure) * x["dosing"],
             total="immunised",
         )
         system.flow(
@@ -189,8 +189,8 @@ class OutbreakProblem:
         )
         system.flow("infectious", "recovered", rate=1 / self.infectious_days)
         system.flow("isolated", "recovered", rate=1 / self.infectious_days)
-        system.flow("recovered", "susceptible", rate=self.natural_waning_per_day)
-        system.flow("protected", "susceptible", rate=self.vaccine_waning_per_day)
+        system.flow("recovered", "susceptible", rate=1 / (self.recovery_lasts_days or np.inf))
+        system.flow("protected", "susceptible", rate=1 / (self.vaccine_lasts_days or np.inf))
 
         system.total("doses", lambda _, x: x["dosing"])
         system.total("tests", lambda _, x: x["testing"])
@@ -209,6 +209,11 @@ class OutbreakProblem:
             )
             system.variable("price", self.market.initial_price, change=lambda _, x: x["trade"][1], minimum=0)
         return system
+
+
+def require_problem(problem: object) -> OutbreakProblem:
+    """The argument itself, or a message for someone who passed something else."""
+    return instance("problem", problem, OutbreakProblem, "Give a titra.optimizer.OutbreakProblem.")
 
 
 class Controls:
@@ -232,7 +237,8 @@ class Controls:
         """Doses on offer per day: enough to replace waning at the herd threshold, and a catch-up."""
         most = self.problem.catch_up_doses_per_day
         catch_up = most if self._herd_size >= most * protected else self._herd_size / protected
-        return self._herd_size * self.problem.vaccine_waning_per_day + catch_up if self._herd_size else 0.0
+        waning = self._herd_size / (self.problem.vaccine_lasts_days or np.inf)
+        return waning + catch_up if self._herd_size else 0.0
 
     def doses_per_day(self, day: float, susceptible: float, protected: float, orders: float) -> float:
         """The rate of vaccination now."""

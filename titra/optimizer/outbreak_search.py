@@ -10,7 +10,13 @@ from scipy.optimize import Bounds, minimize
 from titra.arrays import Floats
 from titra.checks import choice, numbers, whole
 from titra.errors import InputError
-from titra.optimizer.outbreak import OutbreakOutcome, OutbreakProblem, Quarantine, Vaccination
+from titra.optimizer.outbreak import (
+    OutbreakOutcome,
+    OutbreakProblem,
+    Quarantine,
+    Vaccination,
+    require_problem,
+)
 
 _CONTROLS = ("vaccination", "quarantine")
 _OBJECTIVES = ("cost_total", "cost_government", "cost_public")
@@ -39,11 +45,14 @@ def optimise_controls(
     A coarse scan picks the start for SciPy's L-BFGS-B, and the best constants start the search by period. The
     cost need not be convex, so the result is the best found, not a proven minimum.
     """
+    require_problem(problem)
     choice("objective", objective, _OBJECTIVES)
     periods = whole("periods", periods, low=1, high=_MOST_PERIODS)
     given = dict(zip(_CONTROLS, (vaccination, quarantine), strict=True))
     fixed: dict[str, Any] = {name: control for name, control in given.items() if control is not None}
     ranges = {name: np.array([0.0, 1.0]) for name in _CONTROLS if name not in fixed}
+    if not isinstance(search, Mapping | None):
+        raise InputError("search must map a control to its range, as in {'vaccination': (0, 0.05)}.")
     for name, bounds in (search or {}).items():
         choice("search", name, _CONTROLS)
         if name in fixed:

@@ -16,6 +16,7 @@ from titra import io
 from titra.arrays import Floats
 from titra.errors import InputError, suggest
 from titra.io.limits import MAX_PEOPLE
+from titra.results import ONE_REGION
 from titra.scenario.applicability import check_layers
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.files import BUILTIN_PREFIX, DataFile
@@ -26,7 +27,6 @@ from titra.scenario.offers import Offer, routine_offers
 if TYPE_CHECKING:
     from titra.scenario.schema import Scenario
 
-ONE_REGION = "all"
 MAX_REGIONS = 1000
 MOTHER_AGE_SD_YEARS = 5.5
 

@@ -1,11 +1,13 @@
 """A booster policy as plain data, which is how it reaches either engine."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from titra import checks
+from titra.arrays import Floats
 from titra.errors import InputError
 
 Information = Literal["titre", "test", "age"]
@@ -30,16 +32,16 @@ class Policy:
         assay_log_sd: Standard deviation of the natural log of a test result around the true titre.
     """
 
-    ages_years: NDArray[np.float64]
-    response_titres: NDArray[np.float64]
-    waning_per_year: NDArray[np.float64]
-    boundary_titres: NDArray[np.float64]
+    ages_years: Floats
+    response_titres: Floats
+    waning_per_year: Floats
+    boundary_titres: Floats
     information: Information = "titre"
     assay_log_sd: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("ages_years", "response_titres", "waning_per_year", "boundary_titres"):
-            values = np.array(getattr(self, name), dtype=np.float64, order="C")
+            values = checks.as_floats(f"Policy.{name}", getattr(self, name))
             values.setflags(write=False)
             object.__setattr__(self, name, values)
             if not (values >= 0).all():
@@ -56,30 +58,52 @@ class Policy:
             )
         if any(axis.size > 1 and axis[0] == 0 for axis in (self.response_titres, self.waning_per_year)):
             raise InputError("A policy grid of several points is logarithmic, so it cannot start at 0.")
-        if self.information not in ("titre", "test", "age"):
-            raise InputError("Policy.information must be 'titre', 'test' or 'age'.")
-        if not 0 <= self.assay_log_sd < np.inf:
-            raise InputError("Policy.assay_log_sd must be a finite number, 0 or more.")
+        checks.choice("Policy.information", self.information, get_args(Information))
+        checks.number("Policy.assay_log_sd", self.assay_log_sd)
 
-    def boundary(
-        self, response_titre: ArrayLike, waning_per_year: ArrayLike, region: int = 0
-    ) -> NDArray[np.float64]:
-        """The boundary in mIU/ml for people with these values; the last axis is `ages_years`."""
-        table = self.boundary_titres[region if len(self.boundary_titres) > 1 else 0]
-        response, waning = np.broadcast_arrays(response_titre, waning_per_year)
-        total = np.zeros((*response.shape, self.ages_years.size))
-        boosting = np.zeros_like(total)
-        for i, weight_i in grid_neighbours(self.response_titres, response):
-            for j, weight_j in grid_neighbours(self.waning_per_year, waning):
-                weight = (weight_i * weight_j)[..., None]
-                total += weight * np.where(weight > 0, table[i, j], 0)
-                boosting += weight * (table[i, j] > 0)
+    def check_regions(self, n_regions: int) -> None:
+        """Internal: refuse a policy that was solved for other regions than a scenario has."""
+        if len(self.boundary_titres) not in (1, n_regions):
+            raise InputError(
+                f"The policy is for {len(self.boundary_titres)} regions, but the scenario has {n_regions}. "
+                "Solve it for this scenario."
+            )
+
+    def boundary(self, response_titre: ArrayLike, waning_per_year: ArrayLike, region: int = 0) -> Floats:
+        """The boundary in mIU/ml for people with these values; the last axis is `ages_years`.
+
+        `region` is a position among the scenario's regions, from 0.
+        """
+        by_region = len(self.boundary_titres) > 1
+        region = checks.whole("region", region, high=len(self.boundary_titres) - 1 if by_region else np.inf)
+        given = {"response_titre": response_titre, "waning_per_year": waning_per_year}
+        response, waning = checks.together(
+            {name: checks.figures(name, v, low=0) for name, v in given.items()}
+        )
+        reviews = np.arange(self.ages_years.size)
+        return self.interpolated(response[..., None], waning[..., None], reviews, region * by_region)
+
+    def interpolated(
+        self, response_titre: Floats, waning_per_year: Floats, review: NDArray[np.intp], region: int | slice
+    ) -> Floats:
+        """Internal: the boundary at positions in `ages_years`, with a leading axis for a slice of regions."""
+        table = self.boundary_titres[region]
+        corners = [
+            (by_response * by_waning, table[..., i, j, review])
+            for i, by_response in _neighbours(self.response_titres, response_titre)
+            for j, by_waning in _neighbours(self.waning_per_year, waning_per_year)
+        ]
+        boosting = np.sum([weight * (titre > 0) for weight, titre in corners], axis=0)
+        total = np.sum([weight * np.where(weight > 0, titre, 0) for weight, titre in corners], axis=0)
         return np.where(boosting >= 0.5, total / np.maximum(boosting, 0.5), 0.0)
 
 
-def grid_neighbours(
-    grid: NDArray[np.float64], values: NDArray[np.float64]
-) -> list[tuple[NDArray[np.intp], NDArray[np.float64]]]:
+def require_policy(policy: object) -> Policy:
+    """The argument itself, or a message for someone who passed something else."""
+    return checks.instance("policy", policy, Policy, "Give a Policy, as from titra.solve_policy.")
+
+
+def _neighbours(grid: Floats, values: Floats) -> list[tuple[NDArray[np.intp], Floats]]:
     """The grid points on either side of each value, with their weights."""
     if grid.size == 1:
         return [(np.zeros(values.shape, np.intp), np.ones(values.shape))]

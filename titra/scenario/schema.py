@@ -165,7 +165,7 @@ class Scenario(Table):
 
     @property
     def recovery_titre(self) -> float:
-        """The titre after an infection, mIU/ml."""
+        """Internal: the titre after an infection, mIU/ml."""
         return self.recovery.titre or max(5000.0, 10 * self.protection.full_titre)
 
     @cached_property

@@ -23,11 +23,19 @@ STUDIES = (
 _ROW_COLUMNS = ["quantity", "published", "computed", "tolerance", "status", "origin", "reason"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Reproduction:
-    """The findings of each study that was run, by name."""
+    """Published values beside Titra's, for each study that was run."""
 
-    findings: Mapping[str, Findings]
+    _findings: Mapping[str, Findings]
+
+    def __repr__(self) -> str:
+        return f"<Reproduction of {', '.join(self._findings)}: {'passed' if self.passed else 'failed'}>"
+
+    @property
+    def findings(self) -> Mapping[str, Findings]:
+        """Internal: the rows and plots of each study, by name."""
+        return self._findings
 
     @property
     def table(self) -> pd.DataFrame:

@@ -171,7 +171,7 @@ def _limits() -> Iterator[Row]:
     yield claim(
         "With no loss from a case there is no booster", schedule(case_cost=0, yearly_case_cost=0).empty
     )
-    free = schedule(dose_cost=0)["titre"]
+    free = schedule(dose_price=0)["titre"]
     yield claim(
         "A free booster comes as the titre passes 350", len(free) == 5 and free.between(349, 351).all()
     )
@@ -205,7 +205,7 @@ def _consistent() -> Iterator[Row]:
             hazard_per_year={float(age or 0): float(hazard) for age, _, hazard in bands},
             review_years=case["review_interval_years"],
             natural_boost_chance=case["natural_boost"],
-            mortality_per_year=case["mortality_per_year"],
+            deaths_per_year=case["mortality_per_year"],
             booster_response=case["booster_rule"],
             start_titre=case["initial_titre"],
         ).solve()
@@ -216,7 +216,7 @@ def _consistent() -> Iterator[Row]:
         risk = case["infection_probability"], best.infection_probability
         yield reference(f"{name}: chance of infection", *risk, relative=0.05)
     for objective, hazard in (("cost", 8.8e-4), ("qaly", 4.3e-4)):
-        found = BoosterProblem().replace(objective=objective).break_even_hazard()
+        found = BoosterProblem().replace(objective=objective).break_even_hazard_per_year()
         yield reference(f"Consistent, {objective}: break-even hazard", hazard, found, absolute=1e-5)
 
 

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from titra.abm.choice import play_rounds
-from titra.optimizer.endemic import EndemicSIR
+from titra.compartmental.endemic import EndemicSIR
 from titra.optimizer.game import VaccinationGame, lifetime_risk, nash_coverage
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.studies.findings import (
@@ -52,7 +52,7 @@ def run() -> Findings:
 
 
 def _epidemic(units: str, r0: float = 16) -> EndemicSIR:
-    return EndemicSIR(r0=r0, infectious_days=9, lifetime_years=_LIFETIME_DAYS[units] / DAYS_PER_YEAR)
+    return EndemicSIR(r0=r0, infectious_days=9, life_expectancy_years=_LIFETIME_DAYS[units] / DAYS_PER_YEAR)
 
 
 def _published() -> Iterator[Row]:
@@ -65,8 +65,8 @@ def _published() -> Iterator[Row]:
             value = lifetime_risk(r0=r0, coverage=float(inputs["p"]))
         else:
             day, coverage, susceptible, infectious = (float(inputs[key]) for key in ("t", "p", "S0", "I0"))
-            path = _epidemic(inputs["units"], r0).simulate(
-                [day], coverage=coverage, susceptible=susceptible, infectious=infectious
+            path = _epidemic(inputs["units"], r0).solve(
+                [day], coverage=coverage, susceptible_share=susceptible, infectious_share=infectious
             )
             value = path[_STATES[row["quantity"]]][0]
         label = f"{row['case']}: {row['quantity']} ({row['inputs'].replace(';', ', ')})"
@@ -89,7 +89,7 @@ def _equilibria() -> Iterator[Row]:
             "price_of_anarchy": game.price_of_anarchy,
         }
         for units in _LIFETIME_DAYS:
-            values[f"I_at_nash_{units}"] = _epidemic(units, game.r0).rest_state(game.nash_coverage)[
+            values[f"I_at_nash_{units}"] = _epidemic(units, game.r0).equilibrium(game.nash_coverage)[
                 "infectious"
             ]
         for name, value in values.items():
@@ -100,8 +100,8 @@ def _equilibria() -> Iterator[Row]:
 def _trajectories() -> Iterator[Row]:
     for _, rows in _table("trajectories").groupby(["units", "R0", "p", "S0", "I0"], sort=False):
         first = rows.iloc[0]
-        path = _epidemic(first["units"], first["R0"]).simulate(
-            rows["t"], coverage=first["p"], susceptible=first["S0"], infectious=first["I0"]
+        path = _epidemic(first["units"], first["R0"]).solve(
+            rows["t"], coverage=first["p"], susceptible_share=first["S0"], infectious_share=first["I0"]
         )
         for letter in "SI":
             for day, expected, value in zip(rows["t"], rows[letter], path[_STATES[letter]], strict=True):
@@ -109,10 +109,10 @@ def _trajectories() -> Iterator[Row]:
                 yield reference(label, expected, value, relative=1e-4)
     measles = _epidemic("per_day")
     for coverage, years in ((0, 2.22), (0.9, 11.10)):
-        period = measles.period_years(coverage) * DAYS_PER_YEAR / 365
+        period = measles.oscillation_years(coverage) * DAYS_PER_YEAR / 365
         yield reference(f"Years between waves at p={coverage}", years, period, absolute=0.005)
     rebuilt = EndemicSIR(r0=16).reconstruct(
-        cases=[493.42] * 30, coverage=0.9, population=1e6, susceptible=0.0625
+        cases=[493.42] * 30, coverage=0.9, population=1e6, susceptible_share=0.0625
     )
     yield reference("S rebuilt from 30 endemic years", 0.0625, rebuilt["susceptible"].iloc[-1], absolute=1e-5)
 
@@ -126,14 +126,14 @@ def _claims() -> Iterator[Row]:
     yield claim("Nash coverage is 0 from r = 1 - 1/R0 on", (coverage[risks > critical + 1e-9] == 0).all())
     yield claim("Free choice never eliminates the infection", (coverage < critical).all())
 
-    simulate = partial(_epidemic("as_published").simulate, np.arange(0, 400, 0.1))
-    falling = simulate(coverage=0.98, susceptible=0.05, infectious=1e-4)["infectious"]
+    solve = partial(_epidemic("as_published").solve, np.arange(0, 400, 0.1))
+    falling = solve(coverage=0.98, susceptible_share=0.05, infectious_share=1e-4)["infectious"]
     yield claim("Above the critical coverage, prevalence only falls", falling.is_monotonic_decreasing)
-    endemic = simulate(coverage=0.9, susceptible=0.05, infectious=1e-4)
+    endemic = solve(coverage=0.9, susceptible_share=0.05, infectious_share=1e-4)
     first = endemic["susceptible"].argmax() < endemic["infectious"].argmax()
     yield claim("Below it, the susceptibles build up before the first wave", first)
     yield reference("Peak of that wave", 0.00757, endemic["infectious"].max(), absolute=5e-6)
-    large = simulate(coverage=0.9, susceptible=0.9, infectious=0.002)
+    large = solve(coverage=0.9, susceptible_share=0.9, infectious_share=0.002)
     yield reference("Peak of the wave after a large start", 0.640, large["infectious"].max(), absolute=5e-4)
 
 

@@ -7,13 +7,12 @@ from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices, Lives, survival
 from titra.compartmental.twin.parcels import NO_ANSWERS, NO_TITRE, TITRE_CLASS_WIDTH, Parcels, coarsened
 from titra.compartmental.twin.transmission import dated
-from titra.errors import InputError
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Inputs
 from titra.scenario.measures import Campaign, Measure
 from titra.scenario.offers import amend_offers
-from titra.scenario.policy import Policy, grid_neighbours
+from titra.scenario.policy import Policy, require_policy
 
 _REMEMBERED_ANSWERS = 3
 _EXACT_OFFERS = 4
@@ -25,15 +24,8 @@ class Doses:
     def __init__(self, inputs: Inputs, policy: Policy | None) -> None:
         scenario = inputs.scenario
         self.inputs, self.vaccine, self.policy = inputs, scenario.vaccine, policy
-        if policy is not None and not isinstance(policy, Policy):
-            raise InputError(
-                f"policy: a Policy is needed, not {type(policy).__name__}. Use titra.solve_policy."
-            )
-        if policy is not None and len(policy.boundary_titres) not in (1, len(inputs.regions)):
-            raise InputError(
-                f"policy: it has {len(policy.boundary_titres)} regions and the scenario has "
-                f"{len(inputs.regions)}. Solve it for this scenario."
-            )
+        if policy is not None:
+            require_policy(policy).check_regions(len(inputs.regions))
         self.booster_uptake = (
             0.0 if policy is None else scenario.boosters.uptake if scenario.boosters else 1.0
         )
@@ -205,14 +197,7 @@ class Doses:
         """`Policy.boundary` at one review for each life, of shape (lives, regions or 1)."""
         response = self.vaccine.titre_gmt[-1] * np.exp(lives.log_response[called])
         waning = self.vaccine.waning_per_year[-1] * lives.waning_factor[called]
-        corners = [
-            (by_response * by_waning, policy.boundary_titres[:, i, j, review])
-            for i, by_response in grid_neighbours(policy.response_titres, response)
-            for j, by_waning in grid_neighbours(policy.waning_per_year, waning)
-        ]
-        boosting = np.sum([weight * (titre > 0) for weight, titre in corners], axis=0)
-        total = np.sum([weight * np.where(weight > 0, titre, 0) for weight, titre in corners], axis=0)
-        return np.asarray(np.where(boosting >= 0.5, total / np.maximum(boosting, 0.5), 0).T)
+        return policy.interpolated(response, waning, review, slice(None)).T
 
 
 def _noted(answers: Indices, accepted: int) -> Indices:

@@ -119,7 +119,7 @@ class TwinResults(Results):
 
     @cached_property
     def thresholds(self) -> Thresholds:
-        """R0, the effective reproduction number and the herd threshold on day 0."""
+        """Internal: what `titra.compartmental.thresholds` gives, without a second solution."""
         return self._generations.thresholds()
 
     @property

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from titra.arrays import Floats
+from titra.checks import whole
 from titra.compartmental.twin.campaigns import Campaigns
 from titra.compartmental.twin.cells import Cells, Snapshot
 from titra.compartmental.twin.endemic import endemic_state
@@ -42,8 +43,7 @@ def solve_twin(
         raise InputError(
             "[boosters] needs a policy. Use titra.solve, or pass policy=titra.solve_policy(scenario)."
         )
-    if isinstance(refine, bool) or not isinstance(refine, int) or not 1 <= refine <= 16:
-        raise InputError(f"refine cannot be {refine!r}. Give a whole number from 1 to 16.")
+    refine = whole("refine", refine, low=1, high=16)
     left_out = omissions(inputs)
     for omission in left_out:
         if omission.measure is not None:

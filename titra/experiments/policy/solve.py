@@ -13,17 +13,17 @@ from titra.abm.simulation import Rng, to_seed
 from titra.arrays import Floats
 from titra.checks import whole
 from titra.experiments.policy import notes as wording
+from titra.experiments.policy.bench import Bench, PairedRuns
 from titra.experiments.policy.hazard import hazard_table
 from titra.experiments.policy.loop import close_loop, iteration_table
 from titra.experiments.policy.society import best_for_society
 from titra.experiments.policy.solved import SolvedPolicy, nominal_schedule
-from titra.experiments.policy.trials import Bench, Trials
 from titra.experiments.runner import Progress, Workers
-from titra.experiments.trials import Setup
+from titra.experiments.single_run import Setup
 from titra.io.limits import MAX_PEOPLE
 from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes
+from titra.results import ONE_REGION
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import ONE_REGION
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 
@@ -86,7 +86,7 @@ def solve_policy(
         person_years = size * max(scenario.days / DAYS_PER_YEAR, 1)
         runs = replicates or int(np.clip(_PERSON_YEARS_PER_ROUND / person_years, 4, 16))
         seeds = np.random.SeedSequence([seed, _STREAM]).generate_state(2 * runs).tolist()
-        simulate = Trials(bench, seeds[0::2], executor, progress, "Trying booster policy")
+        simulate = PairedRuns(bench, seeds[0::2], executor, progress, "Trying booster policy")
         if stated is None:
             loop = close_loop(programme.solve, simulate, programme.expected_loss, max_rounds=max_rounds)
             policy, hazard = loop.chosen.policy, hazard_table(loop.chosen.hazard, inputs.regions)
@@ -99,7 +99,7 @@ def solve_policy(
                 policy,
                 lambda extra: programme.solve(hazard, extra),
                 simulate,
-                Trials(bench, seeds[1::2], executor, progress, "Checking booster policy"),
+                PairedRuns(bench, seeds[1::2], executor, progress, "Checking booster policy"),
                 waned_infectiousness=scenario.disease.waned_infectiousness,
             )
             notes += wording.society_notes(gap, scenario)

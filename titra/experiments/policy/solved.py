@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from titra.optimizer.booster.problem import BoosterProblem
-from titra.scenario.inputs import ONE_REGION
+from titra.results import ONE_REGION
 from titra.scenario.policy import Policy
 
 
@@ -19,6 +19,7 @@ class SocietalGap:
         table: By `perspective` (individual, society, no boosters): `loss`, `cases` and `boosters` per 1,000
             people and year, and the mean `hazard_per_year` that the agents meet.
         saving: The individual policy's loss less society's, on paired runs that the search did not use.
+            Where that would be negative the individual policy is kept, and it is 0.
         saving_error: Its standard error.
         extra_case_loss: `age_from` and the `loss` to others that society's policy charges to a case.
         search: A row per `multiplier` tried on the loss of the people whom a case infects directly, with

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from titra.arrays import Floats
-from titra.checks import choice, number
+from titra.checks import choice, instance, number
 from titra.economics.costs import ANTIBODY_TEST_EUR
 from titra.errors import InputError
 from titra.kernels.threads import thread_count
@@ -18,7 +18,7 @@ from titra.optimizer.booster.grid import BoosterOutcome, Grids, Programme, Resol
 from titra.optimizer.booster.problem import BoosterProblem
 from titra.optimizer.booster.search import Search
 from titra.optimizer.booster.terms import HUGE, Terms
-from titra.scenario.policy import Information, Policy
+from titra.scenario.policy import Information, Policy, require_policy
 
 _MANY_GRIDS = Resolution(finest=0.002, coarsest=0.005, most_cells=4000)
 _SEARCH_GRIDS = Resolution(finest=0.012, coarsest=0.025, most_cells=1000)
@@ -35,9 +35,8 @@ class BoosterCohort:
         waning_log_sd: Spread of the factor on their waning rate, independent of the first.
         failed_share: Share who start with no titre, because their earlier doses failed.
         uptake: Share who follow the policy. The others take no test and no booster.
-        test_cost: Price of one antibody test; None where there is none to be had.
+        test_price: Price of one antibody test; None where there is none to be had.
         assay_log_sd: Standard deviation of the natural log of a test result around the true titre.
-        threads: By default all that are allowed. Results do not depend on it.
     """
 
     problem: BoosterProblem
@@ -46,26 +45,22 @@ class BoosterCohort:
     waning_log_sd: float = 0.0
     failed_share: float = 0.0
     uptake: float = 1.0
-    test_cost: float | None = ANTIBODY_TEST_EUR
+    test_price: float | None = ANTIBODY_TEST_EUR
     assay_log_sd: float = 0.2
-    threads: int | None = None
 
     def __post_init__(self) -> None:
-        problem = self.problem
-        if not isinstance(problem, BoosterProblem):
-            raise InputError(f"problem is a {type(problem).__name__}. Give a BoosterProblem.")
+        problem = instance("problem", self.problem, BoosterProblem, "Give a BoosterProblem.")
         if (problem.convention, problem.booster_response) != ("consistent", "fixed"):
             raise InputError(
                 "A cohort's policy is one boundary at each age, which needs convention='consistent' and "
                 "booster_response='fixed'. Set those, or solve the problem for one person."
             )
         highest = {"failed_share": 1, "uptake": 1, "assay_log_sd": 5}
-        for name in ("titre_log_sd", "waning_log_sd", "test_cost", *highest):
-            if name == "test_cost" and self.test_cost is None:
+        for name in ("titre_log_sd", "waning_log_sd", "test_price", *highest):
+            if name == "test_price" and self.test_price is None:
                 continue
             value = number(name, getattr(self, name), high=highest.get(name, HUGE))
             object.__setattr__(self, name, value)
-        thread_count(self.threads)
 
     def best_policy(self, information: Information = "titre", *, shared: bool = False) -> Policy:
         """The policy with the least mean loss, given what is known at a review.
@@ -80,10 +75,7 @@ class BoosterCohort:
 
     def evaluate(self, policy: Policy, *, region: int = 0) -> BoosterOutcome:
         """The cohort's mean outcome under any policy, for example one solved for another hazard."""
-        if not isinstance(policy, Policy):
-            raise InputError(f"policy is a {type(policy).__name__}. Give a Policy, as from best_policy().")
-        if len(policy.boundary_titres) > 1 and region not in range(len(policy.boundary_titres)):
-            raise InputError(f"region is {region!r}. Give 0 to {len(policy.boundary_titres) - 1}.")
+        require_policy(policy)
         start, terms = self.problem.start_age_years, Terms(self.problem)
         ages = policy.ages_years
         if ages.size and not start - 1e-9 <= ages[0] <= ages[-1] <= start + self.problem.horizon_years:
@@ -98,8 +90,8 @@ class BoosterCohort:
         noise = policy.assay_log_sd if tested else 0.0
         factors, waning, weights = self._kinds()
         programme = self._programme(timeline.reviewed_at(ages), factors, waning, noise=noise)
-        boundary = policy.boundary(programme.grids.boost_titres, waning, region) if ages.size else 0.0
-        edges = programme.below(boundary)
+        boundary = policy.boundary(programme.grids.boost_titres, waning, region)
+        edges = programme.below(boundary if ages.size else 0.0)
         totals = programme.follow(edges, assay_log_sd=noise, test_cost=self._price(policy.information))
         return self._mean(programme, totals, weights, tested=tested)
 
@@ -117,7 +109,7 @@ class BoosterCohort:
         """
         rows: list[dict[str, object]] = [{"policy": "titre, per person", **dataclasses.asdict(self.bound())}]
         policies = {"titre, shared": self.best_policy("titre", shared=True)}
-        if self.test_cost is not None:
+        if self.test_price is not None:
             policies["test"] = self.best_policy("test")
         policies["age"] = self.best_policy("age")
         policies["none"] = self._one_boundary(np.empty(0), np.empty(0), "age")
@@ -178,9 +170,9 @@ class BoosterCohort:
         """What it costs to know this much at one review."""
         if information != "test":
             return 0.0
-        if self.test_cost is None:
-            raise InputError("A policy of tests needs their price. Set test_cost, or economics.test_price.")
-        return self.test_cost
+        if self.test_price is None:
+            raise InputError("A policy of tests needs their price. Set test_price, or economics.test_price.")
+        return self.test_price
 
     def _mean(
         self, programme: Programme, totals: Floats, weights: Floats, *, tested: bool = False
@@ -217,7 +209,7 @@ class BoosterCohort:
             resolution = dataclasses.replace(resolution, margin=1 + 3 * noise)
         terms = Terms(self.problem)
         grids = Grids(terms, timeline, factors, waning, resolution)
-        return Programme(terms, timeline, grids, failed_share=self.failed_share, threads=self.threads)
+        return Programme(terms, timeline, grids, failed_share=self.failed_share, threads=thread_count())
 
     def _band(self) -> tuple[float, float]:
         """The log titres between which protection changes."""

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from titra.arrays import Floats
 from titra.errors import InputError
 from titra.kernels.booster import Induction
-from titra.kernels.threads import thread_count
 from titra.optimizer.booster.terms import CERTAIN, HUGE, Terms, at_ages
 
 MOST_STEPS = 1_000_000
@@ -89,7 +88,7 @@ def make_timeline(terms: Terms, merged_years: float = 0.0) -> Timeline:
     ages, lengths = problem.start_age_years + times, np.clip(horizon - times, 1e-300, step / substeps)
     exposure, dying, discounting = (
         np.minimum(at_ages(rate, ages) * lengths, CERTAIN)
-        for rate in (problem.hazard_per_year, problem.mortality_per_year, problem.discount_per_year)
+        for rate in (problem.hazard_per_year, problem.deaths_per_year, problem.discount_per_year)
     )
     elapsed = np.cumsum(dying + discounting) - (dying + discounting)
     years_left = np.exp(np.logaddexp.accumulate((np.log(lengths) - elapsed)[::-1])[::-1] + elapsed)
@@ -230,13 +229,13 @@ class Programme:
         grids: Grids | None = None,
         *,
         failed_share: float = 0.0,
-        threads: int | None = 1,
+        threads: int = 1,
     ) -> None:
         problem = terms.problem
         grids = grids or Grids(terms, timeline, np.ones(1), np.array([problem.waning_per_year]), Resolution())
         self.terms, self.timeline, self.grids = terms, timeline, grids
         self.start = grids.start_mass(failed_share)
-        self._threads = thread_count(threads)
+        self._threads = threads
 
     @property
     def kernel(self) -> Induction:

@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from titra.checks import columns
-from titra.economics.prices import price_table, unit_cost
+from titra.economics.prices import is_priced, price_table, unit_cost
 from titra.errors import InputError
 from titra.optimizer.booster.cohort import BoosterCohort
 from titra.optimizer.booster.problem import BoosterProblem
 from titra.optimizer.booster.terms import ByAge, age_bands
+from titra.results import ONE_REGION
 from titra.scenario.boosters import Boosters
 from titra.scenario.economics import Economics
-from titra.scenario.inputs import ONE_REGION
 from titra.scenario.policy import Policy
-from titra.scenario.prices import PRICE_KEYS, Item, listed_prices
 from titra.scenario.schema import Scenario, require_scenario
 
 ByRegionAndAge: TypeAlias = pd.DataFrame | ByAge
@@ -30,7 +29,6 @@ def policy_for(
     *,
     extra_case_loss: ByRegionAndAge | None = None,
     graph: Any = None,
-    threads: int | None = None,
 ) -> Policy:
     """The best policy at a given hazard, for the scenario's vaccine, prices and level of information.
 
@@ -44,9 +42,7 @@ def policy_for(
     Regions are solved apart only where their hazard, mortality or extra loss differs. A warning names any
     part of the scenario that the programme cannot represent; `policy_notes` lists lesser simplifications.
     """
-    cohorts = list(
-        cohorts_for(scenario, hazard, extra_case_loss=extra_case_loss, graph=graph, threads=threads).values()
-    )
+    cohorts = list(cohorts_for(scenario, hazard, extra_case_loss=extra_case_loss, graph=graph).values())
     for note in _unrepresented(scenario):
         warnings.warn(note, stacklevel=2)
     information = _table(scenario).information
@@ -68,7 +64,6 @@ def cohorts_for(
     *,
     extra_case_loss: ByRegionAndAge | None = None,
     graph: Any = None,
-    threads: int | None = None,
 ) -> dict[str, BoosterCohort]:
     """Each region's cohort that has had the whole calendar. The arguments are those of `policy_for`."""
     table, vaccine, protection = _table(scenario), scenario.vaccine, scenario.protection
@@ -126,16 +121,15 @@ def cohorts_for(
         **_prices(scenario.economics, table, start_age),
     )
     economics, deaths = scenario.economics, inputs.deaths_per_year
-    tested = table.information == "test" or economics.in_default_currency or _is_priced(economics, "test")
+    tested = table.information == "test" or economics.in_default_currency or is_priced(economics, "test")
     cohort = BoosterCohort(
         problem,
         titre_log_sd=vaccine.titre_log_sd,
         waning_log_sd=vaccine.waning_log_sd,
         failed_share=vaccine.failure ** max(1, len(scenario.calendar)),
         uptake=table.uptake,
-        test_cost=float(unit_cost(economics, "test")) if tested else None,
+        test_price=float(unit_cost(economics, "test")) if tested else None,
         assay_log_sd=table.assay_log_sd,
-        threads=threads,
     )
     hazards = by_region("hazard_per_year", hazard, "hazard_per_year")
     extras = by_region("extra_case_loss", 0 if extra_case_loss is None else extra_case_loss, "loss")
@@ -145,7 +139,7 @@ def cohorts_for(
             problem=problem.replace(
                 hazard_per_year=hazards[region],
                 extra_case_loss=extras[region],
-                mortality_per_year=np.column_stack([deaths.age_from, deaths.values[region]]),
+                deaths_per_year=np.column_stack([deaths.age_from, deaths.values[region]]),
             ),
         )
         for region, name in enumerate(inputs.regions)
@@ -170,7 +164,7 @@ def policy_notes(scenario: Scenario) -> tuple[str, ...]:
             table.information != "titre"
         ),
         "The booster policy prices a dose at its mean over the ages at which boosters are given.": (
-            _is_priced(economics, "dose") and price_table(economics, "dose")["age_from"].any()
+            is_priced(economics, "dose") and price_table(economics, "dose")["age_from"].any()
         ),
         "The booster policy discounts health at economics.discount_per_year, like costs.": (
             table.objective == "qaly"
@@ -213,18 +207,13 @@ def _start(scenario: Scenario) -> tuple[float, float]:
     return age, titre or vaccine.titre_gmt[-1]
 
 
-def _is_priced(economics: Economics, item: Item) -> bool:
-    listed = listed_prices(economics.prices, economics.currency) if economics.prices else {}
-    return item in listed or getattr(economics, PRICE_KEYS[item]) is not None
-
-
 def _prices(economics: Economics, table: Boosters, start_age: float) -> dict[str, Any]:
     """The keywords of a problem for what the user has priced. The rest keep the programme's defaults."""
     prices: dict[str, Any] = {"discount_per_year": economics.discount_per_year}
-    if _is_priced(economics, "dose"):
+    if is_priced(economics, "dose"):
         ages = np.arange(start_age, table.until_age_years)
-        prices["dose_cost"] = float(unit_cost(economics, "dose", age_years=ages).mean())
-    if _is_priced(economics, "case"):
+        prices["dose_price"] = float(unit_cost(economics, "dose", age_years=ages).mean())
+    if is_priced(economics, "case"):
         edges = np.unique(price_table(economics, "case")[["age_from", "age_below"]].to_numpy(np.float64))
         ages = edges[np.isfinite(edges)]
         prices["case_cost"] = np.column_stack([ages, unit_cost(economics, "case", age_years=ages)])

@@ -26,7 +26,7 @@ _SHARES = (
 )
 _BY_AGE = (
     "hazard_per_year",
-    "mortality_per_year",
+    "deaths_per_year",
     "case_cost",
     "yearly_case_cost",
     "case_qaly_loss",
@@ -45,7 +45,7 @@ _IDLE = {
     ("convention", "consistent"): ("infection_scale",),
     ("convention", "published"): (
         "hazard_per_year",
-        "mortality_per_year",
+        "deaths_per_year",
         "natural_boost_chance",
         "review_years",
         "efficacy",
@@ -75,12 +75,12 @@ class BoosterProblem:
         failure: Chance that a dose does nothing.
         none_titre, full_titre, steepness_per_titre, efficacy: As in the [protection] table.
         hazard_per_year: Force of infection on a fully susceptible person, by age.
-        mortality_per_year: Hazard of death from other causes, by age.
+        deaths_per_year: Hazard of death from other causes, by age.
         natural_boost_chance: Chance that an exposure which does not infect raises the titre.
         natural_boost_titre: The titre that it raises to; `response_titre` by default.
         review_years: Boosters come only at multiples of this since the start; 0 means at any step.
         horizon_years: Years, from the start age, over which losses count.
-        dose_cost: 25.41 for "cost" and 12.23 for "qaly" by default.
+        dose_price: 25.41 for "cost" and 12.23 for "qaly" by default.
         case_cost, yearly_case_cost: Paid once, and each year up to the horizon, by age at infection.
         extra_case_loss: A further loss per case by age, such as the harm that it does to others.
         willingness_to_pay: Value of a year in full health.
@@ -103,14 +103,14 @@ class BoosterProblem:
     steepness_per_titre: float = 0.1
     efficacy: float = 1
     hazard_per_year: ByAge = 0.05
-    mortality_per_year: ByAge = 0
+    deaths_per_year: ByAge = 0
     natural_boost_chance: float = 0
     natural_boost_titre: float | None = None
     review_years: float = 0
     start_age_years: float = 2
     horizon_years: float = 70
     discount_per_year: float = 0.03
-    dose_cost: float | None = None
+    dose_price: float | None = None
     case_cost: ByAge | None = None
     yearly_case_cost: ByAge | None = None
     extra_case_loss: ByAge = 0
@@ -181,7 +181,7 @@ class BoosterProblem:
         are halved, kept and doubled.
         """
         if values is None:
-            now = {name: getattr(self, name) for name in _VARIED} | {"dose_cost": Terms(self).dose_cost}
+            now = {name: getattr(self, name) for name in _VARIED} | {"dose_price": Terms(self).dose_cost}
             if self.convention == "published":
                 del now["hazard_per_year"]
             values = {name: [_scaled(name, value, by) for by in (0.5, 1, 2)] for name, value in now.items()}
@@ -200,7 +200,7 @@ class BoosterProblem:
         columns += ["expected_loss", "expected_doses", "infection_probability"]
         return pd.DataFrame(rows, columns=columns)
 
-    def break_even_hazard(self) -> float:
+    def break_even_hazard_per_year(self) -> float:
         """The constant hazard per year from which the schedule has a booster, to 0.1%.
 
         Found by bisection between 1e-9 and 10; 0 or infinity if it lies outside.

@@ -28,7 +28,12 @@ class Search:
     """A search among rising `thresholds` in mIU/ml, the first of which is 0 and the last infinite."""
 
     def __init__(
-        self, programme: Programme, weights: Floats, thresholds: Floats, assay_log_sd: float, test_cost: float
+        self,
+        programme: Programme,
+        weights: Floats,
+        thresholds: Floats,
+        assay_log_sd: float,
+        test_cost: float,
     ) -> None:
         grids = programme.grids
         self._programme, self._kernel, self._weights = programme, programme.kernel, weights

@@ -24,7 +24,7 @@ CERTAIN = 50.0  # a cumulative hazard that leaves nobody, to double precision
 # Euros, from Katráková (2020): means over the outcomes of measles, by the age at which each band begins.
 _PAYER_TREATMENT = {0: 1417.928, 6: 1416.432, 15: 956.159, 19: 2128.140}
 _OWN_TREATMENT = {0: 21.98, 6: 35.24, 15: 47.55, 19: 46.42}
-_DOSE_COST = {"cost": 25.41, "qaly": 12.23}
+_DOSE_PRICE = {"cost": 25.41, "qaly": 12.23}
 _CASE_COST = {
     "cost": tuple((age, cost + 1.03442) for age, cost in _PAYER_TREATMENT.items()),
     "qaly": tuple((age, cost * 1.000998) for age, cost in _OWN_TREATMENT.items()),
@@ -72,7 +72,7 @@ class Terms:
         self.problem = problem
         self.published = problem.convention == "published"
         self.fixed = problem.booster_response == "fixed"
-        self.dose_cost = _DOSE_COST[problem.objective] if problem.dose_cost is None else problem.dose_cost
+        self.dose_cost = _DOSE_PRICE[problem.objective] if problem.dose_price is None else problem.dose_price
         self.step_years = problem.step_years or (0.001 if self.published else 0.01)
         self.boost_titre = min(problem.booster_multiple * problem.response_titre, HUGE)
         self.start_titre, self.natural_titre = (

@@ -36,11 +36,11 @@ def outbreak(contacts_per_day: Floats, index_class: str, *, ageing: bool = True)
         contacts_per_day=contacts_per_day,
         transmission_probability=source.TRANSMISSION_PROBABILITY,
         infectious_days=source.INFECTIOUS_DAYS,
-        births_per_year=source.TURNOVER_PER_YEAR,
+        births_per_person_per_year=source.TURNOVER_PER_YEAR,
         deaths_per_year=source.TURNOVER_PER_YEAR,
         ageing_per_year=None if ageing else 0,
         doses=[
-            Dose(age_years=age, coverage=0.5, efficacy=source.FIRST_DOSE_EFFICACY)
+            Dose(age_years=age, coverage=0.5, failure=1 - source.FIRST_DOSE_EFFICACY)
             for age in source.DOSE_AGES_YEARS
         ],
         maternal_share=source.MATERNAL_SHARE,

@@ -45,7 +45,7 @@ _WHY_NOT = {
 
 def contacts(per: Literal["resident", "daytime"] = "resident") -> Floats:
     """The source prints the daytime form, but its results follow the resident form."""
-    trips = source.table("commuting").pivot(index="work_region", columns="home_region", values="persons")
+    trips = source.table("commuting").pivot(index="home_region", columns="work_region", values="persons")
     return commuting_contacts(trips.loc[REGIONS, REGIONS], _REGIONS["daily_contacts"], per=per)
 
 

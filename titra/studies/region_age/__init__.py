@@ -117,20 +117,20 @@ def _input_rows() -> list[Row]:
         _close("contacts of BA 7 with BA 7", 1.16082, contacts[0, 6, 0, 6]),
         _close("contacts of BA 5 with TT 7", 0.00178078, contacts[0, 4, 1, 6]),
         _close("sum of the contact matrix", 330.935, contacts.sum()),
-        _close("R0", 30.31, second.model().reproduction_number({"susceptible": POPULATION})),
+        _close("R0", 30.31, second.model().effective_r({"susceptible": POPULATION})),
     ]
     for age, values in waning.items():
         rows += [
             _close(
                 f"scenario 2: yearly waning in group {group} of a dose at {age}",
                 value,
-                second.waning_per_year(age)[group - 1],
+                second.loss_per_year(age)[group - 1],
             )
             for group, value in enumerate(values, start=9 - len(values))
         ]
     for scenario, value in {1: 2.461, 2: 2.658, 5: 2.526}.items():
         experiment = Experiment(scenario=scenario)
-        computed = experiment.model().reproduction_number(experiment.people())
+        computed = experiment.model().effective_r(experiment.people())
         rows.append(_close(f"scenario {scenario}: reproduction number at the start", value, computed))
     return rows
 

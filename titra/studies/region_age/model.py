@@ -8,8 +8,9 @@ import numpy as np
 from titra.arrays import Floats
 from titra.checks import whole
 from titra.compartmental.ages import AgeStructuredSIR, Dose
-from titra.compartmental.mixing import reciprocal, region_age_contacts
+from titra.compartmental.mixing import region_age_contacts
 from titra.compartmental.outbreak import Outbreak
+from titra.io.matrices import make_reciprocal
 from titra.studies.findings import load_table
 from titra.studies.measles_slovakia.source import REGIONS, waning_scenario
 
@@ -79,32 +80,34 @@ class Experiment:
         )
         weights = factors[:, None, None] * region_weights()
         matrix = self.contact_factor * region_age_contacts(local, weights, convention="published")
-        return reciprocal(matrix, POPULATION) if self.reciprocal_contacts else matrix
+        return (
+            make_reciprocal(matrix, POPULATION.ravel())[0].to_numpy() if self.reciprocal_contacts else matrix
+        )
 
-    def waning_per_year(self, dose_age_years: float) -> Floats:
+    def loss_per_year(self, dose_age_years: float) -> Floats:
         waning = waning_scenario(self.scenario)
         if waning is None:
             return np.zeros(len(AGE_LABELS))
-        return waning.rates_per_year(EDGES_YEARS, dose_age_years, convention="published")
+        return waning.loss_per_year(EDGES_YEARS, dose_age_years, convention="published")
 
     def model(self) -> AgeStructuredSIR:
         first_age, second_age = EDGES_YEARS[[1, self.second_dose_group - 1]]
         first = Dose(
             age_years=first_age,
             coverage=_REGIONS["dose1_coverage"],
-            efficacy=EFFICACY,
-            waning_per_year=self.waning_per_year(first_age),
+            failure=1 - EFFICACY,
+            loss_per_year=self.loss_per_year(first_age),
         )
         # The thesis prints no equations for dose 3; its table is met only if that dose never wanes.
-        later = [(second_age, self.waning_per_year(second_age))]
+        later = [(second_age, self.loss_per_year(second_age))]
         later += [(EDGES_YEARS[WORKERS], np.zeros(len(AGE_LABELS)))] if self.third_dose else []
         boosters = [
             Dose(
                 age_years=age,
                 coverage=LATE_UPTAKE,
                 repeat_coverage=REPEAT_UPTAKE,
-                efficacy=EFFICACY,
-                waning_per_year=rates,
+                failure=1 - EFFICACY,
+                loss_per_year=rates,
             )
             for age, rates in later
         ]
@@ -114,7 +117,7 @@ class Experiment:
             contacts_per_day=self.contacts(),
             transmission_probability=0.95,
             infectious_days=5,
-            births_per_year=births,
+            births_per_person_per_year=births,
             deaths_per_year=_AGES["death_rate_per_year"],
             ageing_per_year=None if self.true_ageing else births[:, None],
             doses=[first, *boosters],

@@ -1,4 +1,4 @@
-"""The epidemic behind the vaccination game, and its susceptibles rebuilt from yearly reports."""
+"""An endemic infection with vaccination at birth, and its susceptibles rebuilt from yearly reports."""
 
 from dataclasses import dataclass
 
@@ -19,22 +19,22 @@ class EndemicSIR:
 
     r0: float
     infectious_days: float = 9
-    lifetime_years: float = 76
+    life_expectancy_years: float = 76
 
     def __post_init__(self) -> None:
         number("r0", self.r0)
         number("infectious_days", self.infectious_days, positive=True)
-        number("lifetime_years", self.lifetime_years, positive=True)
+        number("life_expectancy_years", self.life_expectancy_years, positive=True)
 
     @property
     def _turnover_per_day(self) -> float:
-        return 1 / (self.lifetime_years * DAYS_PER_YEAR)
+        return 1 / (self.life_expectancy_years * DAYS_PER_YEAR)
 
     @property
     def _transmission_per_day(self) -> float:
         return self.r0 * (1 / self.infectious_days + self._turnover_per_day)
 
-    def rest_state(self, coverage: float) -> dict[str, float]:
+    def equilibrium(self, coverage: float) -> dict[str, float]:
         """The shares `susceptible`, `infectious` and `immune` to which every epidemic tends."""
         susceptible, infectious = 1 - share("coverage", coverage), 0.0
         if self.r0 * susceptible > 1:
@@ -42,26 +42,30 @@ class EndemicSIR:
             susceptible = 1 / self.r0
         return {"susceptible": susceptible, "infectious": infectious, "immune": 1 - susceptible - infectious}
 
-    def period_years(self, coverage: float) -> float:
+    def oscillation_years(self, coverage: float) -> float:
         """The period of small waves around the endemic state; infinite where there are none."""
         turnover = self._turnover_per_day
         renewal = turnover * self.r0 * (1 - share("coverage", coverage))
         squared = (renewal - turnover) * (1 / self.infectious_days + turnover) - renewal**2 / 4
         return float(2 * np.pi / np.sqrt(squared) / DAYS_PER_YEAR) if squared > 0 else np.inf
 
-    def simulate(
-        self, days: ArrayLike, *, coverage: ArrayLike, susceptible: float, infectious: float
+    def solve(
+        self, at_days: ArrayLike, *, coverage: ArrayLike, susceptible_share: float, infectious_share: float
     ) -> pd.DataFrame:
-        """The three shares, and `infections` per person so far, on each of `days` after this start.
+        """The three shares, and `infections` per person so far, on each of `at_days` after this start.
 
         `coverage` is one share, or one for each year; the last then holds for good.
         """
-        moments = numbers("days", days, high=1000 * DAYS_PER_YEAR, shape=(None,))
+        moments = numbers("at_days", at_days, high=1000 * DAYS_PER_YEAR, shape=(None,))
         if (np.diff(moments) <= 0).any():
-            raise InputError("days must rise. Sort them and drop repeats.")
+            raise InputError("at_days must rise. Sort them and drop repeats.")
         yearly = np.atleast_1d(numbers("coverage", coverage, high=1, shape=(None,), broadcast=True))
-        if share("susceptible", susceptible) + share("infectious", infectious) > 1 + 1e-12:
-            raise InputError("susceptible and infectious sum to more than 1. Give shares of the population.")
+        susceptible = share("susceptible_share", susceptible_share)
+        infectious = share("infectious_share", infectious_share)
+        if susceptible + infectious > 1 + 1e-12:
+            raise InputError(
+                "susceptible_share and infectious_share add up to more than 1. Lower one of them."
+            )
         turnover = self._turnover_per_day
         new_years = DAYS_PER_YEAR * np.arange(1, yearly.size)
 
@@ -92,37 +96,38 @@ class EndemicSIR:
         cases: ArrayLike,
         coverage: ArrayLike,
         population: ArrayLike,
-        susceptible: float,
-        reporting_share: float = 1,
+        susceptible_share: float,
+        reporting: float = 1,
     ) -> pd.DataFrame:
         """The susceptible share, year by year, from reported cases and coverage (Žatko 2015).
 
         `cases` has one entry for each of consecutive years; `coverage` and `population` have as many, or one.
         A NaN between two known years is interpolated, and marked in `filled`. Each year's cases fix its
-        prevalence, under which the susceptible share is carried from `susceptible` at the start to the value
-        reported, at that year's end. `model_cases` are those that the full model would report, run on the
-        coverage alone from the first year's prevalence. A Series of cases lends its index to the result.
+        prevalence, under which the susceptible share is carried from `susceptible_share` at the start to the
+        value reported, at that year's end. `reporting` is the share of cases that are reported. `model_cases`
+        are those that the full model would report, run on the coverage alone from the first year's
+        prevalence. A Series of cases lends its index to the result.
         """
         reported = _filled("cases", cases, None, np.inf)
         size = len(reported)
         covered = _filled("coverage", coverage, size, 1)
         people = numbers("population", _filled("population", population, size, np.inf), positive=True)
         _check_years(cases=cases, coverage=coverage, population=population)
-        seen = people * number("reporting_share", reporting_share, high=1, positive=True)
+        seen = people * number("reporting", reporting, high=1, positive=True)
         if (reported > seen).any():
-            raise InputError("A year has more cases than people. Check population and reporting_share.")
+            raise InputError("A year has more cases than people. Check population and reporting.")
         prevalence = reported / seen * self.infectious_days / DAYS_PER_YEAR
 
         loss_per_day = self._transmission_per_day * prevalence + self._turnover_per_day
         limits = self._turnover_per_day * (1 - covered) / loss_per_day
-        shares = [share("susceptible", susceptible)]
+        shares = [share("susceptible_share", susceptible_share)]
         for limit, remaining in zip(limits, np.exp(-loss_per_day * DAYS_PER_YEAR), strict=True):
             shares.append(limit + (shares[-1] - limit) * remaining)
-        free = self.simulate(
+        free = self.solve(
             DAYS_PER_YEAR * np.arange(size + 1),
             coverage=covered,
-            susceptible=susceptible,
-            infectious=min(prevalence[0], 1 - susceptible),
+            susceptible_share=shares[0],
+            infectious_share=min(prevalence[0], 1 - shares[0]),
         )
         blanks = [
             np.broadcast_to(pd.isna(np.asarray(given)), size) for given in (cases, coverage, population)
