@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from titra.experiments.calibration.data import Incidence, Prevalence, Serology
     from titra.experiments.calibration.fit import calibrate
     from titra.experiments.comparison.engines import compare
-    from titra.experiments.main_job import run
+    from titra.experiments.evaluation.folder import load_results
+    from titra.experiments.evaluation.run import run
     from titra.experiments.outbreak_sizes import outbreaks
     from titra.experiments.policy.solve import solve_policy
     from titra.experiments.replicates import replicate
-    from titra.experiments.saving import load_results
-    from titra.experiments.solving import solve
     from titra.experiments.sweeps import global_sensitivity, sweep
+    from titra.experiments.twin import solve
     from titra.results import Results
     from titra.scenario import Policy, Scenario
 

@@ -7,8 +7,8 @@ from scipy import stats
 from titra.experiments.calibration import search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.noise import Noise
-from titra.experiments.calibration.result import parameter_table
 from titra.experiments.calibration.space import Parameter
+from titra.experiments.calibration.tables import parameter_table
 
 DAYS = np.arange(12.0)
 KEYS = (Parameter("level", 1, 1000, "log"), Parameter("slope", -1, 1, "linear"))

@@ -27,7 +27,7 @@ def study(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("titra.viz.report.render_report", lambda evaluation: "")
+    monkeypatch.setattr("titra.viz.report.page.render_report", lambda evaluation: "")
 
 
 @pytest.fixture
@@ -76,7 +76,7 @@ def test_twice_is_the_same_but_another_scenario_needs_overwrite(command):
 def test_a_value_that_changes_the_choice_is_named(command):
     varied = ["--set", "sensitivity.economics.dose_price=[1, 1000000]"]
     out = command("run", "study.toml", "--replicates", "2", *varied)[1]
-    assert "another strategy is best: 'nothing' at economics.dose_price = 1000000." in out
+    assert "'nothing' is best if economics.dose_price is 1000000." in out
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def test_workers_need_none_of_our_files(cluster, tmp_path):
 def test_the_command_gives_the_same_files_on_a_scheduler(cluster, tmp_path, monkeypatch):
     client, _ = cluster
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("titra.viz.report.render_report", lambda evaluation: "")
+    monkeypatch.setattr("titra.viz.report.page.render_report", lambda evaluation: "")
     (tmp_path / "study.toml").write_text(two_strategies().to_toml())
     before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     for place in (["--out", "here", "--workers", "1"], ["--scheduler", client.scheduler.address]):

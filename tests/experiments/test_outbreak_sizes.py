@@ -7,7 +7,7 @@ from scipy import stats
 import titra
 from tests.experiments.studies import assert_same, sir
 from titra.experiments import OutbreakSizes
-from titra.experiments.trials import Trial
+from titra.experiments.single_run import ActiveRun
 
 
 def assert_share(found, expected, n):
@@ -29,8 +29,8 @@ def test_chance_and_sizes_are_those_of_the_branching_process(seed):
 
 
 def test_a_run_stops_when_infection_is_gone(monkeypatch):
-    days, advance = [], Trial.advance
-    monkeypatch.setattr(Trial, "advance", lambda trial, n: days.append(n) or advance(trial, n))
+    days, advance = [], ActiveRun.advance
+    monkeypatch.setattr(ActiveRun, "advance", lambda run, n: days.append(n) or advance(run, n))
     disease = {"r0": 0, "latent_days": 20, "infectious_days": 3}
     fixed = disease | {"latent_shape": float("inf"), "infectious_shape": float("inf")}
     table = titra.outbreaks(sir(disease=fixed, duration_days=20_000), 1, day=50, rng=1).table

@@ -6,7 +6,7 @@ import pytest
 
 import titra
 from tests.experiments.studies import BOOSTED, SIR, Pickling, assert_same, sir
-from titra.experiments import jobs, trials
+from titra.experiments import batches, single_run
 
 
 class DoseOnThirdCall(titra.Intervention):
@@ -20,7 +20,7 @@ class DoseOnThirdCall(titra.Intervention):
 
 
 def test_a_replicate_is_the_model_run_with_its_seed(seed, monkeypatch):
-    monkeypatch.setattr(trials, "_PERSON_DAYS_PER_STRETCH", 7000)
+    monkeypatch.setattr(single_run, "_PERSON_DAYS_PER_STRETCH", 7000)
     runs = titra.replicate(sir(), 3, rng=seed)
     assert len({run.seed for run in runs.runs}) == 3
     assert_same(runs.runs[2], titra.Model(sir(), rng=runs.runs[2].seed).run())
@@ -36,7 +36,7 @@ def test_more_replicates_extend_fewer_on_any_workers(seed):
 
 
 def test_neighbouring_seeds_share_no_replicate():
-    assert len({trials.replicate_seed(seed, n) for seed in range(30) for n in range(30)}) == 900
+    assert len({each for seed in range(30) for each in single_run.replicate_seeds(seed, 30)}) == 900
 
 
 def test_a_fresh_seed_is_recorded():
@@ -78,7 +78,7 @@ def test_the_policy_of_boosters_is_solved_for_both_engines():
 
 def test_a_store_continues_only_the_same_work(tmp_path, monkeypatch):
     whole, made = titra.replicate(sir(), 5, rng=1), []
-    monkeypatch.setattr(jobs, "simulate", lambda *task: made.append(task) or trials.simulate(*task))
+    monkeypatch.setattr(batches, "simulate", lambda *task: made.append(task) or single_run.simulate(*task))
     titra.replicate(sir(), 3, rng=1, store=tmp_path)
     assert_same(titra.replicate(sir(), 5, rng=1, store=tmp_path), whole)
     assert len(made) == 5

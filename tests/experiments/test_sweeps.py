@@ -29,9 +29,9 @@ def test_a_grid_holds_every_combination_on_the_seeds_of_replicate(seed):
 
 def test_points_may_be_dicts_rows_or_arrays():
     forms = ([{"disease.r0": 1.0}, {"disease.r0": 2.0}], pd.DataFrame({"disease.r0": [1.0, 2.0]}))
-    grid = titra.sweep(sir(), {"disease.r0": np.array([1.0, 2.0])}, measure=infections)
+    grid = titra.sweep(sir(), {"disease.r0": np.array([1.0, 2.0])}, outcomes=infections)
     for points in forms:
-        assert_same(titra.sweep(sir(), points, measure=infections, rng=grid.attrs["seed"]), grid)
+        assert_same(titra.sweep(sir(), points, outcomes=infections, rng=grid.attrs["seed"]), grid)
 
 
 def test_the_twin_can_be_swept():
@@ -43,7 +43,7 @@ def test_the_twin_can_be_swept():
 
 def test_sensitivity_tells_what_drives_an_outcome_from_what_does_not(seed):
     ranges = {"disease.r0": (2, 5), "initial.immune_share": stats.beta(2, 10), "record.every_days": (1, 9)}
-    found = titra.global_sensitivity(sir(), ranges, samples=40, measure=infections, rng=seed)
+    found = titra.global_sensitivity(sir(), ranges, samples=40, outcomes=infections, rng=seed)
     prcc = found.table.set_index("key")["prcc"]
     assert prcc["disease.r0"] > 0.7 and prcc["initial.immune_share"] < -0.7
     assert abs(np.arctanh(prcc["record.every_days"])) < 4 / np.sqrt(40 - 5)
@@ -74,8 +74,8 @@ def test_partial_correlations_match_the_inverse_of_the_rank_correlations(seed):
         (dict.fromkeys("abcd", range(1000)), {}, "number of points"),
         ({"disease.r0": [2]}, {"engine": "agent"}, "'agents'"),
         ({"disease.r0": [2]}, {"engine": "ode", "replicates": 3}, "cannot apply to the twin"),
-        ({"disease.r0": [2]}, {"measure": lambda results: 3}, "dict of numbers"),
-        ({"disease.r0": [2]}, {"measure": lambda results: {"point": 1}}, "Rename"),
+        ({"disease.r0": [2]}, {"outcomes": lambda results: 3}, "dict of numbers"),
+        ({"disease.r0": [2]}, {"outcomes": lambda results: {"point": 1}}, "Rename"),
     ],
 )
 def test_a_bad_sweep(values, keywords, message):

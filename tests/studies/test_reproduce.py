@@ -60,7 +60,7 @@ def test_bad_input_writes_nothing(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'varicella'"):
         reproduce("varicela", tmp_path / "new")
     (tmp_path / "file").touch()
-    with pytest.raises(InputError, match="--out"):
+    with pytest.raises(InputError, match="is a file"):
         reproduce("influenza", tmp_path / "file")
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 

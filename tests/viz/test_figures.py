@@ -157,7 +157,7 @@ def test_the_next_booster_is_marked_where_it_then_happens(town_evaluation):
         (lambda model: viz.plot_curves({"a": model.results}, only=["b"]), "no results for 'b'"),
         (lambda model: viz.plot_curves(model), "cannot be drawn"),
         (lambda model: viz.plot_immunity_gaps(model.results, day=17), "no census on day 17"),
-        (lambda model: viz.plot_regions(model.results, "cases"), "Choose from"),
+        (lambda model: viz.plot_regions(model.results, view="cases"), "Choose from"),
         (lambda model: viz.plot_titres(model.results.daily, model.config), "model.people"),
         (lambda model: viz.plot_network(model, colour="age"), "cannot be coloured"),
         (lambda model: viz.plot_network(model, around=10**7), "not alive"),

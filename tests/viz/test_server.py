@@ -22,9 +22,9 @@ import ipyvuetify  # noqa: E402
 import ipywidgets  # noqa: E402
 from mesa.visualization.utils import force_update  # noqa: E402
 
-from titra.viz.server import LiveModel, model_params  # noqa: E402
 from titra.viz.server.downloads import results_archive, scenario_file  # noqa: E402
-from titra.viz.server.page import _Visit  # noqa: E402
+from titra.viz.server.model import LiveModel  # noqa: E402
+from titra.viz.server.page import _Visit, model_params  # noqa: E402
 from titra.viz.server.panels import PANELS  # noqa: E402
 
 

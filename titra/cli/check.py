@@ -48,21 +48,20 @@ def check(scenario: options.ScenarioArgument, settings: options.SetOption = None
 
     Gives each strategy's R0, effective reproduction number, herd threshold and memory. Nothing is written.
     """
+    from titra.experiments.variation import sensitivity_values, strategies_of
+
     study = options.load_scenario(scenario, settings)
     findings = {}
-    for name, each in _strategies(study).items():
+    for name, each in strategies_of(study).items():
         with _within(f"{scenario}: strategy '{name}'" if study.strategies else scenario):
             findings[name] = _examine(each)
-    for key, values in study.sensitivity.items():
-        for value in values:
-            with _within(f"{scenario}: sensitivity: {key} = {value}"):
-                for each in _strategies(study.replace({key: value})).values():
-                    _read_everything(each)
+    with _within(scenario):
+        varied = sensitivity_values(study)
+    for key, value in varied:
+        with _within(f"{scenario}: sensitivity: {key} = {value}"):
+            for each in strategies_of(study.replace({key: value})).values():
+                _read_everything(each)
     _show(study, findings)
-
-
-def _strategies(study: Scenario) -> dict[str, Scenario]:
-    return {name: study.strategy(name) for name in study.strategies} or {"baseline": study}
 
 
 @contextmanager
@@ -149,10 +148,10 @@ def _listed(names: list[str]) -> str:
 
 def _describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     from titra.scenario.footprint import expected_births
+    from titra.viz.wording import length
 
     inputs, disease, initial = scenario.inputs, scenario.disease, scenario.initial
-    length = f"{scenario.duration_years:g} years" if scenario.duration_years else f"{scenario.days:,} days"
-    yield "Time", f"{length} from {scenario.start}"
+    yield "Time", f"{length(scenario.days)} from {scenario.start}"
     regions = f" in {len(inputs.regions)} regions ({_listed(list(inputs.regions))})" * (
         len(inputs.regions) > 1
     )

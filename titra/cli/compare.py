@@ -8,50 +8,49 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from titra.cli import options
-from titra.cli.options import (
-    OutOption,
-    ReplicatesOption,
-    ScenarioArgument,
-    SchedulerOption,
-    SeedOption,
-    SetOption,
-    WorkersOption,
-)
-from titra.cli.output import say, show_progress, show_table
+from titra.cli.output import say, say_written, show_progress, show_table
 
 if TYPE_CHECKING:
     from titra.experiments.comparison.engines import Comparison
 
 
 def compare(
-    scenario: ScenarioArgument,
-    settings: SetOption = None,
-    seed: SeedOption = options.DEFAULT_SEED,
-    replicates: ReplicatesOption = 20,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    out: OutOption = options.DEFAULT_OUT,
+    scenario: options.ScenarioArgument,
+    settings: options.SetOption = None,
+    seed: options.SeedOption = options.DEFAULT_SEED,
+    replicates: options.ReplicatesOption = 20,
+    workers: options.WorkersOption = None,
+    scheduler: options.SchedulerOption = None,
+    out: options.OutOption = options.DEFAULT_OUT,
     overwrite: options.OverwriteOption = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless every row agrees.")] = False,
 ) -> None:
-    """Hold the agents against the ODE twin, and write comparison.csv and comparison.png."""
-    from titra.experiments.comparison.engines import compare as run_comparison
-    from titra.io.archive import atomic_file
-    from titra.io.store_text import write_csv
+    """Hold the agents against the ODE twin.
 
-    loaded = options.load_scenario(scenario, settings)
-    with options.claim_outputs(out, "comparison", ("comparison.csv", "comparison.png"), loaded, overwrite):
-        with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
-            result = run_comparison(
-                loaded, replicates=replicates, rng=seed, executor=executor, progress=progress
-            )
-        with atomic_file(out / "comparison.csv") as table, atomic_file(out / "comparison.png") as picture:
-            write_csv(result.table, table)
-            result.plot().savefig(picture, format="png", dpi=130)
+    Writes comparison.png and comparison.csv.
+    """
+    from titra.experiments.comparison.engines import compare as run_comparison
+    from titra.experiments.outputs import Outputs, Study
+
+    study = Study(options.load_scenario(scenario, settings))
+    outputs = Outputs("comparison.json", ("comparison.png", "comparison.csv"))
+    outputs.claim(out, study, overwrite=overwrite)
+    with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
+        result = run_comparison(
+            study.scenario, replicates=replicates, rng=seed, executor=executor, progress=progress
+        )
+    facts = {"seed": seed, "replicates": replicates, "agrees": result.agrees, "notes": result.notes}
+    written = outputs.write(
+        out,
+        study,
+        {"comparison.png": result.plot(), "comparison.csv": result.table},
+        facts,
+        overwrite=overwrite,
+    )
     _show(result)
-    if loaded.strategies:
+    if study.scenario.strategies:
         say("Note: The base tables were compared, not the strategies.")
-    say(f"Wrote {out / 'comparison.csv'} and {out / 'comparison.png'}")
+    say_written(out, written)
     if strict and not result.agrees:
         raise typer.Exit(1)
 
@@ -92,7 +91,7 @@ def _show(result: Comparison) -> None:
     else:
         say(f"\nOf {len(rows)} rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()) + ".")
     for note in result.notes:
-        say(f"Note: {note}")
+        say(f"Note: {note}", wrap=True)
 
 
 def _name(row: dict[str, Any]) -> str:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,7 +43,7 @@ SchedulerOption = Annotated[
 ]
 OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 OverwriteOption = Annotated[
-    bool, typer.Option("--overwrite", help="Replace the results of another scenario in that folder.")
+    bool, typer.Option("--overwrite", help="Replace another study's results in that folder.")
 ]
 
 
@@ -58,25 +57,6 @@ def load_scenario(name: str, settings: list[str] | None = None) -> Scenario:
         return scenario.replace(dict(map(parse_setting, settings))) if settings else scenario
     except InputError as error:
         raise InputError(f"{name} with --set: {error}") from None
-
-
-@contextmanager
-def claim_outputs(
-    out: Path, stem: str, files: Sequence[str], study: Scenario, overwrite: bool
-) -> Iterator[None]:
-    """Refuse to replace another scenario's files, and afterwards note in STEM.json whose they are."""
-    from titra.experiments.identity import scenario_digest
-    from titra.io.archive import atomic_file, require_writable
-
-    label, digest = out / f"{stem}.json", scenario_digest(study)
-    present = require_writable(out, (*files, label.name))
-    if present and not overwrite and not (label.is_file() and digest.encode() in label.read_bytes()):
-        raise InputError(
-            f"{out / present[0]} is from another scenario. Choose another --out, or add --overwrite."
-        )
-    yield
-    with atomic_file(label) as file:
-        file.write(json.dumps({"scenario": study.name, "scenario_sha256": digest}).encode())
 
 
 @contextmanager

@@ -1,25 +1,22 @@
-"""`titra run`: the main job."""
+"""`titra run`: every strategy simulated and ranked, with a report."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from titra.cli import options
-from titra.cli.output import say, show_progress, show_table
+from titra.cli.output import say, say_written, show_progress, show_table
 from titra.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from titra.experiments.evaluation import Evaluation
+    from titra.experiments.evaluation.result import Evaluation
     from titra.io.store import Shelf
     from titra.scenario.schema import Scenario
 
-UNFINISHED = "unfinished"
+_UNFINISHED = "unfinished"
 _RUNS_WORTH_KEEPING = 8
 
 
@@ -41,22 +38,25 @@ def run(
     study = options.load_scenario(scenario, settings)
     _warn_of_idle_settings(scenario, settings or [], study)
     with show_progress() as progress:
-        from titra.experiments import main_job, saving
+        from titra.experiments.evaluation.folder import OUTPUTS, save_results
+        from titra.experiments.evaluation.run import run as evaluate
+        from titra.experiments.outputs import Study
+        from titra.experiments.stored import CODEC
         from titra.io.store import Shelf
 
-        saving.check_folder(out, study, {}, overwrite=overwrite)
-        shelf = Shelf(out / UNFINISHED, saving.CODEC)
+        OUTPUTS.claim(out, Study(study), overwrite=overwrite)
+        shelf = Shelf(out / _UNFINISHED, CODEC)
         try:
             with options.open_executor(workers, scheduler) as executor, _tidy_after_mistake(shelf):
-                evaluation = main_job.run(
+                evaluation = evaluate(
                     study, replicates=replicates, rng=seed, executor=executor, progress=progress, store=shelf
                 )
             progress("Drawing the report", 0, 2)
-            from titra.viz.report import render_report
+            from titra.viz.report.page import render_report
 
             report = render_report(evaluation)
             progress("Writing", 1, 2)
-            evaluation.save(out, report=report, overwrite=overwrite)
+            written = save_results(evaluation, out, report=report, overwrite=overwrite)
         except KeyboardInterrupt:
             kept = len(shelf.found | shelf.written)
             say(
@@ -67,7 +67,8 @@ def run(
     shelf.clear()
     if shelf.found:
         say(f"Continued from {len(shelf.found)} finished runs.")
-    _show(evaluation, out)
+    _show(evaluation)
+    say_written(out, written)
 
 
 def _warn_of_idle_settings(name: str, settings: list[str], study: Scenario) -> None:
@@ -103,14 +104,14 @@ def _tidy_after_mistake(shelf: Shelf) -> Iterator[None]:
         raise
 
 
-def _show(evaluation: Evaluation, out: Path) -> None:
-    from titra.viz.report.findings import unpriced_finding
+def _show(evaluation: Evaluation) -> None:
+    from titra.viz.report import findings
+    from titra.viz.wording import length
 
     scenario, n, ranking = evaluation.scenario, evaluation.n_replicates, evaluation.ranking
-    people = next(iter(evaluation.strategies.values())).first_run.daily["population"].iloc[0]
-    length = f"{scenario.duration_years:g} years" if scenario.duration_years else f"{scenario.days:,} days"
     runs = "one replicate" if n == 1 else f"mean of {n:,} replicates (95% interval)"
-    say(f"{scenario.name}: {people:,} people, {length}, seed {evaluation.seed}; {runs}\n")
+    size = f"{findings.people(evaluation):,} people, {length(scenario.days)}"
+    say(f"{scenario.name}: {size}, seed {evaluation.seed}; {runs}\n")
     rows: list[list[str]] = []
     for row in evaluation.summary.to_dict("records"):
         keys = ("cases", "doses", "cost")
@@ -120,39 +121,13 @@ def _show(evaluation: Evaluation, out: Path) -> None:
                 ["", *(f"({_amount(row[f'{key}_low'])} to {_amount(row[f'{key}_high'])})" for key in keys)]
             )
     show_table(["strategy", "cases", "doses", f"cost ({ranking.currency})"], rows)
-    say(f"\n{ranking} {unpriced_finding(evaluation)}".rstrip(), wrap=True)
-    if len(evaluation.strategies) > 1 and not evaluation.sensitivity.empty:
-        say(f"\n{_sensitivity_sentence(evaluation)}", wrap=True)
-    if evaluation.check is not None:
-        say(f"\n{_check_sentence(evaluation.check.table)}", wrap=True)
-    say(f"\nWrote {out / 'report.html'}, with daily.csv, summary.csv and manifest.json beside it.")
+    answer = f"{ranking} {findings.unpriced_finding(evaluation)}".rstrip()
+    for paragraph in (answer, findings.sensitivity_finding(evaluation), findings.check_finding(evaluation)):
+        if paragraph:
+            say(f"\n{paragraph}", wrap=True)
 
 
-def _check_sentence(table: pd.DataFrame) -> str:
-    verdicts = table["verdict"].value_counts()
-    counts = ", ".join(f"{verdicts.get(word, 0)} {word}" for word in ("agree", "disagree", "inconclusive"))
-    causes = [f" A known cause of the gaps: {cause}." for cause in table["cause"].unique() if cause]
-    return f"The baseline's agents against the twin, by quantity: {counts}.{''.join(causes)}"
-
-
-def _sensitivity_sentence(evaluation: Evaluation) -> str:
-    table, best = evaluation.sensitivity, evaluation.ranking.best
-    tried = table[~table["is_base"]].drop_duplicates(["key", "value"])
-    runs = f"On the first {tried['replicates'].iloc[0]} of the replicates"
-    if (tried["best"] == best).all():
-        return f"{runs}, '{best}' is also best at every value tried of {', '.join(tried['key'].unique())}."
-    changes = [
-        "'{best}' at {key} = {value}".format_map(row)
-        for row in tried[tried["best"] != best].to_dict("records")
-    ]
-    return f"{runs}, another strategy is best: {'; '.join(changes)}."
-
-
-def _amount(value: Any) -> str:
-    return (
-        "?"
-        if math.isnan(value)
-        else f"{value:,.0f}"
-        if abs(value) >= 100 or value % 1 == 0
-        else f"{value:.1f}"
-    )
+def _amount(value: float) -> str:
+    if math.isnan(value):
+        return "?"
+    return f"{value:,.0f}" if abs(value) >= 100 or value % 1 == 0 else f"{value:.1f}"

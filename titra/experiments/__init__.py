@@ -13,16 +13,16 @@ if TYPE_CHECKING:
     from titra.experiments.calibration.result import Calibration
     from titra.experiments.comparison.engines import Comparison, compare
     from titra.experiments.comparison.table import Tolerances
-    from titra.experiments.controls import OutbreakControls, outbreak_scenario
-    from titra.experiments.evaluation import Evaluation, StrategyResults
-    from titra.experiments.main_job import run
+    from titra.experiments.evaluation.folder import load_results
+    from titra.experiments.evaluation.result import Evaluation, StrategyResults
+    from titra.experiments.evaluation.run import run
+    from titra.experiments.outbreak_controls import OutbreakControls, outbreak_scenario
     from titra.experiments.outbreak_sizes import OutbreakSizes, outbreaks
     from titra.experiments.policy.solve import solve_policy
     from titra.experiments.policy.solved import SocietalGap, SolvedPolicy
     from titra.experiments.replicates import Replicates, replicate
-    from titra.experiments.saving import load_results
-    from titra.experiments.solving import solve
     from titra.experiments.sweeps import GlobalSensitivity, global_sensitivity, sweep
+    from titra.experiments.twin import solve
 
 __all__ = [
     "Calibration",

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -20,19 +20,20 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
+def with_paths(tables: Any, paths: Mapping[str, str]) -> Any:
+    """A scenario's plain tables, with something else in the place of these data files' paths."""
+    if isinstance(tables, dict):
+        return {key: with_paths(item, paths) for key, item in tables.items()}
+    if isinstance(tables, list):
+        return [with_paths(item, paths) for item in tables]
+    return paths.get(tables, tables) if isinstance(tables, str) else tables
+
+
 def scenario_digest(scenario: Scenario, *, ignoring: Iterable[str] = WORDS) -> str:
     """Data files count by their content, so that moving a project does not make it another."""
-    files = scenario.files
-
-    def by_content(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: by_content(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [by_content(item) for item in value]
-        return files[value].sha256 if isinstance(value, str) and value in files else value
-
     tables = {key: value for key, value in scenario.to_dict().items() if key not in ignoring}
-    return digest(by_content(tables), list(tables.get("strategies", ())))
+    contents = {path: file.sha256 for path, file in scenario.files.items()}
+    return digest(with_paths(tables, contents), list(tables.get("strategies", ())))
 
 
 def arrays_digest(value: Network | Policy | None) -> str | None:

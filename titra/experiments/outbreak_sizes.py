@@ -15,9 +15,9 @@ from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
-from titra.experiments.jobs import with_policy
+from titra.experiments.policy.default import with_policy
 from titra.experiments.runner import Progress, Workers, as_count, run_tasks
-from titra.experiments.trials import Setup, Trial, replicate_seed
+from titra.experiments.single_run import ActiveRun, Setup, replicate_seeds, require_room
 from titra.kernels.engine import State
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
@@ -91,11 +91,12 @@ def outbreaks(
         region: Where. By default as `importation.regions` says, or else anywhere.
     """
     setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
-    seeds = [replicate_seed(seed, number) for number in range(as_count(n, "The number of outbreaks"))]
+    seeds = replicate_seeds(seed, as_count(n, "The number of outbreaks"))
     if scenario.disease is None:
         raise InputError("There can be no outbreak, because the scenario has no [disease] table. Add one.")
     if isinstance(day, bool) or not isinstance(day, Integral) or not 0 <= day < scenario.days:
         raise InputError(f"day is {day!r}. Give a whole number before the last day, {scenario.days:,}.")
+    require_room(setup, 1, executor)
     weights = _region_weights(setup, region)
     names, shares = list(weights), np.array(list(weights.values())) / sum(weights.values())
     tasks = [(np.random.default_rng(each).choice(len(names), p=shares), each) for each in seeds]
@@ -135,11 +136,11 @@ def _with_one_import(scenario: Scenario, day: int, region: str | None) -> Scenar
 
 def _follow(setups: list[Setup], day: int, task: tuple[int, int]) -> tuple[str | None, int, float, bool]:
     setup = setups[task[0]]
-    trial, last_day = Trial(setup, task[1]), setup.scenario.days
-    world = trial.simulation.world
-    trial.advance(day + 1)
+    run, last_day = ActiveRun(setup, task[1]), setup.scenario.days
+    world = run.simulation.world
+    run.advance(day + 1)
     while (infected := world["counts"][[State.EXPOSED, State.INFECTIOUS]].any()) and world.day < last_day:
-        trial.advance(min(_DAYS_BETWEEN_LOOKS, last_day - world.day))
+        run.advance(min(_DAYS_BETWEEN_LOOKS, last_day - world.day))
     cases = world.used("cases")
     if not cases["case_person"].size:
         return None, 0, 0.0, True

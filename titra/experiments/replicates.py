@@ -14,9 +14,10 @@ from titra.abm.outputs import AgentResults
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
 from titra.errors import InputError
-from titra.experiments.jobs import Job, open_shelf, require_room, run_jobs, with_policy
+from titra.experiments.batches import Job, open_shelf, run_jobs
+from titra.experiments.policy.default import with_policy
 from titra.experiments.runner import Progress, Workers, as_count
-from titra.experiments.trials import Setup, replicate_seed
+from titra.experiments.single_run import Setup, replicate_seeds, require_room
 from titra.results import Results
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
@@ -121,5 +122,5 @@ def replicate(
     n, shelf = as_count(n, "The number of replicates"), open_shelf(store, setup, rng)
     require_room(setup, n, executor)
     setup = with_policy(setup, seed, executor, progress, shelf)
-    jobs = [Job(setup, "full", replicate_seed(seed, number)) for number in range(n)]
+    jobs = [Job(setup, "full", each) for each in replicate_seeds(seed, n)]
     return Replicates(run_jobs(jobs, executor, progress, shelf, "Replicates"), seed, setup.policy)

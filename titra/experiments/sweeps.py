@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -15,19 +15,21 @@ from scipy import stats
 from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
+from titra.checks import choice
 from titra.compartmental.twin import solve_twin
 from titra.economics.appraisal import appraise
 from titra.economics.wording import CONFIDENCE
-from titra.errors import InputError, suggest
-from titra.experiments.jobs import with_policy
+from titra.errors import InputError
+from titra.experiments.policy.default import with_policy
 from titra.experiments.runner import Progress, Workers, as_count, run_tasks
-from titra.experiments.trials import Setup, replicate_seed, simulate
+from titra.experiments.single_run import Setup, replicate_seeds, require_room, simulate
+from titra.experiments.variation import takes_whole_numbers
 from titra.results import Results
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
 Engine = Literal["agents", "ode"]
-Measure: TypeAlias = Callable[[Any], Mapping[str, float]]
+Outcomes: TypeAlias = Callable[[Any], Mapping[str, float]]
 Points: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]] | pd.DataFrame
 
 
@@ -38,7 +40,7 @@ def sweep(
     *,
     engine: Engine = "agents",
     replicates: int = 1,
-    measure: Measure | None = None,
+    outcomes: Outcomes | None = None,
     rng: Rng = None,
     graph: Any = None,
     policy: Policy | None = None,
@@ -54,26 +56,27 @@ def sweep(
 
     Args:
         values: Lists by dotted key, for every combination; or the points, as dicts or rows of a table.
-        measure: From one run's results to a dict of numbers. The default gives `infections`, `doses`,
+        outcomes: From one run's results to a dict of numbers. The default gives `infections`, `doses`,
             `peak_infectious`, `peak_day`, `cost` and `qalys_lost`.
     """
     given, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
     points, n = _points(values), as_count(replicates, "replicates")
     as_count(len(points) * n, "The number of runs")
-    if engine not in ("agents", "ode"):
-        raise InputError(f"There is no engine '{engine}'. {suggest(str(engine), ('agents', 'ode'))}")
+    choice("engine", engine, ("agents", "ode"))
     if engine == "ode" and (n > 1 or given.has_user_code):
         raise InputError(
             'replicates, interventions and person_class cannot apply to the twin. Use engine="agents".'
         )
-    if measure is not None and not callable(measure):
-        raise InputError("measure must be a function from a run's results to a dict of numbers.")
+    if outcomes is not None and not callable(outcomes):
+        raise InputError("outcomes must be a function from a run's results to a dict of numbers.")
     setups = [replace(given, scenario=_at(scenario, point)) for point in points]
+    for setup in setups if engine == "agents" else ():
+        require_room(setup, 1, executor)
     setups = [with_policy(setup, seed, executor, progress) for setup in setups]
-    seeds = [replicate_seed(seed, number) for number in range(n)]
-    outcomes = pd.DataFrame(
+    seeds = replicate_seeds(seed, n)
+    found = pd.DataFrame(
         run_tasks(
-            partial(_outcomes, setups, engine, measure),
+            partial(_run_at_point, setups, engine, outcomes),
             product(range(len(points)), seeds),
             executor=executor,
             progress=progress,
@@ -85,9 +88,9 @@ def sweep(
         {"point": index, **point, "replicate": number}
         for (index, point), number in product(enumerate(points), range(n))
     )
-    for name in outcomes.columns.intersection(table.columns):
-        raise InputError(f"measure gives '{name}', which is a column of the sweep already. Rename it.")
-    table = table.join(outcomes)
+    for name in found.columns.intersection(table.columns):
+        raise InputError(f"outcomes gives '{name}', which is a column of the sweep already. Rename it.")
+    table = table.join(found)
     table.attrs["seed"] = seed
     return table
 
@@ -117,7 +120,7 @@ def global_sensitivity(
     samples: int = 100,
     engine: Engine = "agents",
     replicates: int = 1,
-    measure: Measure | None = None,
+    outcomes: Outcomes | None = None,
     rng: Rng = None,
     graph: Any = None,
     policy: Policy | None = None,
@@ -128,7 +131,7 @@ def global_sensitivity(
 ) -> GlobalSensitivity:
     """Vary several keys at once on a Latin hypercube, and say which of them drive each outcome.
 
-    The measure is the partial rank correlation (Marino et al. 2008), which sees only effects that keep one
+    The index is the partial rank correlation (Marino et al. 2008), which sees only effects that keep one
     direction. Outcomes are averaged over replicates first. The other keywords are those of `sweep`.
 
     Args:
@@ -153,7 +156,7 @@ def global_sensitivity(
         points,
         engine=engine,
         replicates=replicates,
-        measure=measure,
+        outcomes=outcomes,
         rng=seed,
         graph=graph,
         policy=policy,
@@ -221,16 +224,13 @@ def _drawn(scenario: Scenario, key: str, spread: Any, shares: Any) -> Any:
     ):
         raise InputError(f"{key}: {spread!r} is not a range. Give (low, high) or a scipy.stats distribution.")
     low, high = ends
-    if isinstance(low, Integral) and isinstance(high, Integral):
-        try:
-            _at(scenario, {key: float(low) + 0.5})
-        except InputError:  # the key counts something
-            return stats.randint(int(low), int(high) + 1).ppf(shares).astype(np.int64)
+    if low % 1 == high % 1 == 0 and takes_whole_numbers(scenario, key, low, high):
+        return stats.randint(int(low), int(high) + 1).ppf(shares).astype(np.int64)
     return low + (high - low) * shares
 
 
-def _outcomes(
-    setups: list[Setup], engine: Engine, measure: Measure | None, task: tuple[int, int]
+def _run_at_point(
+    setups: list[Setup], engine: Engine, outcomes: Outcomes | None, task: tuple[int, int]
 ) -> dict[str, float]:
     setup = setups[task[0]]
     results: Results
@@ -238,14 +238,12 @@ def _outcomes(
         results = solve_twin(setup.scenario, graph=setup.network, policy=setup.policy)
     else:
         results = simulate(setup, task[1])
-    if measure is None:
+    if outcomes is None:
         return _totals(results, setup.scenario)
-    outcomes: Any = measure(results)
-    if not isinstance(outcomes, Mapping) or not all(
-        isinstance(v, Real | np.bool_) for v in outcomes.values()
-    ):
-        raise InputError('measure must return a dict of numbers, such as {"cases": 12}.')
-    return dict(outcomes)
+    found: Any = outcomes(results)
+    if not isinstance(found, Mapping) or not all(isinstance(v, Real | np.bool_) for v in found.values()):
+        raise InputError('outcomes must return a dict of numbers, such as {"cases": 12}.')
+    return dict(found)
 
 
 def _totals(results: Results, scenario: Scenario) -> dict[str, float]:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from titra.viz.person import plot_person
     from titra.viz.policy import plot_boost_region
     from titra.viz.regions import plot_regions
-    from titra.viz.report import render_report
+    from titra.viz.report.page import render_report
     from titra.viz.sensitivity import plot_sensitivity
 
 __all__ = [

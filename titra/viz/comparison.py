@@ -1,9 +1,5 @@
 """Figures of the agents against the twin."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,7 +7,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from titra.errors import InputError, suggest
+from titra.checks import choice, instance
+from titra.experiments.comparison.engines import Comparison
 from titra.viz.curves import BAND, time_axis
 from titra.viz.style import (
     MUTED,
@@ -24,9 +21,6 @@ from titra.viz.style import (
     style_axes,
 )
 
-if TYPE_CHECKING:
-    from titra.experiments.comparison.engines import Comparison
-
 _ARMS = {
     "twin": ("ODE twin", "black"),
     "mixed": ("Agents, mixed", PALETTE[0]),
@@ -38,6 +32,7 @@ _VERDICTS = {"agree": (PALETTE[2], "o"), "inconclusive": (PALETTE[3], "s"), "dis
 _MOST_POINTS = 1500
 _MOST_ROWS = 50
 _WIDEST_GAP = 4
+_REMEDY = "Pass evaluation.check, or what titra.compare returns."
 
 
 def plot_comparison(comparison: Comparison, *, view: str = "infectious", ax: Axes | None = None) -> Axes:
@@ -46,8 +41,8 @@ def plot_comparison(comparison: Comparison, *, view: str = "infectious", ax: Axe
     Curves show the mean and the middle 90% of the runs that the table counts, aligned as they are there.
     `view` is infectious, infections, protected, age or region.
     """
-    if view not in (*_CURVES, *_GROUPS):
-        raise InputError(f"There is no view '{view}'. {suggest(str(view), (*_CURVES, *_GROUPS))}")
+    instance("comparison", comparison, Comparison, _REMEDY)
+    choice("view", view, (*_CURVES, *_GROUPS))
     axes = given_or_new(ax)
     if view in _GROUPS:
         return _bars(comparison, axes, _GROUPS[view])
@@ -101,6 +96,7 @@ def _bars(comparison: Comparison, axes: Axes, quantity: str) -> Axes:
 
 def plot_twin_gaps(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Each row's gap between the mixed agents and the twin, with its interval, in units of its tolerance."""
+    instance("comparison", comparison, Comparison, _REMEDY)
     axes, table = given_or_new(ax), comparison.table
     scaled = table[["gap", "gap_low", "gap_high"]].div(table["tolerance"].clip(lower=1e-300), axis=0)
     shown = table.loc[scaled.abs().max(axis=1).fillna(np.inf).nlargest(_MOST_ROWS).index.sort_values()]

@@ -13,16 +13,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from titra.checks import choice, whole
 from titra.errors import InputError, suggest
 from titra.results import FLOWS, STATES, Results
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.viz.runs import runs_of
 from titra.viz.style import MUTED, PALETTE, given_or_new, legend_above, plain_label, short_number
 
 if TYPE_CHECKING:
     from titra.arrays import Floats
-    from titra.experiments.replicates import Replicates
-
-    Runs = Results | Replicates[Results]
+    from titra.viz.runs import Runs
 
 BAND = (0.05, 0.95)
 _PERIODS = {"day": 1.0, "week": 7.0, "month": DAYS_PER_YEAR / 12, "year": DAYS_PER_YEAR}
@@ -30,17 +30,6 @@ _MOST_PERIODS = 200
 _MOST_POINTS = 600
 _FLOW_NAMES = {"infections": "Cases", "imports": "Imported cases", "isolation_days": "Days in isolation"}
 _TWIN_DASHES = (0, (4, 2))
-
-
-def runs_of(results: Runs) -> list[Results]:
-    """One run, or each of several replicates."""
-    runs = getattr(results, "runs", [results])
-    if not all(isinstance(run, Results) for run in runs):
-        raise InputError(
-            f"A {type(results).__name__} cannot be drawn. Pass what model.run, titra.solve or "
-            "titra.replicate returns."
-        )
-    return list(runs)
 
 
 def time_axis(axes: Axes, last_day: float) -> float:
@@ -74,12 +63,12 @@ def plot_curves(
         until_day: The end of the time axis. By default the last day of `results`.
         only: Draw just these strategies, in the colours that they have among all.
     """
-    if column not in (*STATES, *FLOWS):
-        raise InputError(f"There is no curve of '{column}'. {suggest(str(column), (*STATES, *FLOWS))}")
+    choice("column", column, (*STATES, *FLOWS))
     if cumulative and column in STATES:
         raise InputError(f"'{column}' is a state, which has no running total. Leave out cumulative.")
-    if until_day is not None and not 0 < until_day < np.inf:
-        raise InputError(f"until_day is {until_day!r}. Give a day after 0.")
+    if until_day is not None:
+        whole("until_day", until_day, low=1)
+    only = [only] if isinstance(only, str) else only
     named = results if isinstance(results, Mapping) else {"Agents": results}
     if not named:
         raise InputError("There are no results to draw. Give at least one strategy.")

@@ -5,9 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
+from titra.checks import instance
 from titra.economics.ranking import Ranking
 from titra.economics.wording import figure
-from titra.viz.style import MUTED, PALETTE, new_figure, plain_label, short_number
+from titra.viz.style import MUTED, PALETTE, given_or_new, plain_label, say_instead, short_number
 
 _CLOUD_DRAWS = 400
 _MARKERS = "osD^vP"
@@ -25,7 +26,8 @@ def plot_plane(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
 
     Bars are the 95% intervals from chance in the runs; the clouds are draws of the uncertain inputs.
     """
-    axes = ax or new_figure()[1][0]
+    instance("ranking", ranking, Ranking, "Pass evaluation.ranking.")
+    axes = given_or_new(ax)
     table = ranking.table
     # The draws list the strategies in the table's order.
     cloud = ranking.draws[["effect", "cost"]].to_numpy().reshape(-1, len(table), 2)[:_CLOUD_DRAWS]
@@ -68,7 +70,8 @@ def plot_plane(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
 
 def plot_acceptability(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     """The share of draws that each strategy wins; a curve is thick where its mean net benefit is highest."""
-    axes = ax or new_figure()[1][0]
+    instance("ranking", ranking, Ranking, "Pass evaluation.ranking.")
+    axes = given_or_new(ax)
     for index, (name, curve) in enumerate(ranking.acceptability.groupby("strategy", sort=False)):
         colour, prices = PALETTE[index % len(PALETTE)], curve["willingness_to_pay"]
         axes.plot(prices, curve["probability"], color=colour, linewidth=1.2, label=plain_label(name))
@@ -89,13 +92,12 @@ def plot_acceptability(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
 
 def plot_tornado(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     """The lead of the best strategy over the next, with each input alone at its low and its high value."""
-    axes = ax or new_figure()[1][0]
+    instance("ranking", ranking, Ranking, "Pass evaluation.ranking.")
+    axes = given_or_new(ax)
     bars = ranking.tornado.iloc[::-1]
     if bars.empty:
         note = "No input moves the lead." if ranking.runner_up else "No strategy is behind the best."
-        axes.text(0.5, 0.5, note, ha="center", va="center", color=MUTED, transform=axes.transAxes)
-        axes.set_axis_off()
-        return axes
+        return say_instead(axes, note)
     labels = [_input_label(row) for _, row in bars.iterrows()]
     base = bars["at_base"].iloc[0]
     for end, colour in (("low", PALETTE[0]), ("high", PALETTE[1])):

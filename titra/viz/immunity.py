@@ -9,12 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
+from titra.checks import number
 from titra.errors import InputError
 from titra.results import STATES
-from titra.scenario.policy import Policy
+from titra.scenario.policy import Policy, require_policy
 from titra.scenario.protection import Protection
 from titra.scenario.schema import Scenario, require_scenario
-from titra.viz.curves import runs_of
+from titra.viz.runs import runs_of
 from titra.viz.style import (
     MUTED,
     SHADES,
@@ -28,9 +29,9 @@ from titra.viz.style import (
 
 if TYPE_CHECKING:
     from titra.arrays import Floats
-    from titra.viz.curves import Runs
+    from titra.viz.runs import Runs
 
-GAP_AGES_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 60, 70)
+_GAP_AGES_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 60, 70)
 _MOST_DOTS = 3000
 _MOST_REGIONS = 16
 
@@ -70,6 +71,8 @@ def plot_titres(
     vaccine = require_scenario(scenario).vaccine
     if not isinstance(people, pd.DataFrame) or not {"age_years", "titre", "state"} <= set(people):
         raise InputError("people needs the columns age_years, titre and state. Pass model.people.")
+    if policy is not None:
+        require_policy(policy)
     axes = given_or_new(ax)
     if people.empty:
         return say_instead(axes, "Nobody is alive.")
@@ -112,12 +115,12 @@ def census_on(results: Runs, day: int | None) -> pd.DataFrame:
 def immunity_gaps(results: Runs, day: int | None = None) -> pd.DataFrame:
     """The per cent susceptible by region (rows) and age band. With several regions, the last row is all."""
     census = census_on(results, day)
-    ends = [*GAP_AGES_YEARS[1:], None]
+    ends = [*_GAP_AGES_YEARS[1:], None]
     names = [
         f"{start}+" if end is None else f"{start}" if end == start + 1 else f"{start}–{end - 1}"
-        for start, end in zip(GAP_AGES_YEARS, ends, strict=True)
+        for start, end in zip(_GAP_AGES_YEARS, ends, strict=True)
     ]
-    census["band"] = pd.cut(census["age_years"], [*GAP_AGES_YEARS, np.inf], right=False, labels=names)
+    census["band"] = pd.cut(census["age_years"], [*_GAP_AGES_YEARS, np.inf], right=False, labels=names)
     counts = census.groupby(["region", "band"], observed=True)[["susceptible", "people"]].sum()
     susceptible, people = (counts[name].unstack().sort_index(axis=1) for name in counts)
     shares = susceptible / people.where(people > 0)
@@ -137,6 +140,8 @@ def plot_immunity_gaps(
         day: 0, an anniversary of it, or by default the last day.
         highest_per_cent: The top of the colour scale, to make several figures comparable.
     """
+    if highest_per_cent is not None:
+        number("highest_per_cent", highest_per_cent, high=100, positive=True)
     axes, gaps = given_or_new(ax), immunity_gaps(results, day)
     if gaps.empty:
         return say_instead(axes, "Nobody is alive.")

@@ -13,7 +13,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from titra.errors import InputError, suggest
+from titra.abm.model import Model
+from titra.checks import choice, instance
+from titra.errors import InputError
 from titra.viz.style import (
     COLOUR_MAP,
     STATE_COLOURS,
@@ -24,11 +26,10 @@ from titra.viz.style import (
 )
 
 if TYPE_CHECKING:
-    from titra.abm.model import Model
     from titra.arrays import Floats
 
 Colouring = Literal["state", "titre"]
-WHOLE_GRAPH_PEOPLE = 300
+_WHOLE_GRAPH_PEOPLE = 300
 _MOST_PEOPLE = 160
 _MOST_CASES = 40
 _TIE_COLOUR = "#C9CED6"
@@ -42,6 +43,7 @@ def plot_network(
     Up to 300 people are all drawn. Of more, some 160 are: those nearest to the person `around`, or by
     default to the latest chains of cases. Neither `model.graph` nor any agent is made.
     """
+    instance("model", model, Model, "Pass a titra.Model, not its results.")
     view = Neighbourhood()
     view.update(model, model.people, model.results.cases, around)
     return view.draw(given_or_new(ax), colour)
@@ -77,7 +79,7 @@ class Neighbourhood:
     def _choose(
         self, model: Model, people: pd.DataFrame, cases: pd.DataFrame, around: int | None
     ) -> list[int]:
-        if len(people) <= WHOLE_GRAPH_PEOPLE:
+        if len(people) <= _WHOLE_GRAPH_PEOPLE:
             self.caption = f"All {len(people):,} people"
             return list(people.index.tolist())
         if around is not None:
@@ -101,10 +103,7 @@ class Neighbourhood:
         return chosen
 
     def draw(self, axes: Axes, colour: Colouring) -> Axes:
-        if colour not in ("state", "titre"):
-            raise InputError(
-                f"People cannot be coloured by '{colour}'. {suggest(colour, ('state', 'titre'))}"
-            )
+        choice("colour", colour, ("state", "titre"))
         if not self.places:
             return say_instead(axes, "Nobody is alive.")
         if len(self.places) == 1 and not self.people["state"].isin(["exposed", "infectious"]).any():

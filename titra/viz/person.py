@@ -15,12 +15,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from titra.abm.model import Model
+from titra.checks import instance
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.viz.immunity import draw_boundary, titre_axis
 from titra.viz.style import PALETTE, STATE_COLOURS, given_or_new, legend_above
 
 if TYPE_CHECKING:
-    from titra.abm.model import Model
     from titra.abm.outputs import AgentResults
     from titra.arrays import Floats
 
@@ -176,4 +177,5 @@ def plot_person(model: Model, person: int, *, ax: Axes | None = None) -> Axes:
     Doses before day 0 are inferred: they are the calendar's doses that give this person's titre. Where
     none do, as after an infection at an unknown age, the curve starts today.
     """
+    instance("model", model, Model, "Pass a titra.Model, not its results.")
     return Life(model, model.results, person, {}).draw(given_or_new(ax))

@@ -9,14 +9,14 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from numpy.typing import NDArray
 
 from titra.arrays import Floats
-from titra.errors import InputError
+from titra.checks import choice
 from titra.experiments.policy.solve import with_boosters
 from titra.experiments.policy.solved import SocietalGap, SolvedPolicy, nominal_boosters
 from titra.optimizer.booster.policy import cohorts_for
 from titra.optimizer.booster.problem import BoosterProblem
-from titra.scenario.policy import Policy
-from titra.scenario.schema import Scenario
-from titra.viz.style import MUTED, PALETTE, given_or_new, new_figure
+from titra.scenario.policy import Policy, require_policy
+from titra.scenario.schema import Scenario, require_scenario
+from titra.viz.style import MUTED, PALETTE, given_or_new, new_figure, plain_label
 
 _BLUE, _RED, _GREEN, _ORANGE = PALETTE[:4]
 _NAMED_REGIONS = 8
@@ -36,9 +36,11 @@ def plot_boost_region(
     Where people differ, it adds someone whose response is one standard deviation lower. `region` names one
     of the scenario's regions; by default the first.
     """
+    require_policy(policy)
+    require_scenario(scenario)
     names = policy.regions if isinstance(policy, SolvedPolicy) else scenario.inputs.regions
-    if region is not None and region not in names:
-        raise InputError(f"There is no region '{region}'. Choose from: {', '.join(names)}.")
+    if region is not None:
+        choice("region", region, names)
     place = names.index(region) if region is not None and len(policy.boundary_titres) > 1 else 0
     median = _median(scenario)
     people = [("Median person", 1.0, _BLUE)]
@@ -60,8 +62,8 @@ def plot_boost_region(
         ax.plot(ages, np.maximum(titre, 1e-300), color=colour, linewidth=1.5, label=label)
         ax.plot(boosters[:, 0], np.maximum(boosters[:, 1], low), "o", color=colour, markersize=4)
     title = "When to boost" if policy.boundary_titres.any() else "No booster is worth its price"
-    ax.set_title(f"{title} in {names[place]}" if len(policy.boundary_titres) > 1 else title, parse_math=False)
-    ax.set(xlabel="Age, years", ylabel="Titre, mIU/ml", yscale="log", ylim=(low, high))
+    ax.set_title(f"{title} in {plain_label(names[place])}" if len(policy.boundary_titres) > 1 else title)
+    ax.set(xlabel="Age (years)", ylabel="Titre (mIU/ml)", yscale="log", ylim=(low, high))
     ax.set_xlim(median.start_age_years, median.start_age_years + median.horizon_years)
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
@@ -73,10 +75,6 @@ def plot_boost_region(
 def _draw_convergence(ax: Axes, policy: SolvedPolicy) -> Axes:
     """The hazard that each round of the loop assumed, and what the agents then met."""
     rounds = policy.iterations
-    if rounds.empty:
-        ax.text(0.5, 0.5, "The hazard was not measured, so there was no loop.", ha="center", color=MUTED)
-        ax.set_axis_off()
-        return ax
     ax.plot(rounds["round"], rounds["assumed_per_year"], "s--", color=_RED, label="Assumed by the policy")
     ax.errorbar(
         rounds["round"],
@@ -111,20 +109,22 @@ def _draw_hazard(ax: Axes, policy: SolvedPolicy) -> Axes:
         for number, (_, rows) in enumerate(regions)
     ]
     if named:
-        legend = ax.legend(lines, [str(name) for name, _ in regions], ncols=4, **_BELOW)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        ax.legend(lines, [plain_label(name, limit=14) for name, _ in regions], ncols=4, **_BELOW)
     ax.set_ylim(bottom=0)
-    ax.set(xlabel="Age, years", ylabel="Hazard per year", title="The hazard solved for")
+    ax.set(xlabel="Age (years)", ylabel="Hazard per year", title="The hazard solved for")
     return ax
 
 
-def _draw_societal_search(ax: Axes, gap: SocietalGap) -> Axes:
+def _draw_societal_search(ax: Axes, gap: SocietalGap, currency: str) -> Axes:
     """The total loss of each policy tried for society, against the boosters that it gives."""
     tried = gap.search
     ax.plot(tried["boosters"], tried["loss"], "o-", color=_BLUE, label="Harm to others counted more and more")
     ax.plot(tried["boosters"].iloc[0], tried["loss"].iloc[0], "s", color=_RED, label="Individual policy")
-    ax.set(xlabel="Boosters per 1,000 people a year", ylabel="Total loss per head", title="Society's search")
+    ax.set(
+        xlabel="Boosters per 1,000 people a year",
+        ylabel=f"Total loss per head ({plain_label(currency)})",
+        title="Society's search",
+    )
     _legend_below(ax)
     return ax
 
@@ -141,7 +141,7 @@ def policy_figure(policy: SolvedPolicy, scenario: Scenario, *, region: str | Non
         _draw_hazard(axes[1], policy)
         _draw_convergence(axes[2], policy)
     if policy.society is not None:
-        _draw_societal_search(axes[-1], policy.society)
+        _draw_societal_search(axes[-1], policy.society, scenario.economics.currency)
     return figure
 
 

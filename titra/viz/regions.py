@@ -10,20 +10,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from titra.errors import InputError, suggest
-from titra.viz.curves import runs_of
+from titra.checks import choice
 from titra.viz.immunity import census_on, immunity_gaps
+from titra.viz.runs import runs_of
 from titra.viz.style import PALETTE, SHADES, given_or_new, plain_label, say_instead, short_number
 
 if TYPE_CHECKING:
-    from titra.viz.curves import Runs
+    from titra.viz.runs import Runs
 
-Measure = Literal["susceptible", "incidence"]
 _LABELS = {"susceptible": "Susceptible (% of people)", "incidence": "Cases so far per 100,000 people"}
 _MOST_NAMED = 20
 
 
-def by_region(results: Runs) -> pd.DataFrame:
+def _by_region(results: Runs) -> pd.DataFrame:
     """By region: `people` and per cent `susceptible` on the last day; cases per 100,000 of day 0."""
     runs = runs_of(results)
     first, last = (
@@ -44,8 +43,8 @@ def by_region(results: Runs) -> pd.DataFrame:
 
 def plot_regions(
     results: Runs,
-    measure: Measure = "susceptible",
     *,
+    view: Literal["susceptible", "incidence"] = "susceptible",
     coordinates: Mapping[str, tuple[float, float]] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -54,16 +53,15 @@ def plot_regions(
     With a longitude and a latitude for every region, as in `scenario.population.coordinates`, they are
     circles whose areas follow their populations. Otherwise the 20 highest are bars.
     """
-    if measure not in _LABELS:
-        raise InputError(f"Regions cannot be drawn by '{measure}'. {suggest(str(measure), _LABELS)}")
-    axes, table = given_or_new(ax), by_region(results)
+    choice("view", view, list(_LABELS))
+    axes, table = given_or_new(ax), _by_region(results)
     if table.empty:
         return say_instead(axes, "Nobody is alive.")
     if coordinates and len(table) > 1 and all(name in coordinates for name in table.index):
-        _draw_map(axes, table, measure, np.array([coordinates[name] for name in table.index]))
+        _draw_map(axes, table, view, np.array([coordinates[name] for name in table.index]))
     else:
-        values = table[measure].nlargest(_MOST_NAMED)
-        _draw_bars(axes, values if len(values) > 1 else values.set_axis(["Everyone"]), _LABELS[measure])
+        values = table[view].nlargest(_MOST_NAMED)
+        _draw_bars(axes, values if len(values) > 1 else values.set_axis(["Everyone"]), _LABELS[view])
     return axes
 
 
@@ -90,8 +88,8 @@ def _draw_bars(axes: Axes, values: pd.Series, label: str) -> None:
     axes.grid(visible=False, axis="y")
 
 
-def _draw_map(axes: Axes, table: pd.DataFrame, measure: str, places: np.ndarray) -> None:
-    values = table[measure].to_numpy()
+def _draw_map(axes: Axes, table: pd.DataFrame, view: str, places: np.ndarray) -> None:
+    values = table[view].to_numpy()
     top = float(values.max()) or 1.0
     # The scale starts near the lowest value, unless that would magnify a small difference.
     bottom = min(float(values.min()), 0.8 * top)
@@ -113,9 +111,9 @@ def _draw_map(axes: Axes, table: pd.DataFrame, measure: str, places: np.ndarray)
     axes.set(xlabel="Longitude (degrees east)", ylabel="Latitude (degrees north)")
     axes.locator_params(nbins=5)
     if len(table) <= _MOST_NAMED:
-        axes.set_title(f"{_LABELS[measure]}; darker is more", loc="left", fontsize="medium", y=1)
+        axes.set_title(f"{_LABELS[view]}; darker is more", loc="left", fontsize="medium", y=1)
     else:
-        axes.figure.colorbar(dots, ax=axes, label=_LABELS[measure], format=FuncFormatter(short_number))
+        axes.figure.colorbar(dots, ax=axes, label=_LABELS[view], format=FuncFormatter(short_number))
 
 
 def _rounded(value: float) -> str:

@@ -1,18 +1,13 @@
 """How an evaluation's conclusion moves with the keys of [sensitivity]."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from titra.checks import instance
+from titra.experiments.evaluation.result import Evaluation
 from titra.viz.style import MUTED, PALETTE, given_or_new, plain_label, say_instead, short_number
-
-if TYPE_CHECKING:
-    from titra.experiments.evaluation import Evaluation
 
 
 def challenger(evaluation: Evaluation) -> str | None:
@@ -33,6 +28,7 @@ def plot_sensitivity(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
 
     With one strategy, its cases. Bars are 95% intervals; an open dot is the scenario's own value.
     """
+    instance("evaluation", evaluation, Evaluation, "Pass what titra.run returns.")
     axes, rows, rival = given_or_new(ax), sensitivity_rows(evaluation), challenger(evaluation)
     if rows.empty:
         return say_instead(axes, "The scenario has no [sensitivity] table.")

@@ -10,7 +10,7 @@ from titra.studies.registry import Reproduction, describe
 from titra.viz.style import figure_html, new_figure
 
 
-def draw(plot: Plot) -> Figure:
+def _draw(plot: Plot) -> Figure:
     """A study's plot as a figure, with its title and, if it labels anything, a legend."""
     figure, (axes,) = new_figure(width_inches=6.0, height_inches=3.9)
     plot.draw(axes)
@@ -40,7 +40,7 @@ def reproduction_html(reproduction: Reproduction) -> str:
             "rows": {
                 status: [row for row in found.rows if row.status == status] for status in get_args(Status)
             },
-            "figures": [(figure_html(draw(plot), alt=plot.title), plot.caption) for plot in found.plots],
+            "figures": [(figure_html(_draw(plot), alt=plot.title), plot.caption) for plot in found.plots],
         }
         for name, found in reproduction.findings.items()
     ]

@@ -16,12 +16,13 @@ from scipy.interpolate import RBFInterpolator
 
 from titra.abm.tables import people_table
 from titra.arrays import Floats
+from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.experiments.calibration import search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.space import Parameter, first_points, settings_at
 from titra.experiments.runner import Progress, Workers, run_tasks
-from titra.experiments.trials import Setup, Trial, replicate_seed
+from titra.experiments.single_run import ActiveRun, Setup, replicate_seeds
 from titra.results import FLOWS, STATES
 
 _BATCH = 8
@@ -59,12 +60,12 @@ def _run(setups: Sequence[Setup | str], series: Sequence[Series], task: tuple[in
     if isinstance(setup := setups[task[0]], str):
         return setup
     try:
-        trial = Trial(setup, task[1])
-        world, parts = trial.simulation.world, {}
+        run = ActiveRun(setup, task[1])
+        world, parts = run.simulation.world, {}
         for each in sorted(series, key=lambda each: each.last_day):
-            trial.advance(each.last_day - world.day)
+            run.advance(each.last_day - world.day)
             if each.kind == "serology":
-                parts[each.name] = _seroprevalence(each, trial)
+                parts[each.name] = _seroprevalence(each, run)
             else:
                 daily = dict(zip((*STATES, *FLOWS), world["daily"][: world.day + 1].T, strict=True))
                 parts[each.name] = each.from_daily(daily["infections"], daily["infectious"])
@@ -73,8 +74,8 @@ def _run(setups: Sequence[Setup | str], series: Sequence[Series], task: tuple[in
     return np.concatenate([parts[each.name] for each in series])
 
 
-def _seroprevalence(series: Series, trial: Trial) -> Floats:
-    people = people_table(trial.simulation, trial.simulation.world.alive())
+def _seroprevalence(series: Series, run: ActiveRun) -> Floats:
+    people = people_table(run.simulation, run.simulation.world.alive())
     ages, positive = (
         people["age_years"].to_numpy(),
         people["state"].isin(["protected", "recovered"]).to_numpy(),
@@ -206,7 +207,7 @@ def fit_agents(
     executor: Workers,
     progress: Progress | None,
 ) -> search.Estimate:
-    seeds = [replicate_seed(seed, number) for number in range(replicates + _BOOTSTRAP_RUNS)]
+    seeds = replicate_seeds(seed, replicates + _BOOTSTRAP_RUNS)
     # A mean of n runs cannot tell an expected count well under 1 / n from none.
     problem = search.Problem(keys, series, lambda _: None, least_count=0.25 / replicates)
     trials = _Trials(setup, problem, seeds[:replicates], executor)
@@ -256,7 +257,7 @@ def _bootstrap(
     Returns the mean and 95% range of those reports, and the error that 95% of the fits stay within.
     """
     by_run = [problem.given(run).expected(point.units) or [] for run in runs]
-    tail, curves, reports = (1 - search.CONFIDENCE) / 2, [], []
+    tail, curves, reports = (1 - CONFIDENCE) / 2, [], []
     for index, (each, spread) in enumerate(zip(problem.series, point.dispersions, strict=True)):
         means = np.array([expected[index] for expected in by_run])
         reports.append(each.noise.draw(np.tile(means, (_DRAWS_PER_RUN, 1)), spread, rng))
@@ -282,4 +283,4 @@ def _bootstrap(
         start = starts[int(np.argmin(deviances))][0]
         units = search.descend(replace(problem, series=series), start, point.dispersions, (), 1e-3)[0]
         errors.append(np.abs(units - point.units))
-    return curves, np.quantile(errors, search.CONFIDENCE, axis=0, method="weibull")
+    return curves, np.quantile(errors, CONFIDENCE, axis=0, method="weibull")

@@ -6,13 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from titra.errors import InputError, suggest
-from titra.experiments.calibration.data import Observations, to_series
-from titra.experiments.calibration.result import Calibration, doubts, fitted_table, parameter_table
+from titra.checks import choice
+from titra.errors import InputError
+from titra.experiments.calibration.data import Observations, Series, to_series
+from titra.experiments.calibration.result import Calibration
 from titra.experiments.calibration.search import Problem
 from titra.experiments.calibration.space import Bounds, own_value, scenario_parameters
+from titra.experiments.calibration.tables import doubts, fitted_table, parameter_table
+from titra.experiments.identity import arrays_digest, digest
+from titra.experiments.outputs import Study
 from titra.experiments.runner import Progress, Workers, as_count
 from titra.scenario.inputs import Inputs
+from titra.scenario.network import Network
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 
@@ -59,8 +64,7 @@ def calibrate(
             each key on the agents.
         replicates: Runs of the agents at each trial. By default 8.
     """
-    if engine not in _INTERVALS:
-        raise InputError(f"There is no engine '{engine}'. {suggest(str(engine), _INTERVALS)}")
+    choice("engine", engine, list(_INTERVALS))
     base = require_scenario(scenario).replace({"strategies": None, "sensitivity": None, "record": None})
     keys = scenario_parameters(base, fit)
     inputs = Inputs.of(base, graph)
@@ -95,14 +99,14 @@ def calibrate(
     else:
         from titra.abm.simulation import to_seed
         from titra.experiments.calibration.agents import fit_agents, require_optuna
-        from titra.experiments.jobs import require_room, with_policy
-        from titra.experiments.trials import Setup
+        from titra.experiments.policy.default import with_policy
+        from titra.experiments.single_run import Setup, require_room
 
         require_optuna()
         n = DEFAULT_REPLICATES if replicates is None else as_count(replicates, "replicates")
         as_count(n * n_trials, "The number of runs")
         setup, seed = Setup.of(base, network, policy, interventions, person_class), to_seed(rng)
-        require_room(replace(setup, scenario=shortened), 1)
+        require_room(replace(setup, scenario=shortened), 1, executor)
         setup = replace(with_policy(setup, seed, executor, progress), scenario=shortened)
         estimate = fit_agents(
             setup,
@@ -143,7 +147,21 @@ def calibrate(
         log_likelihood=estimate.point.log_likelihood,
         dispersion={each.name: spread for each, spread in spreads if each.noise.has_dispersion},
         engine=engine,
-        interval=_INTERVALS[engine],
+        interval_method=_INTERVALS[engine],
         seed=seed,
         notes=tuple(dict.fromkeys(notes)),
+        _study=study_of(scenario, fit, series, engine, network if graph is not None else None),
     )
+
+
+def study_of(
+    scenario: Scenario,
+    keys: Iterable[str],
+    series: Sequence[Series],
+    engine: str,
+    graph: Network | None = None,
+) -> Study:
+    """Other bounds, likelihoods or numbers of trials only refine a fit, so they may replace its files."""
+    observed = [(each.kind, each.end.tolist(), each.noise.observed.tolist()) for each in series]
+    arguments = {"fit": sorted(keys), "data": digest(observed), "engine": engine}
+    return Study(scenario, arguments | ({} if graph is None else {"graph": arrays_digest(graph)}))

@@ -10,12 +10,12 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from titra.arrays import Floats
+from titra.economics.wording import CONFIDENCE
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.noise import Noise
 from titra.experiments.calibration.space import Parameter
 from titra.experiments.runner import Progress, Workers, check_stop, run_tasks
 
-CONFIDENCE = 0.95
 _IMPOSSIBLE = 1e12
 _STEP = 1e-4
 # A gain in deviance below this is far inside any interval.

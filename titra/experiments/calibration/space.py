@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from numbers import Real
 from typing import Any, TypeAlias
@@ -12,6 +12,7 @@ from scipy.stats import qmc
 
 from titra.arrays import Floats
 from titra.errors import InputError, suggest
+from titra.experiments.variation import takes_whole_numbers, value_at
 from titra.scenario.schema import Scenario
 
 Bounds: TypeAlias = tuple[float, float] | tuple[float, float, str]
@@ -82,11 +83,9 @@ def scenario_parameters(scenario: Scenario, fit: Mapping[str, Bounds]) -> tuple[
                 scenario.replace({found.name: value})
             except InputError as error:
                 raise InputError(f"{key} cannot be fitted at its bound of {value:g}: {error}") from None
-        try:
-            scenario.replace({found.name: found.low + min(0.5, (found.high - found.low) / 2)})
-        except InputError:
-            found = Parameter(found.name, found.low, found.high, found.scale, whole=True)
-        parameters.append(found)
+        parameters.append(
+            replace(found, whole=takes_whole_numbers(scenario, found.name, found.low, found.high))
+        )
     for first, second in combinations(parameters, 2):
         try:
             both = scenario.replace({first.name: first.low, second.name: second.high})
@@ -99,13 +98,8 @@ def scenario_parameters(scenario: Scenario, fit: Mapping[str, Bounds]) -> tuple[
 
 def own_value(scenario: Scenario, key: str) -> float | None:
     """The number that a dotted key has now, defaults included."""
-    value: Any = scenario
-    for part in key.replace("[", ".").replace("]", "").replace('"', "").split("."):
-        if isinstance(value, tuple):
-            value = value[int(part)] if part.isdecimal() and int(part) < len(value) else None
-        else:
-            value = value.get(part) if isinstance(value, dict) else getattr(value, part, None)
-    value = value[0] if isinstance(value, tuple) and len(value) == 1 else value
+    value = value_at(scenario, key)
+    value = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
     return float(value) if is_number(value) else None
 
 

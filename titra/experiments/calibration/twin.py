@@ -11,6 +11,7 @@ import pandas as pd
 
 from titra.arrays import Floats
 from titra.compartmental.twin import solve_twin
+from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.experiments.calibration import search
 from titra.experiments.calibration.data import Series
@@ -132,7 +133,7 @@ def fit_twin(twin: Twin, trials: int, executor: Workers, progress: Progress | No
             where = ", ".join(f"{key.name} = {key.value(unit):.4g}" for key, unit in values)
             notes.append(f"Another maximum, outside the intervals, fits about as well: {where}.")
             break
-    tail, curves = (1 - search.CONFIDENCE) / 2, []
+    tail, curves = (1 - CONFIDENCE) / 2, []
     for series, means, spread in zip(
         twin.series, problem.expected(point.units) or (), point.dispersions, strict=True
     ):

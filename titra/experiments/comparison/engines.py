@@ -1,7 +1,7 @@
 """The agents against the twin."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -11,17 +11,18 @@ import pandas as pd
 from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
-from titra.compartmental.twin.omissions import omissions
+from titra.compartmental.twin.omissions import Omission, omissions
 from titra.compartmental.twin.results import TwinResults
 from titra.compartmental.twin.solver import solve_twin
 from titra.errors import InputError
+from titra.experiments.batches import Job, run_jobs
 from titra.experiments.comparison.causes import chance_cause
 from titra.experiments.comparison.runs import Runs, TakeOff
 from titra.experiments.comparison.table import Tolerances, peak_width_days, tabulate
-from titra.experiments.jobs import Job, require_room, run_jobs, with_policy
+from titra.experiments.policy.default import with_policy
 from titra.experiments.replicates import Replicates
 from titra.experiments.runner import Progress, Workers, as_count
-from titra.experiments.trials import Setup, replicate_seed
+from titra.experiments.single_run import Setup, replicate_seeds, require_room
 from titra.results import Results
 from titra.scenario.measures import Campaign
 from titra.scenario.policy import Policy
@@ -48,7 +49,7 @@ class Comparison:
     mixed: Replicates[Results]
     real: Replicates[Results] | None
     notes: tuple[str, ...]
-    _arms: dict[str, Runs] = field(default_factory=dict)
+    _arms: dict[str, Runs]  # the curves that the table was made from, for the figures
 
     @property
     def agrees(self) -> bool:
@@ -94,33 +95,43 @@ def compare(
         raise InputError("tolerances must be a Tolerances, such as Tolerances(final_size=0.01).")
     daily = require_scenario(scenario).replace({"record.every_days": 1})
     real, seed = Setup.of(daily, graph, policy, interventions, person_class), to_seed(rng)
-    require_room(real, 2 * replicates)
+    require_room(real, 2 * replicates, executor)
     real = with_policy(real, seed, executor, progress)
-    left_out = [omission for omission in omissions(real.inputs) if omission.name != "named people"]
-    dropped = {omission.measure for omission in left_out}
-    mixed = replace(real, scenario=mixed_scenario(daily, dropped)) if left_out else real
+    arms = agent_arms(real)
     if progress is not None:
         progress("Solving the twin", 0, 1)
-    twin = solve_twin(mixed.scenario, graph=mixed.network, policy=mixed.policy)
+    twin = solve_twin(arms[0].scenario, graph=real.network, policy=real.policy)
+    runs = run_jobs(arm_jobs(arms, seed, replicates), executor, progress, None, "Running the agents")
 
-    setups = [mixed, real] if left_out else [mixed]
-    jobs = [Job(setup, "tables", replicate_seed(seed, n)) for setup in setups for n in range(replicates)]
-    runs = run_jobs(jobs, executor, progress, None, "Running the agents")
-    groups = [
-        Replicates(runs[n : n + replicates], seed, real.policy) for n in range(0, len(runs), replicates)
-    ]
-
+    left_out = _left_out(real)
     notes = [*twin.notes, *(omission.note for omission in left_out)]
-    if dropped - {None}:
+    if any(omission.measure is not None for omission in left_out):
         notes.append("The mixed agents do as the twin does, so those measures show in the second gap.")
     if real.has_user_code:
         notes.append(
             "The twin cannot run your interventions or person class. Their effect is in the first gap."
         )
-    return judge(twin, groups, real.inputs.regions, tolerances or Tolerances(), notes)
+    return judge(twin, runs, real, seed, replicates, tolerances or Tolerances(), notes)
 
 
-def mixed_scenario(scenario: Scenario, dropped: set[int | None]) -> Scenario:
+def agent_arms(real: Setup) -> list[Setup]:
+    """The agents mixed as the twin assumes, then on their real contacts if those differ; recorded daily."""
+    if real.scenario.record.every_days != 1:
+        real = replace(real, scenario=real.scenario.replace({"record.every_days": 1}))
+    if not (left_out := _left_out(real)):
+        return [real]
+    return [replace(real, scenario=_mixed(real.scenario, {each.measure for each in left_out})), real]
+
+
+def arm_jobs(arms: list[Setup], seed: int, n: int) -> list[Job]:
+    return [Job(setup, "tables", each) for setup in arms for each in replicate_seeds(seed, n)]
+
+
+def _left_out(setup: Setup) -> list[Omission]:
+    return [omission for omission in omissions(setup.inputs) if omission.name != "named people"]
+
+
+def _mixed(scenario: Scenario, dropped: set[int | None]) -> Scenario:
     """The scenario with mixed contacts, and without the measures that the twin leaves out."""
     kept = []
     for index, tables in enumerate(scenario.to_dict().get("interventions", ())):
@@ -135,12 +146,18 @@ def mixed_scenario(scenario: Scenario, dropped: set[int | None]) -> Scenario:
 
 def judge(
     twin: TwinResults,
-    groups: list[Replicates[Results]],
-    regions: tuple[str, ...],
+    results: list[Results],
+    setup: Setup,
+    seed: int,
+    n: int,
     tolerances: Tolerances,
     notes: list[str],
 ) -> Comparison:
-    """The comparison of a twin with the mixed agents and, if there is a second group, the real ones."""
+    """The comparison of a twin with the results of `arm_jobs`."""
+    groups = [
+        Replicates(results[first : first + n], seed, setup.policy) for first in range(0, len(results), n)
+    ]
+    regions = setup.inputs.regions
     census_days = np.unique(twin.census["day"])
     arms = {"twin": Runs.of([twin], regions, census_days)}
     take_off = TakeOff.of(twin, arms["twin"])

@@ -12,9 +12,9 @@ from scipy.special import stdtrit
 
 from titra.arrays import Floats
 from titra.checks import number
+from titra.economics.wording import CONFIDENCE
 from titra.experiments.comparison.runs import AGE_BANDS_YEARS, Runs
 
-CONFIDENCE = 0.95
 COLUMNS = (
     *("quantity", "group", "day", "twin", "mixed", "gap", "gap_low", "gap_high", "tolerance", "verdict"),
     *("cause", "real", "structure_gap", "structure_low", "structure_high", "structure"),

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
+from titra.experiments.policy.bench import NO_BOOSTERS, Observed
 from titra.experiments.policy.hazard import mean_rate, pooled_rates
 from titra.experiments.policy.solved import same_decisions
-from titra.experiments.policy.trials import NO_BOOSTERS, Observed
 from titra.scenario.policy import Policy
 
 HAZARD_TOLERANCE = 0.05
@@ -34,21 +34,21 @@ class Round:
 
     hazard: Floats
     policy: Policy
-    trial: Observed
+    observed: Observed
     regret: float
 
     @property
     def assumed(self) -> float:
-        weights = self.trial.person_years.sum(axis=0)
+        weights = self.observed.person_years.sum(axis=0)
         return float(np.average(self.hazard, weights=weights)) if weights.any() else 0.0
 
     @property
     def measured(self) -> float:
-        return mean_rate(self.trial.exposures, self.trial.person_years)[0]
+        return mean_rate(self.observed.exposures, self.observed.person_years)[0]
 
     @property
     def error(self) -> float:
-        return mean_rate(self.trial.exposures, self.trial.person_years)[1]
+        return mean_rate(self.observed.exposures, self.observed.person_years)[1]
 
     @property
     def settled(self) -> bool:
@@ -76,7 +76,7 @@ class Loop:
         rows = []
         for number, one in enumerate(self.rounds):
             hazards = one.assumed if number else math.nan, one.measured, one.error
-            counts = one.trial.cases.mean(), one.trial.boosters.mean()
+            counts = one.observed.cases.mean(), one.observed.boosters.mean()
             rows.append((number, *hazards, one.regret, *counts, one is self.chosen))
         return iteration_table(rows)
 
@@ -107,17 +107,17 @@ def close_loop(
     loop, policy = Loop([]), NO_BOOSTERS
     hazard = np.zeros(simulate(policy).exposures.shape[1:])
     while True:
-        trial = simulate(policy)
-        measured = pooled_rates(trial.exposures, trial.person_years)
+        observed = simulate(policy)
+        measured = pooled_rates(observed.exposures, observed.person_years)
         reply = solve(measured)
         regret, unchanged = 0.0, same_decisions(policy, reply)
         if not unchanged:
-            weights = trial.person_years.sum(axis=(0, 2))
+            weights = observed.person_years.sum(axis=(0, 2))
             now, best = (expected_loss(one, measured, weights) for one in (policy, reply))
             regret = max(0.0, 1 - best / now) if now > 0 else 0.0
         # A policy that is its own best reply is a fixed point, whichever hazard first led to it.
         exact = unchanged and bool(loop.rounds)
-        loop.rounds.append(Round(measured if exact else hazard, policy, trial, regret))
+        loop.rounds.append(Round(measured if exact else hazard, policy, observed, regret))
         if len(loop.rounds) == 1:
             hazard, policy = measured, reply
         elif loop.converged or len(loop.rounds) > max_rounds:
@@ -139,6 +139,7 @@ def _next_hazard(loop: Loop, measured: Floats) -> Floats:
     level = max(low.assumed, high.assumed / 100) ** (1 - share) * high.assumed**share
     # The pattern over age and region is that which the two ends met; the one with more exposures leads.
     pattern = pooled_rates(
-        low.trial.exposures + high.trial.exposures, low.trial.person_years + high.trial.person_years
+        low.observed.exposures + high.observed.exposures,
+        low.observed.person_years + high.observed.person_years,
     )
-    return np.asarray(level * pattern / np.average(pattern, weights=last.trial.person_years.sum(axis=0)))
+    return np.asarray(level * pattern / np.average(pattern, weights=last.observed.person_years.sum(axis=0)))

@@ -30,7 +30,7 @@ def answer_notes(scenario: Scenario, policy: Policy, median_is_boosted: bool) ->
 
 def loop_notes(loop: Loop, scenario: Scenario) -> list[str]:
     chosen, start, rounds = loop.chosen, loop.rounds[0], len(loop.rounds) - 1
-    replicates, years = len(chosen.trial.loss), scenario.days / DAYS_PER_YEAR
+    replicates, years = len(chosen.observed.loss), scenario.days / DAYS_PER_YEAR
     met = f"{chosen.measured:.3g} (standard error {chosen.error:.2g}, from {replicates} runs)"
     after = f"{rounds} round{'s' * (rounds > 1)}"
     if start.measured == 0:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
+from titra.experiments.policy.bench import NO_BOOSTERS, Observed
 from titra.experiments.policy.hazard import AGE_FROM_YEARS, mean_rate, pooled_rates
 from titra.experiments.policy.solved import SocietalGap
-from titra.experiments.policy.trials import NO_BOOSTERS, Observed
 from titra.scenario.policy import Policy
 
 _LADDER = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)
@@ -34,23 +34,24 @@ def best_for_society(
         simulate, verify: Run a policy, on two separate sets of seeds.
     """
     direct = _direct_loss(simulate(individual), waned_infectiousness)
-    policies, trials = {0.0: individual}, {0.0: simulate(individual)}
+    policies, tried = {0.0: individual}, {0.0: simulate(individual)}
 
     def charge(multiplier: float) -> pd.DataFrame:
         return pd.DataFrame({"age_from": AGE_FROM_YEARS, "loss": multiplier * direct})
 
     def attempt(multiplier: float) -> None:
         policies[multiplier] = solve(charge(multiplier))
-        trials[multiplier] = simulate(policies[multiplier])
+        tried[multiplier] = simulate(policies[multiplier])
 
     def leader() -> float:
-        return min(sorted(trials), key=lambda multiplier: trials[multiplier].loss.mean())
+        return min(sorted(tried), key=lambda multiplier: tried[multiplier].loss.mean())
 
     for multiplier in _LADDER if direct.any() else ():
         attempt(multiplier)
-        best = trials[leader()]
+        lead = leader()
+        least = tried[lead].loss.mean()
         # Two rungs past the best, more boosters are costing more than they save.
-        if sum(tried > leader() and trials[tried].loss.mean() > best.loss.mean() for tried in trials) == 2:
+        if sum(rung > lead and runs.loss.mean() > least for rung, runs in tried.items()) == 2:
             break
     if found := leader():
         attempt(found / 2)
@@ -67,24 +68,24 @@ def best_for_society(
         saving=float(savings.mean()),
         saving_error=float(savings.std(ddof=1) / np.sqrt(savings.size)),
         extra_case_loss=charge(found),
-        search=_summary("multiplier", dict(sorted(trials.items()))),
+        search=_summary("multiplier", dict(sorted(tried.items()))),
         individual=individual,
     )
 
 
-def _direct_loss(trial: Observed, waned_infectiousness: float) -> Floats:
+def _direct_loss(observed: Observed, waned_infectiousness: float) -> Floats:
     """By age band, the loss of those infected by one case of the kind that a booster prevents."""
-    if trial.sources[:, 1].sum() >= _ENOUGH_CASES:
-        passed_on, sources = trial.passed_on[:, 1:], trial.sources[:, 1:]
+    if observed.sources[:, 1].sum() >= _ENOUGH_CASES:
+        passed_on, sources = observed.passed_on[:, 1:], observed.sources[:, 1:]
     else:
-        passed_on = waned_infectiousness * trial.passed_on[:, :1] + trial.passed_on[:, 1:]
-        sources = trial.sources.sum(axis=1, keepdims=True)
+        passed_on = waned_infectiousness * observed.passed_on[:, :1] + observed.passed_on[:, 1:]
+        sources = observed.sources.sum(axis=1, keepdims=True)
     return np.asarray(pooled_rates(passed_on, sources)[0])
 
 
-def _summary(key: str, trials: dict[str, Observed] | dict[float, Observed]) -> pd.DataFrame:
+def _summary(key: str, tried: dict[str, Observed] | dict[float, Observed]) -> pd.DataFrame:
     rows = []
-    for name, one in trials.items():
+    for name, one in tried.items():
         hazard = mean_rate(one.exposures, one.person_years)[0]
         rows.append((name, one.loss.mean(), one.cases.mean(), one.boosters.mean(), hazard))
     return pd.DataFrame(rows, columns=[key, "loss", "cases", "boosters", "hazard_per_year"])

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from titra.experiments.evaluation import Evaluation
+from titra.experiments.evaluation.result import Evaluation
 from titra.viz.comparison import plot_comparison, plot_twin_gaps
 from titra.viz.curves import plot_curves
 from titra.viz.economics import plot_acceptability, plot_plane, plot_tornado
@@ -31,7 +31,7 @@ class Picture:
     wide: bool
 
 
-def picture(
+def _picture(
     draw: Callable[..., Axes], title: str, caption: str, *, wide: bool = False, height_inches: float = 3.6
 ) -> Picture:
     figure, (axes,) = new_figure(
@@ -46,7 +46,7 @@ def picture(
     return Picture(figure_html(figure, alt=title, dpi=150), title, caption, wide)
 
 
-def leading(evaluation: Evaluation, most: int) -> list[str]:
+def _leading(evaluation: Evaluation, most: int) -> list[str]:
     """The baseline, then the others from the best down."""
     table = evaluation.ranking.table
     return [table["strategy"].iloc[0], *table.iloc[1:].sort_values("rank", kind="stable")["strategy"]][:most]
@@ -65,7 +65,7 @@ def value_pictures(evaluation: Evaluation) -> list[Picture]:
         return ax
 
     pictures = [
-        picture(
+        _picture(
             partial(with_room, plot_plane),
             "The cost-effectiveness plane",
             "A strategy below the dashed line is better value than the baseline. Bars show chance in the "
@@ -73,7 +73,7 @@ def value_pictures(evaluation: Evaluation) -> list[Picture]:
             wide=crowded,
             height_inches=4.2 if crowded else 3.6,
         ),
-        picture(
+        _picture(
             partial(with_room, plot_acceptability),
             "Acceptability curves",
             "How often each strategy is best when prices and health losses are drawn from their ranges. "
@@ -84,7 +84,7 @@ def value_pictures(evaluation: Evaluation) -> list[Picture]:
     ]
     if len(ranking.tornado):
         pictures.append(
-            picture(
+            _picture(
                 partial(plot_tornado, ranking),
                 "The prices that matter",
                 "Each input alone at its low and its high value. A bar that crosses 0 changes the choice.",
@@ -103,7 +103,7 @@ def sensitivity_pictures(evaluation: Evaluation) -> list[Picture]:
         caption += " To the left of 0 the baseline is better."
     height = min(0.9 + 0.3 * len(sensitivity_rows(evaluation)), 12)
     draw = partial(plot_sensitivity, evaluation)
-    return [picture(draw, "One assumption at a time", caption, wide=True, height_inches=height)]
+    return [_picture(draw, "One assumption at a time", caption, wide=True, height_inches=height)]
 
 
 def course_pictures(evaluation: Evaluation) -> list[Picture]:
@@ -112,25 +112,25 @@ def course_pictures(evaluation: Evaluation) -> list[Picture]:
         plot_curves,
         {name: strategy.replicates for name, strategy in strategies.items()},
         twin={name: strategy.twin for name, strategy in strategies.items()},
-        only=leading(evaluation, _MOST_CURVES),
+        only=_leading(evaluation, _MOST_CURVES),
     )
     pictures = []
     if any(strategy.scenario.disease is not None for strategy in strategies.values()):
         pictures += [
-            picture(partial(draw, "infections"), "New cases", "Imported cases are included."),
-            picture(partial(draw, "infections", cumulative=True), "All cases so far", ""),
+            _picture(partial(draw, "infections"), "New cases", "Imported cases are included."),
+            _picture(partial(draw, "infections", cumulative=True), "All cases so far", ""),
         ]
     caption = "Their titre is at or below the middle of the protective band."
-    pictures.append(picture(partial(draw, "susceptible"), "People who are susceptible", caption))
+    pictures.append(_picture(partial(draw, "susceptible"), "People who are susceptible", caption))
     if evaluation.ranking.table["doses"].any():
         pictures.append(
-            picture(partial(draw, "doses"), "Doses given", "Boosters and campaigns are included.")
+            _picture(partial(draw, "doses"), "Doses given", "Boosters and campaigns are included.")
         )
     return pictures
 
 
 def gap_pictures(evaluation: Evaluation) -> list[Picture]:
-    names = leading(evaluation, 2)
+    names = _leading(evaluation, 2)
     moments = [
         (names[0], 0, "at the start"),
         *((name, None, f"at the end, under ‘{name}’") for name in names),
@@ -140,7 +140,7 @@ def gap_pictures(evaluation: Evaluation) -> list[Picture]:
     top = max(np.nanmax(table.drop(columns="0", errors="ignore").to_numpy(), initial=1) for table in tables)
     n_rows = max(len(table) for table in tables)
     pictures = [
-        picture(
+        _picture(
             partial(
                 plot_immunity_gaps, evaluation.strategies[name].replicates, day=day, highest_per_cent=top
             ),
@@ -155,7 +155,7 @@ def gap_pictures(evaluation: Evaluation) -> list[Picture]:
         strategy = evaluation.strategies[name]
         people = strategy.people[strategy.people["day"] == strategy.scenario.days]
         pictures.append(
-            picture(
+            _picture(
                 partial(plot_titres, people, strategy.scenario, policy=strategy.policy),
                 f"Titres at the end, under ‘{name}’",
                 "A sample of one run. Below the band every exposure infects; above it protection is best.",
@@ -164,8 +164,8 @@ def gap_pictures(evaluation: Evaluation) -> list[Picture]:
     baseline = evaluation.strategies[names[0]]
     if len(names) == 1 and n_rows > 1 and evaluation.ranking.table["cases"].any():
         places = baseline.scenario.population.coordinates
-        draw = partial(plot_regions, baseline.replicates, "incidence", coordinates=places)
-        pictures.append(picture(draw, "Cases by region", "The mean of the runs."))
+        draw = partial(plot_regions, baseline.replicates, view="incidence", coordinates=places)
+        pictures.append(_picture(draw, "Cases by region", "The mean of the runs."))
     return pictures
 
 
@@ -175,13 +175,13 @@ def check_pictures(evaluation: Evaluation) -> list[Picture]:
     height = float(np.clip(1.2 + 0.16 * len(check.table), 3.6, 9))
     view = "infections" if evaluation.ranking.table["cases"].iloc[0] else "protected"
     return [
-        picture(
+        _picture(
             partial(plot_twin_gaps, check),
             "Every quantity checked",
             "An arrowhead is a gap beyond the scale.",
             height_inches=height,
         ),
-        picture(
+        _picture(
             partial(plot_comparison, check, view=view),
             "The twin and the agents",
             "Means, in bands that hold the middle 90% of runs.",
@@ -196,7 +196,7 @@ def policy_pictures(evaluation: Evaluation) -> dict[str, Picture]:
     for name in evaluation.ranking.table.sort_values("rank", kind="stable")["strategy"]:
         strategy = evaluation.strategies[name]
         if strategy.policy is not None and len(pictures) < _MOST_POLICIES:
-            pictures[name] = picture(
+            pictures[name] = _picture(
                 partial(plot_boost_region, policy=strategy.policy, scenario=strategy.scenario),
                 f"The policy of ‘{name}’",
                 "A booster is due when a person's titre falls into the shaded region. The region is the "

@@ -1,12 +1,11 @@
-"""The report's own sentences. Those on the ranking come with it."""
+"""Sentences on an evaluation, for the report and the terminal. Those on the ranking come with it."""
 
 import networkx as nx
 import pandas as pd
 
 from titra.compartmental.twin.omissions import omissions
 from titra.economics.wording import figure
-from titra.experiments.evaluation import Evaluation
-from titra.scenario.base import DAYS_PER_YEAR
+from titra.experiments.evaluation.result import Evaluation
 from titra.scenario.inputs import Inputs
 from titra.viz.immunity import immunity_gaps
 from titra.viz.sensitivity import challenger, sensitivity_rows
@@ -35,10 +34,9 @@ _CHECKED = {
 }
 
 
-def length(days: int) -> str:
-    if days < 2 * DAYS_PER_YEAR:
-        return f"{days} day{'s' * (days != 1)}"
-    return f"{days / DAYS_PER_YEAR:.3g} years"
+def people(evaluation: Evaluation) -> int:
+    """The baseline's population on day 0."""
+    return int(next(iter(evaluation.strategies.values())).first_run.daily["population"].iloc[0])
 
 
 def sensitivity_finding(evaluation: Evaluation) -> str:
@@ -137,7 +135,7 @@ def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
     """Why this scenario's agents and twin may rightly differ: a heading and a sentence or two for each."""
     strategies = evaluation.strategies.values()
     # An evaluation does not keep a graph that was passed in, and any graph has the same omissions.
-    graph = nx.path_graph(2) if "graph" in evaluation.passed else None
+    graph = nx.path_graph(2) if "graph" in evaluation._arguments else None
     left_out = dict.fromkeys(
         omission.name
         for strategy in strategies

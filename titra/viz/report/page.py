@@ -1,16 +1,19 @@
 """Filling the report's template."""
 
 import math
+import warnings
 from datetime import timedelta
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from titra.experiments.evaluation import Evaluation
+from titra.checks import instance
+from titra.experiments.evaluation.result import Evaluation
 from titra.viz.report import figures, findings
 from titra.viz.report.assumptions import assumptions, show, strategy_changes
 from titra.viz.sensitivity import challenger, sensitivity_rows
 from titra.viz.style import PALETTE, short_number
+from titra.viz.wording import length
 
 
 def _number(value: float) -> str:
@@ -42,7 +45,16 @@ def _policies(evaluation: Evaluation) -> list[dict[str, Any]]:
     return found
 
 
-def render(evaluation: Evaluation) -> str:
+def render_report(evaluation: Evaluation) -> str:
+    """The text of report.html for what `titra.run` returns. Write it as UTF-8."""
+    instance("evaluation", evaluation, Evaluation, "Pass what titra.run returns.")
+    with warnings.catch_warnings():
+        # A name in a script that the figures' font lacks is still right in the text and the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        return _render(evaluation)
+
+
+def _render(evaluation: Evaluation) -> str:
     scenario, ranking = evaluation.scenario, evaluation.ranking
     environment = Environment(
         loader=PackageLoader("titra.viz.report", ""),
@@ -68,8 +80,8 @@ def render(evaluation: Evaluation) -> str:
         scenario=scenario,
         ranking=ranking,
         version=evaluation.versions.get("titra", ""),
-        people=int(next(iter(evaluation.strategies.values())).first_run.daily["population"].iloc[0]),
-        length=findings.length(scenario.days),
+        people=findings.people(evaluation),
+        length=length(scenario.days),
         end=scenario.start + timedelta(scenario.days),
         rows=rows,
         rival=next((row for row in rows if row["strategy"] == rival), None),

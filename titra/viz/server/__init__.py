@@ -4,8 +4,7 @@ from titra.viz.launch import require_server
 
 require_server()
 
-from titra.viz.server.model import LiveModel  # noqa: E402
-from titra.viz.server.page import Actions, Downloads, Page, model_params  # noqa: E402
+from titra.viz.server.page import Downloads, Page  # noqa: E402
 from titra.viz.server.panels import (  # noqa: E402
     CurvePanel,
     NetworkPanel,
@@ -16,15 +15,12 @@ from titra.viz.server.panels import (  # noqa: E402
 )
 
 __all__ = [
-    "Actions",
     "CurvePanel",
     "Downloads",
-    "LiveModel",
     "NetworkPanel",
     "Page",
     "PersonPanel",
     "RegionPanel",
     "TitrePanel",
     "TotalsPanel",
-    "model_params",
 ]

@@ -12,7 +12,8 @@ def scenario_file(model: Model) -> str:
     """The scenario on show, with the sliders and the buttons in it."""
     with watch(model).lock:
         seed = model.results.seed
-    return f"# titra.Model(scenario, rng={seed}) repeats the run.\n{model.config.to_toml()}"
+    policy = "" if model.policy is None else ", policy=titra.solve_policy(scenario)"
+    return f"# titra.Model(scenario, rng={seed}{policy}) repeats the run.\n{model.config.to_toml()}"
 
 
 def results_archive(model: Model) -> bytes:

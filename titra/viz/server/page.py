@@ -115,7 +115,7 @@ def _Visit(start: LiveModel, source: str, names: list[str], switch: Callable[...
             choice_buttons(length, STEP_LENGTHS)
             Downloads(now)
         with solara.Div(style=_ROW):
-            Actions(model)
+            _Actions(model)
             _Status(now)
         with solara.Div():
             if message:
@@ -158,7 +158,7 @@ def _Status(model: LiveModel) -> Any:
 
 
 @component
-def Actions(model: "solara.Reactive[LiveModel]") -> Any:
+def _Actions(model: "solara.Reactive[LiveModel]") -> Any:
     """Buttons that import a case and start a campaign. `model` is the reactive value that SolaraViz has."""
     busy, message, attempt = _use_attempts()
     asking, set_asking = solara.use_state(False)

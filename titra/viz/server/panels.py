@@ -204,7 +204,7 @@ def RegionPanel(model: Model) -> Any:
     image = png(
         lambda axes: plot_regions(
             results,
-            "susceptible" if shown.value == "Susceptible" else "incidence",
+            view="susceptible" if shown.value == "Susceptible" else "incidence",
             coordinates=places,
             ax=axes,
         ),

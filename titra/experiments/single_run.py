@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,22 +14,27 @@ from titra.abm.model import Model
 from titra.abm.outputs import AgentResults
 from titra.abm.person import Person
 from titra.abm.simulation import Simulation
-from titra.errors import InputError
-from titra.experiments.runner import check_stop
+from titra.experiments.identity import WORDS, arrays_digest, digest, scenario_digest
+from titra.experiments.runner import Workers, check_stop, titra_version
+from titra.experiments.variation import strategies_of
+from titra.io.limits import require_memory
+from titra.results import DAILY_COLUMNS
+from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.footprint import memory_bytes
 from titra.scenario.inputs import Inputs
 from titra.scenario.network import Network, to_network
-from titra.scenario.policy import Policy
+from titra.scenario.policy import Policy, require_policy
 from titra.scenario.schema import Scenario, require_scenario
 
 # A stretch between two looks at the stop signal covers about this many days of one person's life.
 _PERSON_DAYS_PER_STRETCH = 2e8
+_YEARLY_BYTES_PER_REGION = 14_000
 
 
-def replicate_seed(seed: int, replicate: int) -> int:
-    """The seed of one replicate. It depends on nothing else, and JSON holds it exactly."""
-    state = np.random.SeedSequence(seed, spawn_key=(replicate,)).generate_state(1, np.uint64)
-    return int(state[0]) >> 11
+def replicate_seeds(seed: int, n: int) -> list[int]:
+    """The seeds of the first `n` replicates. Each depends only on `seed` and its number, and fits JSON."""
+    sequences = (np.random.SeedSequence(seed, spawn_key=(number,)) for number in range(n))
+    return [int(sequence.generate_state(1, np.uint64)[0]) >> 11 for sequence in sequences]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +58,7 @@ class Setup:
     ) -> "Setup":
         """From what a user passed. The graph is converted once, here."""
         scenario, network = require_scenario(scenario), None if graph is None else to_network(graph)
-        if not isinstance(policy, Policy | None):
-            raise InputError(f"policy is a {type(policy).__name__}. Give what titra.solve_policy returns.")
+        policy = None if policy is None else require_policy(policy)
         return cls(scenario, network, policy, tuple(as_interventions(interventions)), person_class)
 
     @cached_property
@@ -69,11 +73,25 @@ class Setup:
     def peak_bytes(self) -> float:
         return memory_bytes(self.inputs)
 
+    def key(self, *, ignoring: Iterable[str] = ()) -> str:
+        """A hash of all that decides a run, but for its seed and users' own code."""
+        scenario = scenario_digest(self.scenario, ignoring=(*WORDS, "strategies", "sensitivity", *ignoring))
+        return digest(titra_version(), scenario, arrays_digest(self.network), arrays_digest(self.policy))
+
+    def strategies(self) -> dict[str, "Setup"]:
+        """One for each strategy. The policy goes to those with [boosters], or to all if none has."""
+        scenarios = strategies_of(self.scenario)
+        marked = any(each.boosters is not None for each in scenarios.values())
+        return {
+            name: replace(self, scenario=each, policy=None if marked and not each.boosters else self.policy)
+            for name, each in scenarios.items()
+        }
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "inputs"}
 
 
-class Trial:
+class ActiveRun:
     """A run under way. Only users' own code needs a Mesa model, which costs a Python call every day."""
 
     def __init__(self, setup: Setup, seed: int) -> None:
@@ -101,8 +119,18 @@ class Trial:
                 self._model.step()
 
 
+def require_room(setup: Setup, n_runs: int, executor: Workers) -> None:
+    """Refuse at once if one run, or the tables of them all, would not fit in this machine's memory."""
+    scenario, regions = setup.scenario, len(setup.inputs.regions)
+    daily = (scenario.days / scenario.record.every_days + 2) * len(DAILY_COLUMNS) * 8
+    by_year = (scenario.days / DAYS_PER_YEAR + 1) * regions * _YEARLY_BYTES_PER_REGION
+    if not hasattr(executor, "get_executor"):  # a cluster's workers judge their own memory
+        require_memory(setup.peak_bytes, f"A population of {setup.inputs.size:,} over {scenario.days:,} days")
+    require_memory(n_runs * (daily + by_year), f"Keeping the tables of {n_runs:,} runs")
+
+
 def simulate(setup: Setup, seed: int) -> AgentResults:
     """What `Model(..., rng=seed).run()` gives."""
-    trial = Trial(setup, seed)
-    trial.advance(setup.scenario.days)
-    return trial.simulation.results()
+    run = ActiveRun(setup, seed)
+    run.advance(setup.scenario.days)
+    return run.simulation.results()

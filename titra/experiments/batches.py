@@ -1,10 +1,10 @@
 """Batches of runs of either engine. A run that is asked for twice, or is on the shelf, is not made again."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,24 +13,20 @@ from titra.abm.people import lowest
 from titra.abm.simulation import Rng, Simulation
 from titra.abm.tables import people_table
 from titra.errors import InputError
-from titra.experiments.identity import WORDS, arrays_digest, digest, scenario_digest
-from titra.experiments.runner import Progress, Workers, run_tasks, titra_version
-from titra.experiments.trials import Setup, Trial, simulate
-from titra.io.limits import require_memory
+from titra.experiments.identity import digest
+from titra.experiments.runner import Progress, Workers, run_tasks
+from titra.experiments.single_run import ActiveRun, Setup, simulate
 from titra.io.store import Shelf
 from titra.kernels.engine import Purpose
-from titra.results import DAILY_COLUMNS, Results
-from titra.scenario.base import DAYS_PER_YEAR
+from titra.results import Results
 
-T = TypeVar("T")
 Product = Literal["full", "tables", "surveyed", "twin", "whole twin"]
 _Task = tuple[str, Product, int]
 
-SURVEYED_PEOPLE = 5000
+_SURVEYED_PEOPLE = 5000
 _TWINS = ("twin", "whole twin")
 _RICHER: dict[Product, Product] = {"tables": "surveyed", "twin": "whole twin"}
 _SURVEY_DRAW = 0x737572766579
-_YEARLY_BYTES_PER_REGION = 14_000
 
 
 @dataclass(frozen=True)
@@ -52,7 +48,7 @@ def run_jobs(
 ) -> list[Any]:
     """The product of each job. All must share their users' code, which no key can describe."""
     # Prices reach a run only through its policy.
-    keys = {setup: setup_key(setup, ignoring=("economics",)) for setup in {job.setup for job in jobs}}
+    keys = {setup: setup.key(ignoring=("economics",)) for setup in {job.setup for job in jobs}}
     wanted = [(keys[job.setup], job.product, job.seed) for job in jobs]
     asked = set(wanted)
     richer = {task: (task[0], _RICHER.get(task[1], task[1]), task[2]) for task in wanted}
@@ -70,11 +66,6 @@ def run_jobs(
     return [made[task] if task in made else _tables_within(made[richer[task]]) for task in wanted]
 
 
-def setup_key(setup: Setup, *, ignoring: Sequence[str] = ()) -> str:
-    scenario = scenario_digest(setup.scenario, ignoring=(*WORDS, "strategies", "sensitivity", *ignoring))
-    return digest(titra_version(), scenario, arrays_digest(setup.network), arrays_digest(setup.policy))
-
-
 def open_shelf(store: str | Path | Shelf | None, setup: Setup, rng: Rng) -> Shelf | None:
     """The shelf that `store=` names."""
     if store is None or isinstance(store, Shelf):
@@ -88,51 +79,9 @@ def open_shelf(store: str | Path | Shelf | None, setup: Setup, rng: Rng) -> Shel
             "store cannot be used with your own interventions or person class, since a change in their code "
             "would go unnoticed. Leave it out, or use the scenario's [[interventions]]."
         )
-    from titra.experiments.saving import CODEC  # it knows the classes that are built on this module
+    from titra.experiments.stored import CODEC  # it knows the classes that are built on this module
 
     return Shelf(Path(store), CODEC)
-
-
-def shelved(shelf: Shelf | None, key: Callable[[], str], make: Callable[[], T]) -> T:
-    """What `make` gives, from the shelf if it is there."""
-    if shelf is None:
-        return make()
-    value: T | None = shelf.load(key())
-    if value is None:
-        value = make()
-        shelf.save(key(), value)
-    return value
-
-
-def with_policy(
-    setup: Setup, seed: int, executor: Workers, progress: Progress | None, shelf: Shelf | None = None
-) -> Setup:
-    """The same setup, with the policy that [boosters] asks for unless it has one."""
-    if setup.policy is not None or setup.scenario.boosters is None:
-        return setup
-    from titra.experiments.policy.solve import solve_policy
-
-    solve = partial(
-        solve_policy,
-        setup.scenario,
-        rng=seed,
-        graph=setup.network,
-        interventions=setup.interventions,
-        person_class=setup.person_class,
-        executor=executor,
-        progress=progress,
-    )
-    return replace(setup, policy=shelved(shelf, lambda: digest("policy", setup_key(setup), seed), solve))
-
-
-def require_room(setup: Setup, n_runs: int, executor: Workers = None) -> None:
-    """Refuse at once if one run, or the tables of them all, would not fit in this machine's memory."""
-    scenario, regions = setup.scenario, len(setup.inputs.regions)
-    daily = (scenario.days / scenario.record.every_days + 2) * len(DAILY_COLUMNS) * 8
-    by_year = (scenario.days / DAYS_PER_YEAR + 1) * regions * _YEARLY_BYTES_PER_REGION
-    if not hasattr(executor, "get_executor"):  # a cluster's workers judge their own memory
-        require_memory(setup.peak_bytes, f"A population of {setup.inputs.size:,} over {scenario.days:,} days")
-    require_memory(n_runs * (daily + by_year), f"Keeping the tables of {n_runs:,} runs")
 
 
 def tables_of(results: Results) -> Results:
@@ -187,17 +136,17 @@ def _make(setups: dict[str, Setup], task: _Task) -> Any:
     if product != "surveyed":
         results = simulate(setup, seed)
         return results if product == "full" else tables_of(results)
-    trial = Trial(setup, seed)
-    samples = [_survey(trial.simulation)]
+    run = ActiveRun(setup, seed)
+    samples = [_survey(run.simulation)]
     if setup.scenario.days:
-        trial.advance(setup.scenario.days)
-        samples.append(_survey(trial.simulation))
-    return trial.simulation.results(), pd.concat(samples, ignore_index=True)
+        run.advance(setup.scenario.days)
+        samples.append(_survey(run.simulation))
+    return run.simulation.results(), pd.concat(samples, ignore_index=True)
 
 
 def _survey(simulation: Simulation) -> pd.DataFrame:
     world = simulation.world
     living = world.alive()
-    chosen = lowest(living, world.draws(living, Purpose.FOR_USER, _SURVEY_DRAW), SURVEYED_PEOPLE)
+    chosen = lowest(living, world.draws(living, Purpose.FOR_USER, _SURVEY_DRAW), _SURVEYED_PEOPLE)
     table = people_table(simulation, chosen).assign(day=np.int64(world.day))
     return table[["day", "age_years", "titre", "region", "state", "doses"]]

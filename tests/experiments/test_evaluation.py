@@ -4,7 +4,7 @@ import pytest
 
 import titra
 from tests.experiments.studies import BOOSTED, Pickling, assert_same, sir, two_strategies
-from titra.experiments import jobs, trials
+from titra.experiments import batches, single_run
 
 VARIED = {"disease.r0": [0.2], "economics.discount_per_year": [0.1]}
 
@@ -47,7 +47,7 @@ def test_each_sensitivity_value_is_a_run_at_that_value(evaluation, seed):
     table = evaluation.sensitivity
     assert table["value"].tolist()[::2] == ["2", "0.2", "0.03", "0.1"]
     assert table["is_base"].tolist()[::2] == [True, False, True, False]
-    assert set(table["engine"]) == {"agents"} and set(table["replicates"]) == {4}
+    assert set(table["replicates"]) == {4}
     for key, value in [("disease.r0", 2), ("disease.r0", 0.2), ("economics.discount_per_year", 0.1)]:
         rows = table[(table["key"] == key) & (table["value"] == str(value))].reset_index()
         direct = titra.run(two_strategies().replace({key: value}), replicates=4, rng=seed)
@@ -58,7 +58,7 @@ def test_each_sensitivity_value_is_a_run_at_that_value(evaluation, seed):
 
 def test_strategies_that_differ_only_in_price_share_their_runs(monkeypatch):
     made = []
-    monkeypatch.setattr(jobs, "simulate", lambda *task: made.append(task) or trials.simulate(*task))
+    monkeypatch.setattr(batches, "simulate", lambda *task: made.append(task) or single_run.simulate(*task))
     scenario = sir(strategies={"cheap": {"economics.case_cost": 1}, "dear": {"economics.case_cost": 10}})
     costs = titra.run(scenario, replicates=3, rng=1).summary["cost"]
     assert len(made) == 2 and costs[1] == pytest.approx(10 * costs[0])

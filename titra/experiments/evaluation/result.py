@@ -1,7 +1,7 @@
 """What `titra.run` returns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -49,16 +49,13 @@ class Evaluation:
         seed: The `rng` that repeats everything here.
         strategies: By name, the baseline first. A scenario without [strategies] has one, "baseline".
         ranking: Costs, health and the choice, from the agents. `str(ranking)` is the verdict in words.
-        check: The baseline's agents against its twin, as from `titra.compare`; None with one
-            replicate, or without a twin.
+        check: The baseline's agents against its twin, as from `titra.compare`, except that its `twin`
+            keeps only the tables. None with one replicate, or without a twin.
         sensitivity: How the conclusion moves with each value of [sensitivity]; no rows without that table.
-            A row per `key`, `value` (as text) and `strategy`, with the `engine`, the number of
-            `replicates`, the strategy that is `best` at that value, and the columns of `ranking.table`
-            (`cases`, `cost`, `net_benefit`, each with `_low` and `_high`; `rank`; ...). Each key starts
-            with the scenario's own value, marked `is_base`, on the same replicates as the others.
+            A row per `key`, `value` (as text) and `strategy`, with the strategy that is `best` at that
+            value and the columns of `summary`. Each key starts with the scenario's own value, marked
+            `is_base`, on the same replicates as the others.
         notes: Plain sentences on what was assumed, adjusted or left out.
-        passed: What `run` was given beside the scenario: the SHA-256 of a `graph` or `policy`, and the
-            names of `interventions` and a `person_class`.
         versions: Of Titra, its libraries, Python and the system, where it was run.
     """
 
@@ -69,8 +66,8 @@ class Evaluation:
     check: Comparison | None
     sensitivity: pd.DataFrame
     notes: tuple[str, ...]
-    passed: dict[str, Any] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str]
+    _arguments: dict[str, Any]  # of `outputs.Study`
 
     @property
     def n_replicates(self) -> int:
@@ -101,9 +98,9 @@ class Evaluation:
             report: A page for report.html, as `titra.viz.render_report` makes it.
             overwrite: Whether the results of another scenario in that folder may be replaced.
         """
-        from titra.experiments.saving import save_results
+        from titra.experiments.evaluation.folder import save_results
 
-        save_results(self, Path(folder), report=report, overwrite=overwrite)
+        save_results(self, folder, report=report, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<Evaluation of {self.scenario.name}: {', '.join(self.strategies)}. {self.ranking}>"

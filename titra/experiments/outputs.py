@@ -1,0 +1,170 @@
+"""The files of one piece of work: written together with a manifest, and never over another's unasked."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import platform
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pandas as pd
+
+from titra.errors import InputError
+from titra.experiments.identity import digest, scenario_digest
+from titra.io.archive import require_writable
+from titra.io.store_text import to_json, write_csv
+from titra.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Content: TypeAlias = "str | pd.DataFrame | Figure | bytes | Callable[[Path], object]"
+"""Text, a table for CSV, a figure for PNG, bytes, or a function that writes to a path."""
+
+MANIFEST_FORMAT = 1
+_LIBRARIES = ("titra", "mesa", "networkx", "numpy", "pandas", "scipy")
+_DPI = 130
+_REMEDY = "Choose another folder with --out, or pass --overwrite (in Python, overwrite=True)."
+
+
+@dataclass(frozen=True)
+class Study:
+    """What tells one piece of work from another. A seed or a number of runs does not.
+
+    Attributes:
+        arguments: Names and hashes of what was given beside the scenario, such as a graph.
+    """
+
+    scenario: Scenario
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def sha256(self) -> str:
+        return digest(scenario_digest(self.scenario, ignoring=("description", "sources")), self.arguments)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The names that one kind of work owns in a folder. Other files there are left alone."""
+
+    manifest: str
+    names: tuple[str, ...]
+
+    def claim(self, folder: Path, study: Study, *, overwrite: bool) -> None:
+        """Refuse a folder that cannot be written, or that holds what this study did not make."""
+        present = require_writable(folder, (self.manifest, *self.names))
+        if overwrite or not present:
+            return
+        try:
+            earlier = json.loads((folder / self.manifest).read_bytes())
+            if later := earlier["format"] > MANIFEST_FORMAT:
+                found = f"results of format {earlier['format']}, from a later Titra"
+            elif earlier["study_sha256"] == study.sha256:
+                return
+            elif earlier["name"] != study.scenario.name:
+                found = f"the results of another scenario, '{earlier['name']}'"
+            elif earlier["arguments"] != study.arguments:
+                found = "the results of this scenario with other data or arguments"
+            else:
+                found = "the results of this scenario with other values"
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
+            later, found = False, f"{present[-1]}, but no whole {self.manifest} says of which scenario"
+        raise InputError(f"{folder} holds {found}. {'Upgrade Titra to read them. ' * later}{_REMEDY}")
+
+    def write(
+        self,
+        folder: Path,
+        study: Study,
+        contents: Mapping[str, Content | None],
+        facts: Mapping[str, Any],
+        *,
+        overwrite: bool,
+    ) -> list[str]:
+        """Write the files that have content, and remove those of our names that have none.
+
+        `facts` go into the manifest. Returns the names that were written, the manifest last.
+        """
+        self.claim(folder, study, overwrite=overwrite)
+        given = {name: content for name, content in contents.items() if content is not None}
+        # The manifest leads, so that after a kill in between the same command may write here again.
+        with staged(folder, list(dict.fromkeys((self.manifest, *self.names, *given)))) as put:
+            hashes = {name: put(name, content) for name, content in given.items()}
+            put(self.manifest, to_json({**_heading(study), **facts, "outputs": hashes}))
+        return [*given, self.manifest]
+
+
+def as_folder(folder: str | Path) -> Path:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"The path of a folder is needed, not {folder!r}. Give a string or a Path.")
+    return Path(folder)
+
+
+def installed_versions() -> dict[str, str]:
+    system = {"python": platform.python_version(), "system": f"{platform.system()} {platform.machine()}"}
+    return {name: version(name) for name in _LIBRARIES} | system
+
+
+@contextmanager
+def staged(folder: Path, names: Sequence[str]) -> Iterator[Callable[[str, Content], str]]:
+    """A function that writes a file to a hidden folder and returns its SHA-256.
+
+    Once all are whole they take their places, in the order of `names`. A name that got none is removed.
+    """
+    prefix = f".saving-{names[0]}-"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for abandoned in folder.glob(f"{prefix}*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        with tempfile.TemporaryDirectory(prefix=prefix, dir=folder, ignore_cleanup_errors=True) as hidden:
+            try:
+                yield lambda name, content: _write(Path(hidden, name), content)
+            except InputError as error:
+                raise InputError(str(error).replace(hidden, str(folder))) from None
+            for name in names:
+                if Path(hidden, name).exists():
+                    (folder / name).parent.mkdir(exist_ok=True)
+                    Path(hidden, name).replace(folder / name)
+                else:
+                    (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: the results cannot be written: {error.strerror or error}. Earlier results are "
+            "untouched. Free some space or choose another folder."
+        ) from None
+
+
+def _write(path: Path, content: Content) -> str:
+    path.parent.mkdir(exist_ok=True)
+    if isinstance(content, str | bytes):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    elif isinstance(content, pd.DataFrame):
+        with path.open("wb") as table:
+            write_csv(content, table)
+    elif callable(content):
+        content(path)
+    else:
+        content.savefig(path, dpi=_DPI)
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _heading(study: Study) -> dict[str, Any]:
+    scenario = study.scenario
+    return {
+        "format": MANIFEST_FORMAT,
+        "name": scenario.name,
+        "study_sha256": study.sha256,
+        "scenario": scenario.to_dict(),
+        "inputs": {path: file.sha256 for path, file in scenario.files.items()},
+        "arguments": study.arguments,
+        "versions": installed_versions(),
+    }

@@ -1,0 +1,14 @@
+"""Words that the pages and the command line share. Importing them does not import matplotlib."""
+
+from titra.scenario.base import DAYS_PER_YEAR
+
+
+def counted(n: float, noun: str) -> str:
+    return f"{n:,.10g} {noun}{'s' * (n != 1)}"
+
+
+def length(days: int) -> str:
+    """A run's duration, in days or years."""
+    if days < 2 * DAYS_PER_YEAR:
+        return counted(days, "day")
+    return counted(round(days / DAYS_PER_YEAR, 1), "year")
