@@ -140,6 +140,13 @@ def choice(name: str, value: str, choices: Sequence[str]) -> None:
         raise InputError(f"{name} cannot be {value!r}. {suggest(str(value), choices)}")
 
 
+def flag(name: str, value: object) -> bool:
+    """True or False, and nothing that Python merely takes for one, such as the text "false"."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} cannot be {value!r}. Give True or False.")
+    return bool(value)
+
+
 def instance(name: str, value: object, kind: type[T], remedy: str) -> T:
     """The value, if it is of this class."""
     if not isinstance(value, kind):

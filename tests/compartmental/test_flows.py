@@ -108,3 +108,14 @@ def test_mistakes_are_named(mistake, message):
     with pytest.raises(InputError, match=message):
         mistake(system)
         system.solve([0, 10])
+
+
+def test_any_rule_may_be_a_constant():
+    system = FlowSystem()
+    system.compartment("people", 10)
+    system.derive("risk", 0.5)
+    system.flow("people", None, rate=lambda _, x: x["risk"])
+    system.variable("price", 1, change=-0.25)
+    system.total("rent", [2, 3], shape=(2,))
+    end = {name: values[-1] for name, values in system.solve([0, 2], switch_times=1).items()}
+    assert (end["people"], end["price"], *end["rent"]) == pytest.approx((10 / np.e, 0.5, 4, 6))

@@ -153,3 +153,19 @@ def test_strategies_share_each_draw(seed):
 def test_bad_input(call):
     with pytest.raises(InputError):
         call()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: economics.discounted_years(10, age_weighting="false"), "True or False"),
+        (lambda: economics.quality_adjusted_years(1, discrete="no"), "True or False"),
+        (lambda: economics.total_cost(economics.sick_pay(5), count_transfers=None), "True or False"),
+        (lambda: economics.unit_cost({"dose_price": 5}, "dose"), "scenario.economics"),
+        (lambda: draw_outcomes(pd.DataFrame(), {}), "not a function"),
+        (lambda: draw_outcomes(pd.DataFrame, [1, 2]), "Give a dict"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call()

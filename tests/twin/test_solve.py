@@ -240,7 +240,7 @@ def test_extreme_values_run(changes):
     [
         (lambda: solve_twin("slovakia"), "Scenario is needed"),
         (lambda: solve_twin(build(), refine=0), "refine"),
-        (lambda: solve_twin(build(), policy="yearly"), "Policy is needed"),
+        (lambda: solve_twin(build(), policy="yearly"), "Give a Policy"),
         (lambda: solve_twin(build(BOOSTED)), "needs a policy"),
         (lambda: solve_twin(build(campaign(regions=["west"]))), "no region 'west'"),
     ],

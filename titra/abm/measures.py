@@ -37,21 +37,18 @@ class Measures:
         self.measures = inputs.scenario.interventions
         self.progress = [Progress() for _ in self.measures]
         self.user_scale = np.ones_like(world["contact_scale"])
-        self.regions = np.zeros((len(self.measures), world.n_regions), dtype=bool)
-        for index, measure in enumerate(self.measures):
-            self.regions[index, inputs.region_indices(measure.regions, f"interventions[{index}].regions")] = (
-                True
-            )
+        self.regions = inputs.measure_regions
         self.update_offers()
 
     def act(self) -> float:
         """Do what is due as today begins. Returns the next day on which anything may be due."""
         day, wake, changed = self.world.day, math.inf, False
         for index, (measure, progress) in enumerate(zip(self.measures, self.progress, strict=True)):
-            if self._next_start(index) <= day:
+            if (spell := self._next_spell(index))[0] <= day:
+                progress.spells.append(spell)
                 self._start(index)
             changed |= bool(progress.spells) and day in progress.spells[-1]
-            wake = min(wake, max(self._next_start(index), day + 1))
+            wake = min(wake, max(self._next_spell(index)[0], day + 1))
             if not progress.in_force(day):
                 wake = day + 1 if measure.after_detected else wake
                 continue
@@ -98,20 +95,15 @@ class Measures:
     def _layers(self, measure: kinds.Measure) -> list[int]:
         return [LAYERS.index(name) for name in kinds.layers_of(measure, self.inputs.layers)]
 
-    def _next_start(self, index: int) -> float:
+    def _next_spell(self, index: int) -> tuple[float, float]:
+        """The days [from, until) of a measure's next spell, or infinity while none is in sight."""
         measure, spells, day = self.measures[index], self.progress[index].spells, self.world.day
         if measure.after_detected is None:
-            if spells and not measure.every_days:
-                return math.inf
-            return measure.first_day(self.inputs.scenario.start) + int(
-                len(spells) * (measure.every_days or 0)
-            )
+            return kinds.dated_spell(measure, self.inputs.scenario.start, len(spells))
         since = max(spells[-1][1] if spells else 0, day - (measure.within_days or day))
-        return (
-            day
-            if since < day and self._detected(index, since, day).size >= measure.after_detected
-            else math.inf
-        )
+        if since < day and self._detected(index, since, day).size >= measure.after_detected:
+            return day, day + (measure.days or math.inf)
+        return math.inf, math.inf
 
     def _detected(self, index: int, after_day: float, until_day: float) -> People:
         """Cases of a measure's regions detected after one day boundary and up to another."""
@@ -133,12 +125,6 @@ class Measures:
 
     def _start(self, index: int) -> None:
         measure, progress, world = self.measures[index], self.progress[index], self.world
-        progress.spells.append((world.day, math.inf))
-        until = world.day + measure.days if measure.days else math.inf
-        progress.spells[-1] = (
-            world.day,
-            min(until, self._next_start(index)) if measure.every_days else until,
-        )
         if isinstance(measure, kinds.ExtraDose | kinds.MovedDose):
             self.update_offers()
         elif isinstance(measure, kinds.Campaign):

@@ -1,6 +1,6 @@
 """Compartments, the flows between them and running totals, declared once and solved on SciPy."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from titra.arrays import Floats
-from titra.checks import number, numbers
+from titra.checks import figures, number, numbers
 from titra.compartmental.integrate import integrate
 from titra.errors import InputError, suggest
 
@@ -54,6 +54,13 @@ class Trajectory(Mapping[str, Floats]):
         return len(self._series)
 
 
+def _as_rule(name: str, rule: Rule | ArrayLike) -> Rule:
+    if callable(rule):
+        return rule
+    constant = figures(f"rule of '{name}'", rule)
+    return lambda _time, _state: constant
+
+
 class FlowSystem:
     """A deterministic compartmental model. A flow takes from its source what it gives to its target.
 
@@ -84,20 +91,22 @@ class FlowSystem:
         start = numbers(f"compartment '{name}'", initial)
         self._add(name, start, "infected" if infected else "compartment", 0.0)
 
-    def variable(self, name: str, initial: ArrayLike, *, change: Rule, minimum: float = -np.inf) -> None:
+    def variable(
+        self, name: str, initial: ArrayLike, *, change: Rule | ArrayLike, minimum: float = -np.inf
+    ) -> None:
         """Declare a state that is not people, such as a price, by its derivative. It stops at `minimum`."""
         self._add(name, numbers(f"variable '{name}'", initial, low=minimum), "variable", minimum)
-        self._changes[name] = change
+        self._changes[name] = _as_rule(name, change)
 
-    def total(self, name: str, integrand: Rule, *, shape: tuple[int, ...] = ()) -> None:
+    def total(self, name: str, integrand: Rule | ArrayLike, *, shape: tuple[int, ...] = ()) -> None:
         """Declare the integral of a rule from the first time on, such as a cost or person-days."""
         self._add(name, np.zeros(shape), "total", -np.inf)
-        self._changes[name] = integrand
+        self._changes[name] = _as_rule(name, integrand)
 
-    def derive(self, name: str, rule: Rule) -> None:
+    def derive(self, name: str, rule: Rule | ArrayLike) -> None:
         """Name a value that several rules share, such as a control. It may use those derived before it."""
         self._check_new(name)
-        self._derived[name] = rule
+        self._derived[name] = _as_rule(name, rule)
 
     def flow(
         self,
@@ -133,8 +142,7 @@ class FlowSystem:
                 "Choose as many with leaving= as with entering=."
             )
         if not callable(size):
-            constant = numbers(place, size, shape=shapes[0], broadcast=True)
-            size = lambda _time, _state: constant  # noqa: E731
+            size = _as_rule(place, numbers(place, size, shape=shapes[0], broadcast=True))
         if total is not None:
             count = np.zeros_like(self._stocks[ends[0][0]].initial)
             known = self._stocks.get(total)
@@ -142,9 +150,7 @@ class FlowSystem:
                 self._add(total, count, "total", -np.inf)
         self._flows.append(_Flow(source, target, size, rate is not None, ends[0][1], entering, total))
 
-    def solve(
-        self, times: ArrayLike, *, switch_times: Iterable[float] = (), tolerance: float = 1e-9
-    ) -> Trajectory:
+    def solve(self, times: ArrayLike, *, switch_times: ArrayLike = (), tolerance: float = 1e-9) -> Trajectory:
         """Integrate from `times[0]`, where the initial values hold, and report at each of `times`.
 
         List in `switch_times` the moments at which a rule jumps; write the rule as `time >= moment`.
@@ -165,7 +171,7 @@ class FlowSystem:
             start,
             moments,
             logarithmic=np.concatenate([np.full(s.initial.size, s.kind == "infected") for s in stocks]),
-            switch_times=[number("switch_times", moment, low=-np.inf) for moment in switch_times],
+            switch_times=figures("switch_times", switch_times).ravel().tolist(),
             tolerance=number("tolerance", tolerance, low=1e-13, high=1e-2),
         )
         noise = 1e3 * tolerance * (np.abs(start).max() or 1)
@@ -198,7 +204,7 @@ class FlowSystem:
     def _selection_shape(self, place: str, name: str, at: Any) -> tuple[int, ...]:
         known = [key for key, stock in self._stocks.items() if stock.kind in ("compartment", "infected")]
         if name not in known:
-            raise InputError(f"{place}: there is no compartment '{name}'. {suggest(name, known)}")
+            raise InputError(f"{place}: there is no compartment '{name}'. {suggest(str(name), known)}")
         initial = self._stocks[name].initial
         try:
             chosen = np.arange(initial.size).reshape(initial.shape)[at]

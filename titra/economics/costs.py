@@ -49,7 +49,7 @@ def total_cost(
     `count_transfers` adds them, as Hudečková, Ševčovič et al. do.
     """
     checks.choice("perspective", perspective, PERSPECTIVES)
-    if count_transfers and perspective != "societal":
+    if checks.flag("count_transfers", count_transfers) and perspective != "societal":
         raise InputError("count_transfers cannot apply. Remove it, or take the societal perspective.")
     table = checks.columns("The cost table", costs, ("payer", "kind", "cost"))
     for kind in table["kind"].unique():

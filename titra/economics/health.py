@@ -45,7 +45,7 @@ def discounted_years(
             "age_years": checks.figures("age_years", age_years, low=0),
         }
     )
-    if not age_weighting:
+    if not checks.flag("age_weighting", age_weighting):
         return span * exprel(-rate * span)
     decay = rate + _AGE_WEIGHT_DECAY_PER_YEAR
     bracket = -(decay * age + 1) * np.expm1(-decay * span) - decay * span * np.exp(-decay * span)
@@ -70,7 +70,7 @@ def quality_adjusted_years(
     if weight.ndim > 1:
         raise InputError("quality and years have more than one dimension. Give one entry for each spell.")
     ends = np.concatenate([[0], np.cumsum(span)])
-    if discrete and rate > 0:
+    if checks.flag("discrete", discrete) and rate > 0:
         whole = np.floor(ends)
         factor = np.exp(-whole * np.log1p(rate))
         worth = -np.expm1(-whole * np.log1p(rate)) * (1 + rate) / rate + (ends - whole) * factor

@@ -36,6 +36,7 @@ def draw_outcomes(
     strategy, so that the strategies share each draw. `inputs` maps names to frozen SciPy distributions, from
     which `draws` (1,000 by default) are taken, or is a table that holds one draw in each row.
     """
+    _check_model(model, {} if isinstance(inputs, pd.DataFrame) else inputs)
     if isinstance(inputs, pd.DataFrame):
         if draws is not None or rng is not None:
             raise InputError("draws and rng cannot apply to a table of inputs, whose rows are the draws.")
@@ -115,6 +116,7 @@ def tornado(
     its `low` and `high` value, the incremental net benefit `at_low`, `at_base` and `at_high`, and the
     `swing`.
     """
+    _check_model(model, inputs)
     threshold = checks.number("willingness_to_pay", willingness_to_pay)
     ranges = {name: checks.figures(f"The input '{name}'", values) for name, values in inputs.items()}
     for name, values in ranges.items():
@@ -142,6 +144,13 @@ def tornado(
     table = pd.DataFrame(rows, columns=["input", "low", "high", "at_low", "at_base", "at_high"])
     table["swing"] = (table["at_high"] - table["at_low"]).abs()
     return table.sort_values("swing", ascending=False, kind="stable", ignore_index=True)
+
+
+def _check_model(model: object, inputs: object) -> None:
+    if not callable(model):
+        raise InputError("model is not a function. Give one from a dict of inputs to a table of strategies.")
+    if not isinstance(inputs, Mapping):
+        raise InputError(f"inputs cannot be of type {type(inputs).__name__}. Give a dict, by name.")
 
 
 def _by_draw(draws: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -187,7 +187,10 @@ def label_bands(
     )
     labels = [label for label in parsed if label]
     if len(labels) > 1 and are_group_numbers(labels, column):
-        problem = "the age groups are numbered, and their ages not given. Give them, as in age_edges_years = [0, 5, 15]."
+        problem = (
+            "the age groups are numbered, and their ages not given. "
+            "Give them, as in age_edges_years = [0, 5, 15]."
+        )
         raise table.error(problem, None, column)
     for text in texts:
         if re.search("|".join(MONTHS), text.lower()) and (label := parse_age(text)) and label.kind == "range":

@@ -3,11 +3,9 @@
 import math
 from typing import Annotated, ClassVar, Self
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from titra.scenario.base import DAYS_PER_YEAR, NonNegative, Number, Positive, Shape, Share, Table
+from titra.scenario.base import NonNegative, Number, Positive, Shape, Share, Table
 
 
 class Disease(Table):
@@ -64,10 +62,6 @@ class Season(Table):
     """The rise at the peak, as a share of the mean."""
     peak_day_of_year: Annotated[Number, Field(ge=0, le=366)] = 15
     """Days from 1 January to the peak."""
-
-    def factor(self, days_since_new_year: ArrayLike) -> NDArray[np.float64]:
-        phase = (np.asarray(days_since_new_year, dtype=np.float64) - self.peak_day_of_year) / DAYS_PER_YEAR
-        return np.asarray(1 + self.amplitude * np.cos(2 * np.pi * phase))
 
 
 class Recovery(Table):

@@ -1,7 +1,9 @@
 """The [[interventions]] tables: public-health measures, and when each is in force."""
 
+import math
 from collections.abc import Sequence
 from datetime import date
+from itertools import count, takewhile
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -46,17 +48,6 @@ class Measure(Table):
     def first_day(self, start: date) -> int:
         """The day of the first start, for a measure without a trigger."""
         return (self.from_date - start).days if self.from_date else self.from_day or 0
-
-    def windows(self, start: date, last_day: int) -> list[tuple[int, int]]:
-        """The spells [from, until) of a measure without a trigger, up to `last_day`."""
-        first = self.first_day(start)
-        rounds = int((last_day - first) / self.every_days) + 1 if self.every_days else 1
-        starts = [first + int(n * (self.every_days or 0)) for n in range(rounds)]
-        return [
-            (begin, min(begin + (self.days or last_day), following, last_day))
-            for begin, following in zip(starts, [*starts[1:], last_day], strict=False)
-            if begin < last_day
-        ]
 
 
 class ExtraDose(Measure):
@@ -214,6 +205,27 @@ AnyMeasure = Annotated[
     | Introduction,
     Field(discriminator="kind"),
 ]
+
+
+def dated_spell(measure: Measure, start: date, number: int) -> tuple[float, float]:
+    """The days [from, until) of a measure's spell, counted from 0, if it has no trigger.
+
+    Infinity stands for an end, or a spell, that never comes.
+    """
+
+    def begins(spell: int) -> float:
+        if spell and not measure.every_days:
+            return math.inf
+        return measure.first_day(start) + int(spell * (measure.every_days or 0))
+
+    return begins(number), min(begins(number) + (measure.days or math.inf), begins(number + 1))
+
+
+def dated_spells(measure: Measure, start: date, last_day: int) -> list[tuple[int, int]]:
+    """All such spells, cut off at `last_day`."""
+    spells = (dated_spell(measure, start, number) for number in count())
+    begun = takewhile(lambda spell: spell[0] < last_day, spells)
+    return [(int(begin), int(min(until, last_day))) for begin, until in begun]
 
 
 def layers_of(measure: Measure, present: tuple[str, ...]) -> tuple[str, ...]:

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from titra import io
+from titra.arrays import Floats
 from titra.errors import InputError
 from titra.scenario.base import DAYS_PER_MONTH
+from titra.scenario.dates import born_between
 from titra.scenario.files import DataFile
-from titra.scenario.initial import PastDose
 from titra.scenario.measures import ExtraDose, MovedDose, rank_in_kind
 from titra.scenario.vaccination import Dose
 
@@ -39,12 +40,12 @@ class Offer:
     spread_days: float
     born_from: float
     born_below: float
-    birth_edges: NDArray[np.float64]
-    coverage: NDArray[np.float64]
+    birth_edges: Floats
+    coverage: Floats
     failure: float
     past: bool = False
 
-    def coverage_at(self, birth_days: ArrayLike) -> NDArray[np.float64]:
+    def coverage_at(self, birth_days: ArrayLike) -> Floats:
         """Shape (regions, people), whether or not they are born within the offer's days."""
         return self.coverage[:, np.searchsorted(self.birth_edges, birth_days, side="right")]
 
@@ -66,7 +67,7 @@ def routine_offers(inputs: Inputs) -> tuple[Offer, ...]:
     remaining = {number: [offer] for number, offer in present.items()}
     for entry in history.doses:
         past = replace(_offer(inputs, entry.dose, entry), past=True)
-        past = past.within(*inputs.born_between(entry.first_cohort, entry.last_cohort))
+        past = past.within(*born_between(entry, scenario.start))
         if entry.failure is not None:
             past = replace(past, failure=entry.failure)
         offers.append(past.within(-math.inf, -past.age_days))
@@ -94,8 +95,7 @@ def amend_offers(
     for index, measure in enumerate(inputs.scenario.interventions):
         if not isinstance(measure, ExtraDose | MovedDose):
             continue
-        here = np.zeros_like(everywhere)
-        here[inputs.region_indices(measure.regions, f"interventions[{index}].regions")] = True
+        here = inputs.measure_regions[index]
         for begin, end in spells.get(index, ()):
             if isinstance(measure, ExtraDose):
                 dose = Dose(age_months=measure.age_months, coverage=measure.coverage)
@@ -133,7 +133,7 @@ def _without(offers: list[Offer], born_from: float, born_below: float) -> list[O
 def _offer(
     inputs: Inputs,
     number: int,
-    dose: Dose | PastDose,
+    dose: Dose,
     coverage: float | DataFile | None = None,
     trend: bool = True,
 ) -> Offer:
@@ -150,9 +150,7 @@ def _offer(
     return _with_trend(inputs, offer) if trend else offer
 
 
-def _read_coverage(
-    inputs: Inputs, file: DataFile, number: int, age_days: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _read_coverage(inputs: Inputs, file: DataFile, number: int, age_days: float) -> tuple[Floats, Floats]:
     table = file.read(io.read_coverage).dropna(subset="coverage")
     if table["dose"].nunique() > 1:
         table = table[table["dose"] == number]
@@ -163,7 +161,7 @@ def _read_coverage(
         table, by = table.assign(cohort=inputs.scenario.start.year), "cohort"
     years = np.arange(int(table[by].min()), int(table[by].max()) + 1)
     shares = []
-    for rows in inputs.split_regions(table, file.path):
+    for rows in inputs.places.rows(table, file.path):
         if rows[by].duplicated().any():
             raise InputError(f"{file.path}: a region has two values for one {by}. Pick rows with `where`.")
         nearest = np.abs(years[:, None] - rows[by].to_numpy()).argmin(axis=1)

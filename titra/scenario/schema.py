@@ -132,8 +132,8 @@ class Scenario(Table):
 
     def strategy(self, name: str) -> Self:
         """The scenario with one strategy's overrides applied."""
-        if name not in self.strategies:
-            raise InputError(f"There is no strategy '{name}'. {suggest(name, self.strategies)}")
+        if name not in list(self.strategies):
+            raise InputError(f"There is no strategy '{name}'. {suggest(str(name), self.strategies)}")
         overrides = merging.plain(self.strategies[name])
         for key in overrides.keys() & {"strategies", "sensitivity"}:
             raise InputError(f"{key}: a strategy cannot have its own. Move it to the top level.")

@@ -13,7 +13,8 @@ from scipy.special import ndtri
 
 from titra.arrays import Floats
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.inputs import ByAge, Inputs
+from titra.scenario.inputs import Inputs
+from titra.scenario.rates import ByAge
 
 Indices = NDArray[np.intp]
 # The response takes the golden section, whose multiples are the most evenly spread.

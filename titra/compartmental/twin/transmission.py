@@ -19,6 +19,7 @@ from titra.scenario.measures import (
     Masks,
     Measure,
     SchoolClosure,
+    dated_spells,
     layers_of,
 )
 from titra.scenario.mixing import mixed_transmission_per_day
@@ -38,14 +39,14 @@ class Dated:
 def dated(inputs: Inputs, kind: type[M]) -> list[tuple[M, Dated]]:
     """The scenario's measures of one kind that start on a known day."""
     scenario = inputs.scenario
-    found: list[tuple[M, Dated]] = []
-    for index, measure in enumerate(scenario.interventions):
-        if isinstance(measure, kind):
-            here = np.zeros(len(inputs.regions), dtype=bool)
-            here[inputs.region_indices(measure.regions, f"interventions[{index}].regions")] = True
-            if not measure.after_detected:
-                found.append((measure, Dated(index, here, measure.windows(scenario.start, scenario.days))))
-    return found
+    return [
+        (
+            measure,
+            Dated(index, inputs.measure_regions[index], dated_spells(measure, scenario.start, scenario.days)),
+        )
+        for index, measure in enumerate(scenario.interventions)
+        if isinstance(measure, kind) and not measure.after_detected
+    ]
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from titra.arrays import Floats
-from titra.checks import choice, instance, number
+from titra.checks import choice, flag, instance, number
 from titra.economics.costs import ANTIBODY_TEST_EUR
 from titra.errors import InputError
 from titra.kernels.threads import thread_count
@@ -68,8 +69,8 @@ class BoosterCohort:
         With "titre", each person has the boundary for their own response and waning rate, unless `shared`.
         "test" and "age" are always shared. Shared policies come from a local search with several starts.
         """
-        choice("information", information, ("titre", "test", "age"))
-        if information == "titre" and not (shared and self._people_differ):
+        choice("information", information, get_args(Information))
+        if information == "titre" and not (flag("shared", shared) and self._people_differ):
             return self._per_person_policy()
         return self._shared_policy(information)
 
