@@ -6,7 +6,6 @@ import numpy as np
 
 from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices
-from titra.compartmental.twin.parcels import Parcels
 from titra.compartmental.twin.people import People
 from titra.compartmental.twin.transmission import dated
 from titra.errors import InputError
@@ -65,7 +64,7 @@ class Campaigns:
             np.flatnonzero(eligible & (parcels.doses < (campaign.doses_below or np.inf))), coverage
         )
         accepting.queues |= min(free)
-        self.people.parcels = Parcels.joined([parcels, accepting])
+        parcels.extend([accepting])
         self.queues.append(_Queue(campaign, min(free), end, day))
         return self.queues[-1]
 
@@ -95,7 +94,7 @@ class Campaigns:
             parcels.queues &= ~queue.bit
             self.queues.remove(queue)
         given = self.people.doses.give(lives, taking, np.full(taking.size, float(day)), day, rounded=False)
-        self.people.parcels = Parcels.joined([parcels, *given])
+        parcels.extend(given)
         return doses, np.diff(np.minimum(supply * np.arange(days + 1.0), doses.sum()))
 
     def _rank(self, campaign: Campaign, rows: Indices, day: int) -> Indices:

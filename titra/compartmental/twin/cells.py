@@ -196,7 +196,7 @@ class Cells:
             back = self.share_of_infected(exposure.left[self.returned_cell])
             added.append(people.release(back[parcels.life]))
         if added:
-            people.parcels = Parcels.joined([parcels, *added])
+            parcels.extend(added)
         return infections
 
     def share_of_infected(self, people_by_band: Floats) -> Floats:
@@ -210,11 +210,11 @@ class Cells:
         people, after = self._people, self.after
         parcels, log_boost = people.parcels, np.log(_boost_titre(people))
         rows = np.flatnonzero(after.boosting)
-        rivals = parcels.pick(rows)
+        boosted = parcels.pick(rows)
         odds = ratio(after.boosting[rows], after.boosting[rows] + after.chance[rows])[:, None]
-        rivals.at_risk = lost[rows] * odds * np.exp(-after.boosted_chance * force[rows] / 2)
-        rivals.infected[:] = 0
-        lost[rows] -= rivals.at_risk
+        boosted.at_risk = lost[rows] * odds * np.exp(-after.boosted_chance * force[rows] / 2)
+        boosted.infected[:] = 0
+        lost[rows] -= boosted.at_risk
         others = np.flatnonzero(
             parcels.immunised
             & ~parcels.recovered
@@ -225,10 +225,8 @@ class Cells:
         share = coarsened(
             -np.expm1(-rate * force[others]), parcels.weight[others], np.asarray(day + parcels.life[others])
         )
-        boosted = Parcels.joined([rivals, parcels.split(others, share, infected=False)])
-        boosted.set_titre(
-            slice(None), np.maximum(boosted.log_titre(day), log_boost), day, boosted.loss_per_day
-        )
+        boosted.extend([parcels.split(others, share, infected=False)])
+        boosted.set_titre(np.maximum(boosted.log_titre(day), log_boost), day, boosted.loss_per_day)
         return boosted
 
     @property

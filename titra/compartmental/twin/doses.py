@@ -75,19 +75,20 @@ class Doses:
                 taking.immunised[:, None], coarsened(works, taking.weight, day + taking.life), works
             )
         worked = taking.split(np.arange(taking.size), works)
-        worked.set_titre(slice(None), np.maximum(current, response), day, loss / DAYS_PER_YEAR)
+        worked.set_titre(np.maximum(current, response), day, loss / DAYS_PER_YEAR)
         worked.immunised[:], worked.recovered[:] = True, False
-        return [taking, self.lapse(worked, (until - day)[:, None])]
+        self.lapse(worked, (until - day)[:, None])
+        return [taking, worked]
 
-    def lapse(self, parcels: Parcels, days: float | Floats) -> Parcels:
+    def lapse(self, parcels: Parcels, days: float | Floats) -> None:
         """Where `vaccine.lasts_days` is set, move those who lose their titre within so many days."""
         if self.vaccine.lasts_days is None:
-            return parcels
+            return
         rows = np.flatnonzero(parcels.immunised & ~parcels.recovered & (parcels.level > NO_TITRE / 2))
         share = -np.expm1(-np.broadcast_to(days, (parcels.size, 1))[rows] / self.vaccine.lasts_days)
         lost = parcels.split(rows, share, infected=False)
-        lost.set_titre(slice(None), NO_TITRE, 0, 0)
-        return Parcels.joined([parcels, lost])
+        lost.set_titre(NO_TITRE, 0, 0)
+        parcels.extend([lost])
 
     def due(self, lives: Lives) -> Floats:
         """The day of each offer to each life, or infinity where it is not made."""
@@ -101,10 +102,10 @@ class Doses:
             self._due = np.concatenate([self._due, due])
         return self._due
 
-    def offer(self, lives: Lives, parcels: Parcels, start: float, end: float) -> Parcels:
+    def offer(self, lives: Lives, parcels: Parcels, start: float, end: float) -> None:
         """Make the routine offers that fall due from one day to another, in each life's order."""
         if not self.offers:
-            return parcels
+            return
         due = self.due(lives)
         called = np.flatnonzero(((due >= start) & (due < end)).any(axis=1))
         order = np.argsort(due[called], axis=1, kind="stable")
@@ -127,8 +128,9 @@ class Doses:
             given = self.give(
                 lives, taking, day[rows], end, rounded=int(slot) >= _EXACT_OFFERS, failure=failure
             )
-            waiting = Parcels.joined([waiting, *given]).merged(end, TITRE_CLASS_WIDTH, lives.phase)
-        return Parcels.joined([parcels, waiting])
+            waiting.extend(given)
+            waiting = waiting.merged(end, TITRE_CLASS_WIDTH, lives.phase)
+        parcels.extend([waiting])
 
     def _acceptance(self, lives: Lives, life: Indices, offers: Indices, answers: Indices) -> Floats:
         """The chance, by region, of accepting the last of these offers after such answers to the others."""
@@ -152,14 +154,14 @@ class Doses:
             finished = np.count_nonzero((due >= day) & np.isfinite(due), axis=1) == 0
             parcels.answers[finished[parcels.life]] = NO_ANSWERS
 
-    def review(self, lives: Lives, parcels: Parcels, start: float, end: float) -> tuple[Parcels, Floats]:
-        """Boost by the policy. Returns the parcels, and counts of shape (2, 2, lives, regions).
+    def review(self, lives: Lives, parcels: Parcels, start: float, end: float) -> Floats:
+        """Boost by the policy. Returns counts of shape (2, 2, lives, regions).
 
         The counts are boosters and tests: all of them, and those weighted by the person's susceptibility.
         """
         counts, policy = np.zeros((2, 2, *lives.alive.shape)), self.policy
         if policy is None:
-            return parcels, counts
+            return counts
         first, last = (np.searchsorted(policy.ages_years, lives.ages_years(day)) for day in (start, end))
         for turn in range(int((last - first).max(initial=0))):
             called = np.flatnonzero((first + turn < last) & lives.takes_boosters)
@@ -184,8 +186,8 @@ class Doses:
                 chance = coarsened(chance, seen.weight, day - seen.life)
             taken = chance.any(axis=1)
             taking = parcels.split(rows[taken], chance[taken], infected=False)
-            parcels = Parcels.joined([parcels, *self.give(lives, taking, day[taken], end, rounded=True)])
-        return parcels, counts
+            parcels.extend(self.give(lives, taking, day[taken], end, rounded=True))
+        return counts
 
     def _surviving(self, lives: Lives, called: Indices, days: Floats, end: float) -> Floats:
         chance = np.ones_like(lives.alive)

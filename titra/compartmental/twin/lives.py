@@ -94,11 +94,13 @@ def starting_cohorts(inputs: Inputs, per_year: int) -> tuple[Floats, Floats]:
 
 def cumulative(rates: ByAge, ages_years: Floats) -> Floats:
     """The integral of a yearly rate from birth to each age, of shape (ages, regions)."""
-    at_edges = np.cumsum(rates.values[:, :-1] * np.diff(rates.age_from), axis=1)
-    at_edges = np.pad(at_edges, ((0, 0), (1, 0))).T
+    by_band = np.ascontiguousarray(rates.values.T)
+    at_edges = np.zeros_like(by_band)
+    np.cumsum(by_band[:-1] * np.diff(rates.age_from)[:, None], axis=0, out=at_edges[1:])
     ages_years = np.maximum(ages_years, 0)
     band = np.searchsorted(rates.age_from, ages_years, side="right") - 1
-    return np.asarray(at_edges[band] + rates.values.T[band] * (ages_years - rates.age_from[band])[:, None])
+    within = ages_years - rates.age_from[band]
+    return np.asarray(at_edges.take(band, axis=0) + by_band.take(band, axis=0) * within[:, None])
 
 
 def survival(inputs: Inputs, from_years: Floats, to_years: Floats) -> Floats:

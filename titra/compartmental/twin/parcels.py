@@ -1,7 +1,7 @@
 """Parcels: the parts of a life that share a history of doses, and so one straight line of log titre."""
 
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,10 @@ class Parcels:
     recovered: NDArray[np.bool_]
     origin: Indices
 
+    def __post_init__(self) -> None:
+        # Longer arrays of which the columns are the start, so that `extend` seldom has to copy them.
+        self._room: dict[str, NDArray[Any]] = {}
+
     @classmethod
     def naive(cls, life: Indices, at_risk: Floats) -> Self:
         n = life.size
@@ -59,12 +63,6 @@ class Parcels:
             origin=np.full(n, -1, np.intp),
         )
 
-    @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        return cls(
-            *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls))
-        )
-
     @property
     def size(self) -> int:
         return self.life.size
@@ -80,16 +78,37 @@ class Parcels:
 
     def set_titre(
         self,
-        rows: NDArray[np.bool_] | slice,
         log_titre: float | Floats,
         day: float | Floats,
         loss: float | Floats,
+        *,
+        rows: NDArray[np.bool_] | bool = True,
     ) -> None:
-        self.loss_per_day[rows] = np.broadcast_to(loss, self.size)[rows]
-        self.level[rows] = (log_titre + self.loss_per_day * day)[rows]
+        np.copyto(self.loss_per_day, loss, where=rows)
+        np.copyto(self.level, log_titre + loss * day, where=rows)
 
-    def pick(self, rows: Indices) -> Self:
-        return type(self)(*(getattr(self, column.name).take(rows, axis=0) for column in fields(self)))
+    def pick(self, rows: Indices, *, spare: int = 0) -> Self:
+        """A copy of these rows, with room for `spare` more."""
+        room = {}
+        for column in fields(self):
+            values = getattr(self, column.name)
+            room[column.name] = np.empty((rows.size + spare, *values.shape[1:]), values.dtype)
+            # No row is out of range. In its default mode, `take` would copy through a buffer.
+            values.take(rows, axis=0, out=room[column.name][: rows.size], mode="clip")
+        picked = type(self)(*(values[: rows.size] for values in room.values()))
+        picked._room = room
+        return picked
+
+    def extend(self, parts: list[Self]) -> None:
+        """Add these parcels after our own."""
+        size, total = self.size, self.size + sum(part.size for part in parts)
+        for column in fields(self):
+            held, room = getattr(self, column.name), self._room.get(column.name)
+            if room is None or held.base is not room or len(room) < total:
+                room = self._room[column.name] = np.empty((total + total // 4, *held.shape[1:]), held.dtype)
+                room[:size] = held
+            np.concatenate([getattr(part, column.name) for part in parts], out=room[size:total])
+            setattr(self, column.name, room[:total])
 
     def split(self, rows: Indices, share: float | Floats, *, infected: bool = True) -> Self:
         """Move a share of these rows (a number, or by row and region) out into new parcels."""
@@ -118,10 +137,13 @@ class Parcels:
         key = self.life.astype(np.uint64) << np.uint64(40) | key >> np.uint64(24)
         rows = rows[np.argsort(key[rows], kind="stable")]
         leads = np.diff(key[rows], prepend=~key[rows[:1]]) != 0
-        result = self.pick(rows[leads])
+        result = self.pick(rows[leads], spare=self.size // 4)
         others, into = rows[~leads], np.cumsum(leads)[~leads] - 1
-        np.add.at(result.at_risk, into, self.at_risk[others])
-        np.add.at(result.infected, into, self.infected[others])
+        # Flat, because NumPy's fast path for `at` is for vectors only.
+        regions = self.at_risk.shape[1]
+        places = (into[:, None] * regions + np.arange(regions)).ravel()
+        np.add.at(result.at_risk.reshape(-1), places, self.at_risk.take(others, axis=0).ravel())
+        np.add.at(result.infected.reshape(-1), places, self.infected.take(others, axis=0).ravel())
         total = weight[rows[leads]] + np.bincount(into, weight[others], result.size)
         pull = weight[others] * (self.level[others] - result.level[into])
         result.level += np.bincount(into, pull, result.size) / total

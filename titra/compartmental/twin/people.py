@@ -46,11 +46,12 @@ class People:
             new = self.admit(birth_day[rows], people[rows], self.mothers(0) if infants else None)
             _, missed = self.inputs.past_shares(self.lives.birth_day[new.life])
             unreached = new.split(np.arange(new.size), missed[:, None])
-            new = Parcels.joined([self.doses.offer(self.lives, new, -np.inf, 0), unreached])
+            self.doses.offer(self.lives, new, -np.inf, 0)
+            new.extend([unreached])
             recovered, _ = self.inputs.past_shares(self.lives.birth_day[new.life])
             new.infected = new.at_risk * np.maximum(recovered, min(immune_share, 1))[:, None]
             new.at_risk -= new.infected
-            self.parcels = Parcels.joined([self.parcels, new])
+            self.parcels.extend([new])
             self.start_waning(0, 0)
             self.tidy(0)
 
@@ -66,7 +67,7 @@ class People:
         new = Parcels.naive(np.repeat(life, log_titres.size), np.tile(shares, (life.size, 1)))
         titres = np.tile(log_titres, life.size)
         born = self.lives.birth_day[new.life]
-        new.set_titre(titres > NO_TITRE, titres, born, np.log(2) / maternal.half_life_days)
+        new.set_titre(titres, born, np.log(2) / maternal.half_life_days, rows=titres > NO_TITRE)
         return new
 
     def _new_lives(self, birth_day: Floats, people: Floats) -> Lives:
@@ -126,13 +127,14 @@ class People:
             new = self.admit(birth_day, np.tile(births / cohorts, (cohorts, 1)), mothers)
             born = self.lives.birth_day[lives.size :]
             self.lives.alive[lives.size :] *= survival(inputs, 0 * born, (end - born) / DAYS_PER_YEAR)
-            self.parcels = Parcels.joined([self.parcels, new])
+            self.parcels.extend([new])
         return np.asarray(births)
 
     def vaccinate(self, start: float, end: float) -> Floats:
         """Routine doses, boosters and sudden losses of titre. Returns the counts of `Doses.review`."""
-        self.parcels = self.doses.offer(self.lives, self.doses.lapse(self.parcels, end - start), start, end)
-        self.parcels, counts = self.doses.review(self.lives, self.parcels, start, end)
+        self.doses.lapse(self.parcels, end - start)
+        self.doses.offer(self.lives, self.parcels, start, end)
+        counts = self.doses.review(self.lives, self.parcels, start, end)
         self.parcels.recovered &= self.parcels.log_titre(end) > self.log_midpoint
         return counts
 
@@ -143,8 +145,8 @@ class People:
             new = self.release(1 - ill[self.parcels.life])
             new.recovered[:] = True
             day = start + (end - start) * self.lives.phase[new.life]
-            new.set_titre(slice(None), self.log_recovery, day, rate / DAYS_PER_YEAR)
-            self.parcels = Parcels.joined([self.parcels, new])
+            new.set_titre(self.log_recovery, day, rate / DAYS_PER_YEAR)
+            self.parcels.extend([new])
 
     def release(self, share: Floats) -> Parcels:
         """Take a share of each parcel's infected out, as people once immunised who have no titre."""
@@ -152,7 +154,7 @@ class People:
         new.at_risk, new.infected = new.infected * share, np.zeros_like(share)
         self.parcels.infected -= new.at_risk
         new.immunised[:], new.recovered[:] = True, False
-        new.set_titre(slice(None), NO_TITRE, 0, 0)
+        new.set_titre(NO_TITRE, 0, 0)
         return new
 
     def tidy(self, day: float, *, keep_origins: bool = False) -> None:
@@ -161,7 +163,7 @@ class People:
         faded = parcels.log_titre(day) < self.log_trace - 4 * parcels.immunised
         # The infected have no use for a parcel's titre, and boosters leave many parcels with no one else.
         vacated = parcels.at_risk @ np.ones(self.n_regions) == 0
-        parcels.set_titre(faded | vacated, NO_TITRE, 0, 0)
+        parcels.set_titre(NO_TITRE, 0, 0, rows=faded | vacated)
         parcels.immunised &= ~vacated
         parcels.recovered &= ~vacated
         self.doses.forget_answers(self.lives, parcels, day)
