@@ -18,6 +18,8 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 TESTED_ELSEWHERE = {"hagelloch.py", "own_page.py"}
+# What these conclude is checked in test_examples.py.
+ANSWERS = {"adult_dose.py", "school_outbreak.py", "immunity_gaps.py", "own_graph.py", "own_behaviour.py"}
 NEED_DATA = {"measles_cycles.py", "measured_school.py"}
 
 
@@ -81,7 +83,7 @@ def test_reference_pages_follow_the_code(page):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({p.name for p in ROOT.glob("examples/*.py")} - TESTED_ELSEWHERE - NEED_DATA)
+    "name", sorted({p.name for p in ROOT.glob("examples/*.py")} - TESTED_ELSEWHERE - NEED_DATA - ANSWERS)
 )
 def test_examples_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
