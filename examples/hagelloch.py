@@ -79,7 +79,8 @@ fit = titra.calibrate(
 )
 
 print(f"{len(children)} children, {village.number_of_edges():,} ties. Day 1 is {START:%d %B %Y}.")
-print(f"\nFitted to {counts['cases'].sum()} onsets on days {days[0]} to {days[-1]} ({fit.interval_method}):\n{fit}")
+print(f"\nFitted to {counts['cases'].sum()} onsets on days {days[0]} to {days[-1]}.")
+print(f"Intervals: {fit.interval_method}.\n{fit}")
 print(*fit.notes, sep="\n")
 rows = fit.fitted
 inside = rows["observed"].between(rows["low"], rows["high"]).sum()

@@ -110,7 +110,8 @@ def test_the_command_writes_a_scenario_that_runs_from_anywhere(tmp_path, monkeyp
     assert pd.read_csv("results/calibration-fit.csv")["date"][1] == "2026-01-08"
 
     for more, message in (
-        ([], "exists already"),
+        (["--read", "where.region=there"], "other data"),
+        (["--read", "where.region=here", "--engine", "agent"], "Did you mean 'agents'"),
         (["--ages-years", "1:40"], "cannot apply without --serology"),
         (["--fit", "disease.latent_days"], "its bounds"),
         (["--reporting", "half"], "neither a number"),

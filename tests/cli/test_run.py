@@ -167,7 +167,7 @@ def test_other_commands_keep_another_scenarios_results(command, name, more):
     before = {path: path.read_bytes() for path in Path("results").iterdir()}
     other = [name, "study.toml", *more, "--set", "vaccine.failure=0.1"]
     status, _, errors = command(*other)
-    assert status == 2 and "--overwrite" in errors
+    assert status == 2 and "other values" in errors and "--overwrite" in errors
     assert before == {path: path.read_bytes() for path in Path("results").iterdir()}
     assert command(*other, "--overwrite")[0] == 0
 

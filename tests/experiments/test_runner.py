@@ -98,3 +98,8 @@ def test_short_memory_means_fewer_threads(monkeypatch, free_bytes, threads):
 def test_what_is_no_executor_is_refused(executor):
     with pytest.raises(InputError, match="executor"):
         run_tasks(abs, [1], executor=executor)
+
+
+def test_progress_must_be_a_function():
+    with pytest.raises(InputError, match="stage, done, total"):
+        run_tasks(abs, [1], progress=True)

@@ -96,3 +96,12 @@ def test_a_bad_sweep(values, keywords, message):
 def test_a_bad_analysis(ranges, samples, message):
     with pytest.raises(titra.InputError, match=message):
         titra.global_sensitivity(sir(), ranges, samples=samples)
+
+
+def test_a_count_stays_whole_between_bounds_written_as_floats():
+    found = titra.global_sensitivity(
+        sir(), {"initial.infectious": (1.0, 9.0)}, samples=9, engine="ode", rng=1
+    )
+    assert sorted(found.runs["initial.infectious"]) == list(range(1, 10))
+    with pytest.raises(titra.InputError, match="Scenario"):
+        titra.global_sensitivity("school", {"disease.r0": (1, 3)})

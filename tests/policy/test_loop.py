@@ -188,3 +188,9 @@ def test_it_says_when_no_boosters_would_lose_less_within_the_run(seed):
     scenario = town({"disease.r0": 0.2, "duration_years": 2, "boosters": boosters})
     notes = titra.solve_policy(scenario, rng=seed, replicates=2).notes
     assert any("giving no boosters loses less" in note for note in notes)
+
+
+@pytest.mark.parametrize(("years", "warned"), [(9, True), (10, False)])
+def test_a_run_of_under_ten_years_is_called_short(years, warned):
+    notes = loop_notes(toy_loop(lambda assumed: 0.01), town({"duration_years": years}))
+    assert any("Lengthen the run" in note for note in notes) == warned

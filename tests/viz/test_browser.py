@@ -111,6 +111,7 @@ def server(tmp_path_factory):
         assert found, (folder / "log").read_text()
         yield found[0], process
     assert process.returncode == 0
+    assert "Cookies" not in (folder / "log").read_text()
 
 
 def press(page, name, within="body"):

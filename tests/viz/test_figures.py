@@ -49,6 +49,13 @@ def test_the_area_under_a_binned_curve_is_the_number_of_cases(days, every_days, 
     assert rates.mean() * days / period_days == pytest.approx(results.daily["infections"].sum())
 
 
+def test_a_twin_that_two_strategies_share_has_the_colour_of_neither():
+    same, other = titra.solve(outbreak()), titra.solve(outbreak({"disease.r0": 9}))
+    twins = {"a": same, "b": same, "c": other}
+    colours = [drawn.get_color() for drawn in viz.plot_curves(twins, twin=twins).lines]
+    assert colours[1::2] == ["black", "black", colours[4]]
+
+
 def test_replicates_give_their_mean_in_a_band():
     runs = titra.replicate(outbreak(), 5, rng=1, executor=1)
     totals = [run.daily["infections"].sum() for run in runs.runs]
@@ -155,11 +162,16 @@ def test_the_next_booster_is_marked_where_it_then_happens(town_evaluation):
         (lambda model: viz.plot_curves(model.results, "infectious", cumulative=True), "no running total"),
         (lambda model: viz.plot_curves(model.results, until_day=float("nan")), "until_day"),
         (lambda model: viz.plot_curves({"a": model.results}, only=["b"]), "no results for 'b'"),
-        (lambda model: viz.plot_curves(model), "cannot be drawn"),
+        (lambda model: viz.plot_curves(model), "type Model"),
         (lambda model: viz.plot_immunity_gaps(model.results, day=17), "no census on day 17"),
         (lambda model: viz.plot_regions(model.results, view="cases"), "Choose from"),
         (lambda model: viz.plot_titres(model.results.daily, model.config), "model.people"),
-        (lambda model: viz.plot_network(model, colour="age"), "cannot be coloured"),
+        (lambda model: viz.plot_network(model, colour="age"), "colour cannot be"),
+        (lambda model: viz.plot_network(model.results), "titra.Model"),
+        (lambda model: viz.plot_plane(model.results), "evaluation.ranking"),
+        (lambda model: viz.plot_twin_gaps(None), "titra.compare"),
+        (lambda model: viz.plot_boost_region(None, model.config), "solve_policy"),
+        (lambda model: viz.plot_curves(model.results, ax=Figure().subplots(2)), "one matplotlib Axes"),
         (lambda model: viz.plot_network(model, around=10**7), "not alive"),
         (lambda model: viz.plot_person(model, 10**7), "no person"),
         (lambda model: viz.render_report(model.results), "titra.run"),

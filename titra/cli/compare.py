@@ -85,6 +85,8 @@ def _show(result: Comparison) -> None:
                 for row in rows
             ),
         )
+    if result.table["day"].notna().any():
+        say("\nEach protected share is that of the day on which it is furthest from the twin's.", wrap=True)
     counts = result.table["verdict"].value_counts()
     if result.agrees:
         say("\nThe engines agree on every row.")

@@ -160,7 +160,7 @@ def init(
         raise InputError("--year cannot apply without --country. Give both, or neither.")
     else:
         texts = {path: _scenario(path.stem, _START_YEAR, _ANY_PEOPLE, {})}
-    for target in texts:
+    for target in reversed(texts):
         if target.is_dir():
             raise InputError(f"{target}: a folder is in the way. Choose another name.")
         if (target.exists() or target.is_symlink()) and not overwrite:

@@ -33,10 +33,15 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in disease.r0=12. May be repeated."),
 ]
-SeedOption = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same results.")]
-ReplicatesOption = Annotated[int, typer.Option("--replicates", min=1, help="Runs of the agents to average.")]
+SeedOption = Annotated[
+    int, typer.Option("--seed", metavar="N", min=0, help="The same seed gives the same results.")
+]
+ReplicatesOption = Annotated[
+    int, typer.Option("--replicates", metavar="N", min=1, help="Runs of the agents to average.")
+]
 WorkersOption = Annotated[
-    int | None, typer.Option("--workers", min=1, help="Most runs at once. Default: one for each core.")
+    int | None,
+    typer.Option("--workers", metavar="N", min=1, help="Most runs at once. Default: one for each core."),
 ]
 SchedulerOption = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")

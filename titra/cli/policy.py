@@ -48,23 +48,31 @@ def policy(
     ] = None,
     seed: options.SeedOption = options.DEFAULT_SEED,
     replicates: Annotated[
-        int | None, typer.Option("--replicates", min=2, help="Runs of each policy tried. Default: 4 to 16.")
+        int | None,
+        typer.Option("--replicates", metavar="N", min=2, help="Runs of each policy tried. Default: 4 to 16."),
     ] = None,
     max_rounds: Annotated[
-        int, typer.Option("--max-rounds", min=1, max=100, help="Most rounds of solving and simulating.")
+        int,
+        typer.Option(
+            "--max-rounds", metavar="N", min=1, max=100, help="Most rounds of solving and simulating."
+        ),
     ] = 8,
     max_people: Annotated[
-        int, typer.Option("--max-people", min=100, help="A larger population is simulated at this size.")
+        int,
+        typer.Option(
+            "--max-people", metavar="N", min=100, help="A larger population is simulated at this size."
+        ),
     ] = 100_000,
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,
     out: options.OutOption = options.DEFAULT_OUT,
     overwrite: options.OverwriteOption = False,
 ) -> None:
-    """Solve the booster policy, and compare knowing the titre, testing for it, and going by age.
+    """Solve the booster policy.
 
-    Unless boosters.hazard_per_year is set, the hazard is measured from the agents. Writes the schedule to
-    policy.csv and the boost region to policy.png, with more tables beside them.
+    Compares knowing the titre, testing for it, and going by age. Unless boosters.hazard_per_year is set,
+    the hazard is measured from the agents. Writes the schedule to policy.csv and the boost region to
+    policy.png, with more tables beside them.
     """
     from titra.experiments.outputs import Outputs, Study
 

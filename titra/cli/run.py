@@ -116,10 +116,9 @@ def _show(evaluation: Evaluation) -> None:
     for row in evaluation.summary.to_dict("records"):
         keys = ("cases", "doses", "cost")
         rows.append([row["strategy"], *(_amount(row[key]) for key in keys)])
+        ends = [[_amount(row[f"{key}_{end}"]) for end in ("low", "high")] for key in keys]
         if n > 1:
-            rows.append(
-                ["", *(f"({_amount(row[f'{key}_low'])} to {_amount(row[f'{key}_high'])})" for key in keys)]
-            )
+            rows.append(["", *(f"({low} to {high})" if low != high else "" for low, high in ends)])
     show_table(["strategy", "cases", "doses", f"cost ({ranking.currency})"], rows)
     answer = f"{ranking} {findings.unpriced_finding(evaluation)}".rstrip()
     for paragraph in (answer, findings.sensitivity_finding(evaluation), findings.check_finding(evaluation)):

@@ -13,9 +13,14 @@ def serve(
     ] = "slovakia-decline",
     settings: SetOption = None,
     seed: SeedOption = DEFAULT_SEED,
-    port: Annotated[int, typer.Option("--port", min=0, max=65535, help="0 takes any free port.")] = 8765,
+    port: Annotated[
+        int, typer.Option("--port", metavar="N", min=0, max=65535, help="0 takes any free port.")
+    ] = 8765,
 ) -> None:
-    """Watch the agents in Mesa's visual server, on 127.0.0.1. It uses no network."""
+    """Watch the agents in Mesa's visual server.
+
+    It listens on 127.0.0.1 and uses no network.
+    """
     from titra.viz import launch
 
     launch.serve(

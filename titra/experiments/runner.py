@@ -60,6 +60,7 @@ def run_tasks(
         store: Asked for each task first, and given each result as it arrives, in this process.
         bytes_per_task: Peak memory of one task. Fewer threads are used where memory is short.
     """
+    require_progress(progress)
     listed = list(tasks)
     found = {} if store is None else {n: store.load(task) for n, task in enumerate(listed)}
     results = {n: result for n, result in found.items() if result is not None}
@@ -99,6 +100,11 @@ def as_count(value: object, name: str) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= MAX_RUNS:
         raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {MAX_RUNS:,}.")
     return int(value)
+
+
+def require_progress(progress: object) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress is {progress!r}. Give a function of (stage, done, total), such as print.")
 
 
 def _failed(future: Future[Any]) -> bool:

@@ -26,7 +26,7 @@ from titra.experiments.single_run import Setup, replicate_seeds, require_room, s
 from titra.experiments.variation import takes_whole_numbers
 from titra.results import Results
 from titra.scenario.policy import Policy
-from titra.scenario.schema import Scenario
+from titra.scenario.schema import Scenario, require_scenario
 
 Engine = Literal["agents", "ode"]
 Outcomes: TypeAlias = Callable[[Any], Mapping[str, float]]
@@ -137,6 +137,7 @@ def global_sensitivity(
     Args:
         ranges: By dotted key, `(low, high)` for a uniform value, or a frozen `scipy.stats` distribution.
     """
+    require_scenario(scenario)
     if not isinstance(ranges, Mapping) or not ranges:
         raise InputError('global_sensitivity takes ranges by key, such as {"disease.r0": (12, 18)}.')
     if as_count(samples, "samples") < len(ranges) + 4:

@@ -23,7 +23,7 @@ def sensitivity_values(scenario: Scenario) -> list[tuple[str, Any]]:
 
 def value_at(scenario: Scenario, key: str) -> Any:
     """The value of a dotted key, defaults included, or None if it has none."""
-    value: Any = scenario.model_dump(warnings=False)
+    value: Any = scenario.model_dump(warnings=False, exclude_none=True)
     try:
         for part in key.replace("[", ".").replace("]", "").replace('"', "").split("."):
             value = value[int(part)] if isinstance(value, list | tuple) else value[part]

@@ -11,6 +11,8 @@ from titra.experiments.calibration.result import Calibration
 from titra.viz.style import PALETTE, legend_above, new_figure, plain_label, short_number
 
 _OPEN_BAND_YEARS = 20
+# By the spacing of the ticks: years, months, days, and three that are shorter.
+_DATE_TICKS = ["%Y", "%b\n%Y", "%d %b\n%Y", *["%d %b\n%H:%M"] * 3]
 
 
 def plot_calibration(calibration: Calibration) -> Figure:
@@ -47,10 +49,13 @@ def _draw(axes: Axes, name: str, rows: pd.DataFrame, model: str) -> None:
     if rows["date"].notna().all():
         places = rows["date"].to_numpy() + ((places - begin) * 24).astype("timedelta64[h]")
         locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
-        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        ticks = ConciseDateFormatter(  # type: ignore[no-untyped-call]
+            locator, formats=_DATE_TICKS, zero_formats=_DATE_TICKS, show_offset=False
+        )
+        axes.xaxis.set(major_locator=locator, major_formatter=ticks)
         axes.set_xlabel("")
-    axes.scatter(places, rows["observed"], sizes, color="black", linewidths=0, zorder=3, label="observed")
-    axes.plot(places, rows["expected"], color=PALETTE[0], label=f"fitted: {model}")
+    axes.scatter(places, rows["observed"], sizes, color="black", linewidths=0, zorder=3, label="Observed")
+    axes.plot(places, rows["expected"], color=PALETTE[0], label=f"Fitted: {model}")
     band = {"color": PALETTE[0], "alpha": 0.18, "linewidth": 0, "label": "95% range of observations"}
     axes.fill_between(places, rows["low"].clip(lower=0), rows["high"], **band)  # type: ignore[arg-type]
     axes.set_ylim(-0.02 * axes.get_ylim()[1], 1.03 if name.startswith("serology") else None)

@@ -87,7 +87,7 @@ def _bars(comparison: Comparison, axes: Axes, quantity: str) -> Axes:
             places - 0.4 + width * (index + 0.5), rows[key], width, yerr=reach, color=colour, label=label
         )
     axes.set_xticks(places, [plain_label(name) for name in rows["group"]], rotation=40, ha="right")
-    axes.set_ylabel(quantity.capitalize())
+    axes.set(xlabel="Age (years)" if quantity == _GROUPS["age"] else "Region", ylabel="Cases")
     axes.yaxis.set_major_formatter(FuncFormatter(short_number))
     axes.grid(axis="x", visible=False)
     legend_above(axes)

@@ -79,15 +79,18 @@ def plot_curves(
     last_day = until_day or max(1, *(int(group[0].daily["day"].iloc[-1]) for group in runs.values()))
     curve = _Curve(given_or_new(ax), column, cumulative, last_day)
 
+    solved = {name: runs_of(each) for name, each in twins.items() if each is not None and name in runs}
     handles: list[Artist] = []
     for name, group in runs.items():
         colour = PALETTE[list(named).index(name) % len(PALETTE)]
         handles.append(curve.draw(group, colour=colour, label=plain_label(name)))
-        if (mean_field := twins.get(name)) is not None:
-            curve.draw(runs_of(mean_field), colour=colour if len(runs) > 1 else "black", dashed=True)
+        if name in solved:
+            # Strategies that the twin cannot tell apart share one curve, which must not pass for the last's.
+            alike = sum(solved[name][0].daily.equals(other[0].daily) for other in solved.values())
+            curve.draw(solved[name], colour=colour if len(runs) > 1 and alike == 1 else "black", dashed=True)
     if any(len(group) > 1 for group in runs.values()):
         handles.append(Patch(color=MUTED, alpha=0.2, linewidth=0, label="Middle 90% of runs"))
-    if any(twins.get(name) is not None for name in runs):
+    if solved:
         handles.append(Line2D([], [], color="black", linestyle=_TWIN_DASHES, linewidth=1.2, label="ODE twin"))
     curve.finish()
     if len(handles) > 1 or isinstance(results, Mapping):

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import find_spec
@@ -56,6 +57,8 @@ def serve(scenario: Scenario, *, seed: int, port: int, on_ready: Callable[[str],
         # Another site cannot reach the page by pointing a name of its own at this machine.
         guarded = TrustedHostMiddleware(app, allowed_hosts=[HOST, "localhost"])
         server = uvicorn.Server(uvicorn.Config(guarded, log_level="error", timeout_graceful_shutdown=2))
+        # Advice on embedding the page in another site, which it never is.
+        warnings.filterwarnings("ignore", "Cookies with samesite=none")
         on_ready(f"http://{HOST}:{listener.getsockname()[1]}")
         with suppress(KeyboardInterrupt):
             server.run([listener])

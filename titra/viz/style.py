@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from titra.checks import instance
+
 # Okabe and Ito (2008), with yellow last because it is faint on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#F0E442")
 STATE_COLOURS = {
@@ -51,7 +53,7 @@ def figure_html(figure: Figure, *, alt: str, dpi: int = 130) -> str:
 
 
 def given_or_new(ax: Axes | None) -> Axes:
-    return new_figure()[1][0] if ax is None else ax
+    return new_figure()[1][0] if ax is None else instance("ax", ax, Axes, "Pass one matplotlib Axes.")
 
 
 def plain_label(name: object, *, limit: int = _LABEL_CHARACTERS) -> str:

@@ -15,7 +15,7 @@ from titra.experiments.calibration.space import Bounds, own_value, scenario_para
 from titra.experiments.calibration.tables import doubts, fitted_table, parameter_table
 from titra.experiments.identity import arrays_digest, digest
 from titra.experiments.outputs import Study
-from titra.experiments.runner import Progress, Workers, as_count
+from titra.experiments.runner import Progress, Workers, as_count, require_progress
 from titra.scenario.inputs import Inputs
 from titra.scenario.network import Network
 from titra.scenario.policy import Policy
@@ -65,6 +65,7 @@ def calibrate(
         replicates: Runs of the agents at each trial. By default 8.
     """
     choice("engine", engine, list(_INTERVALS))
+    require_progress(progress)
     base = require_scenario(scenario).replace({"strategies": None, "sensitivity": None, "record": None})
     keys = scenario_parameters(base, fit)
     inputs = Inputs.of(base, graph)
@@ -86,7 +87,7 @@ def calibrate(
     if engine == "ode":
         from titra.experiments.calibration.twin import Twin, fit_twin
 
-        if replicates is not None or list(interventions) or person_class is not None:
+        if replicates is not None or interventions or person_class is not None:
             raise InputError(
                 "replicates, interventions and person_class cannot apply to the twin. Leave them out, or "
                 "fit the agents."
@@ -162,6 +163,7 @@ def study_of(
     graph: Network | None = None,
 ) -> Study:
     """Other bounds, likelihoods or numbers of trials only refine a fit, so they may replace its files."""
+    choice("engine", engine, list(_INTERVALS))
     observed = [(each.kind, each.end.tolist(), each.noise.observed.tolist()) for each in series]
     arguments = {"fit": sorted(keys), "data": digest(observed), "engine": engine}
     return Study(scenario, arguments | ({} if graph is None else {"graph": arrays_digest(graph)}))

@@ -21,7 +21,7 @@ from titra.experiments.comparison.runs import Runs, TakeOff
 from titra.experiments.comparison.table import Tolerances, peak_width_days, tabulate
 from titra.experiments.policy.default import with_policy
 from titra.experiments.replicates import Replicates
-from titra.experiments.runner import Progress, Workers, as_count
+from titra.experiments.runner import Progress, Workers, as_count, require_progress
 from titra.experiments.single_run import Setup, replicate_seeds, require_room
 from titra.results import Results
 from titra.scenario.measures import Campaign
@@ -93,6 +93,7 @@ def compare(
         raise InputError("replicates is 1, but an interval needs at least 2 runs. Raise it.")
     if not isinstance(tolerances, Tolerances | None):
         raise InputError("tolerances must be a Tolerances, such as Tolerances(final_size=0.01).")
+    require_progress(progress)
     daily = require_scenario(scenario).replace({"record.every_days": 1})
     real, seed = Setup.of(daily, graph, policy, interventions, person_class), to_seed(rng)
     require_room(real, 2 * replicates, executor)

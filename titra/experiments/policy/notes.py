@@ -6,6 +6,8 @@ from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
+_LONG_ENOUGH_DAYS = int(10 * DAYS_PER_YEAR)
+
 
 def answer_notes(scenario: Scenario, policy: Policy, median_is_boosted: bool) -> list[str]:
     notes = []
@@ -30,7 +32,7 @@ def answer_notes(scenario: Scenario, policy: Policy, median_is_boosted: bool) ->
 
 def loop_notes(loop: Loop, scenario: Scenario) -> list[str]:
     chosen, start, rounds = loop.chosen, loop.rounds[0], len(loop.rounds) - 1
-    replicates, years = len(chosen.observed.loss), scenario.days / DAYS_PER_YEAR
+    replicates = len(chosen.observed.loss)
     met = f"{chosen.measured:.3g} (standard error {chosen.error:.2g}, from {replicates} runs)"
     after = f"{rounds} round{'s' * (rounds > 1)}"
     if start.measured == 0:
@@ -61,7 +63,7 @@ def loop_notes(loop: Loop, scenario: Scenario) -> list[str]:
             f"The measured hazard is noisy: its standard error is {chosen.error / chosen.measured:.0%} of "
             "it. More replicates would firm it up, and may move the policy."
         )
-    if years < 10:
+    if scenario.days < _LONG_ENOUGH_DAYS:
         notes.append(
             f"The hazard is the mean over only {scenario.days:,} days, yet the policy takes it to last for "
             "life. Lengthen the run, or state boosters.hazard_per_year."

@@ -77,7 +77,7 @@ def value_pictures(evaluation: Evaluation) -> list[Picture]:
             partial(with_room, plot_acceptability),
             "Acceptability curves",
             "How often each strategy is best when prices and health losses are drawn from their ranges. "
-            "A line is thick where its strategy is the one to choose.",
+            "A line is thick where its strategy is the one to choose. Chance in the runs is left out.",
             wide=crowded,
             height_inches=4.2 if crowded else 3.6,
         ),

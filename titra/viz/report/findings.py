@@ -11,6 +11,7 @@ from titra.viz.immunity import immunity_gaps
 from titra.viz.sensitivity import challenger, sensitivity_rows
 
 _MOST_NAMED = 3
+_TWIN = "twin, a second calculation by differential equations"
 _RARE_IMPORTS = (
     "Among the agents a chain of cases can die out, and the next outbreak must wait for a new import. The "
     "twin always keeps a fraction of a case, so infection returns as soon as it can spread. Where imports "
@@ -88,7 +89,7 @@ def unpriced_finding(evaluation: Evaluation) -> str:
         each.kind for strategy in evaluation.strategies.values() for each in strategy.scenario.interventions
     ]
     names = ", ".join(name for kind, name in _UNPRICED.items() if kind in kinds)
-    return names and f"No cost is counted for {names}, which favours a strategy that relies on them."
+    return names and f"No cost is counted for {names}, which favours strategies with such measures."
 
 
 def check_finding(evaluation: Evaluation) -> str:
@@ -96,18 +97,16 @@ def check_finding(evaluation: Evaluation) -> str:
         return ""
     table = evaluation.check.table
     if evaluation.check.agrees:
-        return (
-            f"A second calculation, by differential equations, agrees on all {len(table)} quantities checked."
-        )
+        return f"The {_TWIN}, agrees on all {len(table)} quantities checked."
     agree, disagree = ((table["verdict"] == verdict).sum() for verdict in ("agree", "disagree"))
     if not agree + disagree:
-        return "The runs are too few to tell whether a second calculation, by differential equations, agrees."
+        return f"The runs are too few to tell whether the {_TWIN}, agrees."
     parts = [f"agrees on {agree} of {len(table)} quantities checked"]
     if disagree:
         causes = [cause for cause in table.loc[table["verdict"] == "disagree", "cause"].unique() if cause]
         parts.append(f"and disagrees on {disagree}" + f" (likely cause: {', '.join(causes)})" * bool(causes))
     rest = "; the runs are too few to judge the rest" * bool(agree + disagree < len(table))
-    return f"A second calculation, by differential equations, {' '.join(parts)}{rest}."
+    return f"The {_TWIN}, {' '.join(parts)}{rest}."
 
 
 def check_rows(evaluation: Evaluation) -> pd.DataFrame:
