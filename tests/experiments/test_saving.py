@@ -13,7 +13,6 @@ import pytest
 import titra
 from tests.experiments.studies import BOOSTED, CAMPAIGN, assert_same, sir
 
-FORMATS = Path(__file__).parents[1] / "data" / "formats"
 NAMES = ["=SUM(A1)", "../../Košice; +1", "'quoted", "NA"]
 
 
@@ -164,12 +163,31 @@ def test_a_missing_folder_is_named(tmp_path):
         titra.load_results(tmp_path / "nowhere")
 
 
-def test_the_files_of_format_1_still_load_and_belong_together(tmp_path):
-    folder = shutil.copytree(FORMATS / "results-1", tmp_path / "results")
-    evaluation, manifest = titra.load_results(folder), json.loads((folder / "manifest.json").read_text())
-    assert evaluation.scenario == titra.Scenario.from_dict(manifest["scenario"])
-    assert evaluation.strategies["boosters"].policy.schedule["age_years"].size
-    for name, table in (("daily", evaluation.daily), ("summary", evaluation.summary)):
-        pd.testing.assert_frame_equal(table, pd.read_csv(folder / f"{name}.csv"), check_dtype=False)
-    evaluation.save(folder)  # the old manifest is still known as this scenario's
-    assert json.loads((folder / "manifest.json").read_text()).keys() >= manifest.keys()
+def test_results_of_a_later_format_are_kept(other, tmp_path):
+    other.save(tmp_path)
+    manifest = tmp_path / "manifest.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
+    with pytest.raises(titra.InputError, match=r"format 2, from a later Titra.*--overwrite"):
+        other.save(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("folder", "report", "message"), [(None, None, "path"), ("new", True, "render_report")]
+)
+def test_bad_arguments_of_save_are_named(other, folder, report, message):
+    with pytest.raises(titra.InputError, match=message):
+        other.save(folder, report=report)
+
+
+def test_a_calibration_may_be_refined_but_not_replaced_by_another(tmp_path):
+    def fit(cases, high=8):
+        data = titra.Incidence(pd.DataFrame({"day": [1, 2, 3, 4], "cases": cases}), likelihood="poisson")
+        return titra.calibrate(sir(), {"disease.r0": (1, high)}, data, trials=2)
+
+    fit([5, 7, 8, 11]).save(tmp_path)
+    fit([5, 7, 8, 11], high=6).save(tmp_path)
+    before = contents(tmp_path)
+    assert pd.read_csv(tmp_path / "calibration.csv")["upper_bound"][0] == 6
+    with pytest.raises(titra.InputError, match=r"other data.*--overwrite"):
+        fit([9, 12, 20, 30]).save(tmp_path)
+    assert contents(tmp_path) == before

@@ -1,0 +1,85 @@
+"""What a release wrote still opens whole. The examples, which lack only their pictures, are never remade."""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import titra
+from titra.cli import main
+from titra.experiments import SolvedPolicy
+from titra.experiments.stored import CODEC
+from titra.viz import render_report
+
+FORMATS = Path(__file__).parents[1] / "data" / "formats"
+
+
+@pytest.fixture
+def copy_of(tmp_path):
+    return lambda name: shutil.copytree(FORMATS / name, tmp_path / name)
+
+
+def read_json(path):
+    return json.loads(path.read_bytes())
+
+
+def assert_nothing_withdrawn(earlier, later, manifest):
+    """The folder, written again today, has every key and column of the example."""
+    old, new = read_json(earlier / manifest), read_json(later / manifest)
+    assert new.keys() >= old.keys() and new["study_sha256"] == old["study_sha256"]
+    for name, sha256 in old["outputs"].items():
+        if not name.endswith(".png"):
+            assert hashlib.sha256((earlier / name).read_bytes()).hexdigest() == sha256
+        if name.endswith(".csv"):
+            assert set(pd.read_csv(later / name)) >= set(pd.read_csv(earlier / name))
+
+
+def test_results_of_format_1(copy_of):
+    folder = copy_of("results-1")
+    evaluation, manifest = titra.load_results(folder), read_json(folder / "manifest.json")
+    assert evaluation.scenario.to_dict() == manifest["scenario"]
+    assert evaluation.scenario.inputs.regions == ("East", "West")
+    for name in ("daily", "summary", "sensitivity"):
+        written = pd.read_csv(folder / f"{name}.csv", dtype={"value": str})
+        pd.testing.assert_frame_equal(getattr(evaluation, name), written, check_dtype=False)
+    boosted = evaluation.strategies["boosters"]
+    assert len(boosted.policy.iterations) and len(boosted.policy.society.table) == 3
+    assert boosted.first_run.daily.equals(boosted.replicates.runs[0].daily) and len(boosted.first_run.cases)
+    assert len(evaluation.check.real) == 2
+    assert titra.Model(boosted.scenario, rng=1, policy=boosted.policy).run().daily["boosters"].any()
+    evaluation.save(folder, report=render_report(evaluation))
+    assert_nothing_withdrawn(FORMATS / "results-1", folder, "manifest.json")
+
+
+def test_finished_runs_of_format_1():
+    found = [CODEC.read(path, "finished run") for path in (FORMATS / "unfinished-1").iterdir()]
+    run, policy = sorted(found, key=lambda value: isinstance(value, SolvedPolicy))
+    assert len(run.cases) == 2 + run.daily["infections"].sum() and len(run.doses) == run.daily["doses"].sum()
+    assert policy.boundary_titres.any() and len(policy.society.table) == 3
+
+
+def test_a_calibration_of_format_1(copy_of):
+    folder = copy_of("calibration-1")
+    fitted, manifest = titra.Scenario.load(folder / "calibrated.toml"), read_json(folder / "calibration.json")
+    assert fitted.disease.r0 == pytest.approx(pd.read_csv(folder / "calibration.csv")["estimate"][0])
+    assert titra.Model(fitted, rng=1).regions == ("East", "West")
+    (people,) = fitted.files.values()
+    given = titra.Scenario.from_dict(manifest["scenario"], files={"people.csv": people.content})
+    cases = pd.read_csv(folder / "calibration-fit.csv").rename(columns={"end": "day", "observed": "cases"})
+    titra.calibrate(given, {"disease.r0": (1, 8)}, titra.Incidence(cases[["day", "cases"]]), trials=2).save(
+        folder
+    )
+    assert_nothing_withdrawn(FORMATS / "calibration-1", folder, "calibration.json")
+
+
+@pytest.mark.parametrize(("command", "stem"), [("compare", "comparison"), ("policy", "policy")])
+def test_a_comparison_and_a_policy_of_format_1(copy_of, tmp_path, command, stem):
+    folder, scenario = copy_of(f"{stem}-1"), tmp_path / "small.toml"
+    manifest = read_json(folder / f"{stem}.json")
+    scenario.write_text(titra.Scenario.from_dict(manifest["scenario"]).to_toml())
+    with pytest.raises(SystemExit, match="0"):
+        main([command, str(scenario), f"--replicates={manifest['replicates']}", f"--out={folder}"])
+    assert_nothing_withdrawn(FORMATS / f"{stem}-1", folder, f"{stem}.json")
