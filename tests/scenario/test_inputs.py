@@ -29,6 +29,13 @@ def test_notes_cover_what_no_engine_has_read_yet():
         assert words in notes
 
 
+def test_a_files_notes_are_kept_once_when_a_strategy_names_it_too():
+    doses = [{"age_months": months, "coverage": "coverage.csv"} for months in (12, 24)]
+    tables = {"population": {"size": 100}, "calendar": doses, "strategies": {"one": {"calendar": doses[:1]}}}
+    scenario = Scenario.from_dict(tables, files={"coverage.csv": b"year,coverage\n2024,90\n"})
+    assert sum("read as per cent" in note for note in scenario.inputs.notes) == 1
+
+
 def test_a_bad_graph_is_refused_each_time_and_never_dropped():
     inputs = Inputs(Scenario.from_dict({"population": {"size": 2}}), nx.DiGraph([(0, 1)]))
     for _ in range(2):

@@ -14,6 +14,7 @@ from titra import io
 from titra.arrays import Floats
 from titra.scenario import dates, rates
 from titra.scenario.applicability import check_layers
+from titra.scenario.merging import files_in, plain
 from titra.scenario.mixing import Mixing, derive_mixing
 from titra.scenario.network import Network, to_network
 from titra.scenario.offers import Offer, routine_offers
@@ -175,6 +176,6 @@ class Inputs:
                 f"About {closed:.0%} of the graph's paths close into triangles. The rate would give r0 "
                 "without them, so after the first generation the agents' cases grow by less than r0."
             )
-        for file in self.scenario.files.values():
+        for file in files_in(plain(self.scenario) | {"strategies": None}):
             notes += [f"{file.name}: {note}" for note in file.notes]
-        return tuple(notes)
+        return tuple(dict.fromkeys(notes))

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any, get_origin
@@ -215,14 +215,22 @@ def leaves(tables: Tables, place: str = "") -> dict[str, Any]:
     return flat
 
 
-def export(value: Any, files: dict[str, DataFile]) -> Any:
-    """Tables as TOML or JSON can hold them, collecting the files that they name."""
+def export(value: Any) -> Any:
+    """Tables as TOML or JSON can hold them."""
     if isinstance(value, DataFile):
-        files[value.path] = value
-        export(value.options, files)
         return value.entry
     if isinstance(value, dict):
-        return {key: export(item, files) for key, item in value.items()}
+        return {key: export(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [export(item, files) for item in value]
+        return [export(item) for item in value]
     return value.isoformat() if isinstance(value, date) else False if value is None else value
+
+
+def files_in(value: Any) -> Iterator[DataFile]:
+    """Each mention of a file in some tables. Two mentions of one path may differ in their options."""
+    if isinstance(value, DataFile):
+        yield value
+        yield from files_in(value.options)
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from files_in(item)

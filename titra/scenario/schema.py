@@ -142,7 +142,7 @@ class Scenario(Table):
 
     def to_dict(self) -> Tables:
         """The keys that were set, with `extends` resolved, as plain values that `from_dict` reads."""
-        tables: Tables = merging.export({"format": FORMAT} | self._given(), {})
+        tables: Tables = merging.export({"format": FORMAT} | self._given())
         return tables
 
     def to_toml(self) -> str:
@@ -152,9 +152,7 @@ class Scenario(Table):
     @property
     def files(self) -> dict[str, DataFile]:
         """Internal: the data files in use, by the path under which `to_dict` names them."""
-        found: dict[str, DataFile] = {}
-        merging.export(self._given(), found)
-        return found
+        return {file.path: file for file in merging.files_in(self._given())}
 
     @property
     def days(self) -> int:
