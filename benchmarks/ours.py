@@ -16,7 +16,8 @@ def _runner(scenario, n, seed, **options):
 
 def titra_graph(n, seed, edges):
     """Like the peers it starts from a list of edges, so making the sparse array counts as building."""
-    upper = sparse.csr_array((np.ones(edges.shape[1], np.int8), edges), shape=(n, n))
+    both_ways = (edges[::-1].ravel(), edges.ravel())
+    graph = sparse.coo_array((np.ones(edges.size, np.int8), both_ways), shape=(n, n))
     tables = {
         "duration_days": w.GRAPH_DAYS,
         "disease": {
@@ -25,7 +26,7 @@ def titra_graph(n, seed, edges):
         },
         "initial": {"infectious": round(w.FIRST_CASE_SHARE * n)},
     }
-    return _runner(titra.Scenario.from_dict(tables), n, seed, graph=upper + upper.T)
+    return _runner(titra.Scenario.from_dict(tables), n, seed, graph=graph)
 
 
 def titra_measles(n, seed, edges):

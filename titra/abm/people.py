@@ -16,10 +16,8 @@ def draw_people(world: World, inputs: Inputs) -> None:
     size, network = inputs.size, inputs.network
     edges, shares = inputs.pyramid
     region, birth_day = world["region"][:size], world["birth_day"][:size]
-    order = np.arange(size, dtype=np.int32)
-    if network is not None:
-        # Node numbers often follow degree or position, which must not decide who is old.
-        np.random.default_rng(world.seed).shuffle(order)
+    # Node numbers often follow degree or position, which must not decide who is old.
+    order = np.arange(size, dtype=np.int32) if network is None else world.shuffled()
     if inputs.network_regions is None:
         counts = np.diff(np.round(np.r_[0, np.cumsum(shares.sum(axis=1))] * size)).astype(np.int64)
     else:
@@ -33,28 +31,25 @@ def draw_people(world: World, inputs: Inputs) -> None:
             birth_day[people] = -network.ages_years[people] * DAYS_PER_YEAR
             people[:] = people[np.argsort(birth_day[people], kind="stable")]
         elif people.size:
-            rank = world.shared_draws(people.size, Purpose.FOR_AGE, index)
-            rank += np.arange(people.size)
             older = np.r_[0, np.cumsum(shares[index, ::-1])]
-            birth_day[people] = np.interp(rank, older / older[-1] * people.size, -edges[::-1] * DAYS_PER_YEAR)
+            world.draw_births(people, -edges[::-1] * DAYS_PER_YEAR, older / older[-1] * people.size, index)
     world.set_roster(by_region)
     world.populate(school_year_start(inputs.scenario, 0)[0])
 
 
 def give_immunity(world: World, inputs: Inputs) -> None:
-    initial, everyone = inputs.scenario.initial, np.arange(inputs.size, dtype=np.int32)
+    initial = inputs.scenario.initial
     recovered, missed = np.zeros((2, inputs.size), np.uint8)
     if initial.history is not None:
+        everyone = np.arange(inputs.size, dtype=np.int32)
         for draw, chance in enumerate(inputs.past_shares(world["birth_day"][: inputs.size])):
             (recovered, missed)[draw][:] = world.draws(everyone, Purpose.FOR_PAST, draw) < chance
     elif initial.immune_people is not None:
         recovered[_named(initial.immune_people, inputs.size, "immune_people")] = True
     elif initial.immune_share:
-        others = np.delete(
-            everyone, _named(initial.infectious_people or (), inputs.size, "infectious_people")
-        )
-        draws = world.draws(others, Purpose.FOR_PAST, 0)
-        recovered[lowest(others, draws, round(initial.immune_share * inputs.size))] = True
+        others = np.ones(inputs.size, bool)
+        others[_named(initial.infectious_people or (), inputs.size, "infectious_people")] = False
+        recovered[:] = world.choose(others, Purpose.FOR_PAST, round(initial.immune_share * inputs.size))
     world.replay(recovered, missed)
 
 
@@ -65,13 +60,13 @@ def seed_first_cases(world: World, inputs: Inputs) -> None:
         if (immune := chosen[state[chosen] != State.SUSCEPTIBLE]).size:
             raise InputError(f"initial.infectious_people: person {immune[0]} starts immune. Name another.")
     elif initial.infectious:
-        susceptible = np.flatnonzero(state == State.SUSCEPTIBLE).astype(np.int32)
-        if initial.infectious > susceptible.size:
+        if initial.infectious > (susceptible := world["counts"][State.SUSCEPTIBLE]):
             raise InputError(
-                f"initial.infectious is {initial.infectious:,}, but only {susceptible.size:,} people are "
+                f"initial.infectious is {initial.infectious:,}, but only {susceptible:,} people are "
                 "susceptible. Lower it, or lower the starting immunity."
             )
-        chosen = lowest(susceptible, world.draws(susceptible, Purpose.FOR_START, 0), initial.infectious)
+        mask = world.choose(state == State.SUSCEPTIBLE.value, Purpose.FOR_START, initial.infectious)
+        chosen = np.flatnonzero(mask).astype(np.int32)
     else:
         return
     world.infect(chosen, Layer.FIRST_CASE)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 from libc.stdlib cimport free
 
-from titra.kernels.draws cimport subkey, uniform
+from titra.kernels.draws cimport uniform
 
 include "calendar.pxi"
 include "world.pxi"
+include "scratch.pxi"
 include "roster.pxi"
 include "titres.pxi"
 include "offers.pxi"
@@ -21,6 +22,7 @@ include "demography.pxi"
 include "transmission.pxi"
 include "pools.pxi"
 include "dawn.pxi"
+include "start.pxi"
 
 EVENT_DTYPE = np.dtype(
     [("day", "f8"), ("person", "i4"), ("other", "i4"), ("number", "u4"), ("kind", "u2"), ("layer", "u2")]
@@ -90,41 +92,6 @@ cdef int run_day(World w) except -1 nogil:
     return 0
 
 
-cdef inline bint has_maternal_past(World w, int32_t p) noexcept nogil:
-    """After thirty half-lives nothing is left of a mother's antibodies."""
-    cdef bint is_young = -w.birth_day[p] * w.maternal_loss_per_day < 21
-    return w.maternal_transfer and is_young and w.state[p] == SUSCEPTIBLE
-
-
-cdef int give_past(World w, const uint8_t[::1] missed) except -1 nogil:
-    """Threads replay the doses of all but the youngest, who must wait for their mothers."""
-    cdef int64_t region, i
-    cdef int32_t p, mother
-    for i in range(w.offer_past.shape[0]):
-        w.any_titre |= w.offer_past[i]
-    cdef int32_t n = w.n_people if w.any_titre else 0
-    for p in prange(n, num_threads=w.n_threads, schedule="static", chunksize=4096):
-        if not missed[p] and not has_maternal_past(w, p):
-            replay_doses(w, p)
-    for region in range(w.n_regions):
-        for i in range(w.roster_count[region]):
-            p = listed(w, region, i)
-            if has_maternal_past(w, p):
-                mother = pick_mother(w, region, w.birth_day[p], stream(w, p, FOR_MOTHER))
-                if mother >= 0:
-                    inherit_titre(w, p, mother)
-                if not missed[p]:
-                    replay_doses(w, p)
-            make_open_offers(w, p)
-            if w.any_titre and w.state[p] == SUSCEPTIBLE:
-                settle(w, p, 0)
-    return 0
-
-
-cdef inline int threads_for(World w, int64_t n) noexcept nogil:
-    return w.n_threads if n > 50_000 else 1
-
-
 cdef class Engine(World):
     """A subclass assigns every array and provides `grow(table)`. Arguments are trusted to be in range."""
 
@@ -143,6 +110,30 @@ cdef class Engine(World):
     def interrupted(self):
         """Whether an error stopped a day halfway."""
         return self.calendar.is_open
+
+    def shuffled(self):
+        """The first people's numbers in random order."""
+        cdef int32_t[::1] order = np.zeros(self.n_initial, np.int32)
+        with nogil:
+            fill_shuffled(order, shared_key(self, FOR_ORDER, 0))
+        return order.base
+
+    def draw_births(self, const int32_t[::1] people, const double[::1] day, const double[::1] born_by, region):
+        """Give a region's people, oldest first, days of birth such that `born_by[i]` precede `day[i]`."""
+        cdef uint64_t key = shared_key(self, FOR_AGE, region)
+        with nogil:
+            spread_births(self, people, day, born_by, key)
+
+    def choose(self, eligible, int purpose, int64_t n):
+        """A mask of the n eligible people with the lowest keyed draws. `eligible` is a mask too."""
+        cdef uint8_t[::1] marks = eligible.astype(np.uint8)
+        cdef uint16_t[::1] rough = np.zeros(marks.shape[0], np.uint16)
+        cdef int64_t[::1] counts = np.zeros(2**16, np.int64)
+        with nogil:
+            n = mark_lowest(self, marks, rough, counts, purpose, n)
+        chosen, close = marks.base == 1, np.flatnonzero(marks.base == 2).astype(np.int32)
+        chosen[close[np.argsort(self.draws(close, purpose, 0))[:n]]] = True
+        return chosen
 
     def populate(self, double school_year_start):
         """Count the people, whose days of birth, regions and roster are set, and give them their ties."""
@@ -166,15 +157,14 @@ cdef class Engine(World):
 
     def begin_year(self, int64_t end_day):
         """Renew the ties, unless this is the first year, and queue the slow events up to `end_day`."""
-        cdef int64_t region
         self.year_start, self.year_end = self.calendar.day, end_day
         with nogil:
             if self.calendar.day > 0:
                 self.year += 1
                 if self.counts[<int> DEAD]:
                     drop_dead(self)
-                for region in range(self.n_regions if self.has_homes else 0):
-                    leave_home(self, region, self.year_start)
+                if self.has_homes:
+                    renew_households(self, self.year_start)
                 form_groups(self, self.year_start)
             plan_year(self)
 
@@ -247,7 +237,7 @@ cdef class Engine(World):
     def shared_draws(self, int64_t n, int purpose, uint64_t number):
         """Keyed uniform draws that belong to nobody."""
         cdef double[::1] out = np.empty(n)
-        cdef uint64_t key = subkey(subkey(~self.seed, purpose), number)
+        cdef uint64_t key = shared_key(self, purpose, number)
         cdef int64_t i
         with nogil:
             for i in range(n):

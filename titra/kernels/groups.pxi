@@ -27,7 +27,7 @@ cdef int form_classes(World w, int64_t region, int64_t age_years, double t) exce
             w.picked[n] = p
             w.positions[n] = w.place[p]
             n += 1
-    rank_picked(w, n)
+    rank_picked(scratch_from(w, 0), n)
     cdef int64_t n_classes = min(max(lround(n / w.class_size[region, age_years]), 1), n)
     for k in range(n_classes):
         w.n_groups += 1

@@ -1,5 +1,6 @@
 # Households, as rings through `next_at_home`. One rule forms them on day 0 and keeps them going.
 
+from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from titra.kernels.draws cimport subkey, uniform
@@ -97,11 +98,11 @@ cdef inline double days_past_leaving_age(World w, int32_t p, double t) noexcept 
     return t - w.birth_day[p] - ADULT_DAYS - wait
 
 
-cdef int leave_home(World w, int64_t region, double t) except -1 nogil:
+cdef void leave_home(World w, int64_t region, double t) noexcept nogil:
     """Those past their age of leaving set up households, most of them in couples."""
     cdef int64_t adults = born_before(w, region, t - ADULT_DAYS, 0), n = 0, i, head = 0, tail = 0, age_years
     cdef int32_t p
-    reserve_scratch(w, adults)
+    cdef Scratch s = scratch_from(w, w.roster_start[region] + region)
     for i in range(adults):
         p = listed(w, region, i)
         if w.flags[p] & LEFT_HOME or days_past_leaving_age(w, p, t) < 0:
@@ -109,44 +110,59 @@ cdef int leave_home(World w, int64_t region, double t) except -1 nogil:
         # On day 0 the old have had time to be widowed.
         age_years = min(<int64_t> ((t - w.birth_day[p]) / YEAR), w.partner_survival.shape[0] - 1)
         if uniform(stream(w, p, FOR_HOME), SEEKS_PARTNER) < w.couple_share * w.partner_survival[age_years]:
-            w.picked[n] = p
-            w.positions[n] = partner_position(w, p)
+            s.picked[n] = p
+            s.positions[n] = partner_position(w, p)
             n += 1
         else:
             set_up_home(w, p, -1, t)
-    rank_picked(w, n)
+    rank_picked(s, n)
     # `picked` now queues those still looking, who are all of one sex.
     for i in range(n):
-        p = w.ranked[i]
-        while head < tail and partner_position(w, p) - partner_position(w, w.picked[head]) > 10:
+        p = s.ranked[i]
+        while head < tail and partner_position(w, p) - partner_position(w, s.picked[head]) > 10:
             head += 1
-        if head < tail and is_female(w, p) != is_female(w, w.picked[head]):
-            set_up_home(w, w.picked[head], -1, t)
-            set_up_home(w, p, w.picked[head], t)
+        if head < tail and is_female(w, p) != is_female(w, s.picked[head]):
+            set_up_home(w, s.picked[head], -1, t)
+            set_up_home(w, p, s.picked[head], t)
             head += 1
         else:
-            w.picked[tail] = p
+            s.picked[tail] = p
             tail += 1
     # Whoever found no one stays and tries again, or small regions would fill with single people.
     for i in range(n):
-        p = w.ranked[i]
+        p = s.ranked[i]
         if not w.flags[p] & LEFT_HOME and days_past_leaving_age(w, p, t) > 5 * YEAR:
             set_up_home(w, p, -1, t)
+
+
+cdef int renew_households(World w, double t) except -1 nogil:
+    """Nobody moves between regions, so each can have a thread."""
+    cdef int64_t region
+    reserve_scratch(w, w.roster_start[w.n_regions] + w.n_regions)
+    for region in prange(w.n_regions, num_threads=w.n_threads, schedule="dynamic"):
+        leave_home(w, region, t)
     return 0
 
 
-cdef int form_households(World w) except -1 nogil:
-    cdef int64_t region, i
+cdef void house_children(World w, int64_t region) noexcept nogil:
+    cdef int64_t i
     cdef int32_t p, mother
-    for p in range(w.n_people):
+    for i in range(w.roster_count[region]):
+        p = listed(w, region, i)
+        if not w.flags[p] & LEFT_HOME:
+            mother = pick_mother(w, region, w.birth_day[p], stream(w, p, FOR_MOTHER))
+            if mother >= 0:
+                w.mother[p] = mother + 1
+                move_in(w, p, mother)
+
+
+cdef int form_households(World w) except -1 nogil:
+    cdef int64_t region
+    cdef int32_t p
+    for p in prange(w.n_people, num_threads=w.n_threads):
         live_alone(w, p)
-    for region in range(w.n_regions if w.has_homes else 0):
-        leave_home(w, region, 0)
-        for i in range(w.roster_count[region]):
-            p = listed(w, region, i)
-            if not w.flags[p] & LEFT_HOME:
-                mother = pick_mother(w, region, w.birth_day[p], stream(w, p, FOR_MOTHER))
-                if mother >= 0:
-                    w.mother[p] = mother + 1
-                    move_in(w, p, mother)
+    if w.has_homes:
+        renew_households(w, 0)
+        for region in prange(w.n_regions, num_threads=w.n_threads, schedule="dynamic"):
+            house_children(w, region)
     return 0

@@ -2,7 +2,6 @@
 
 from libc.math cimport floor
 from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.string cimport memset
 
 from titra.kernels.draws cimport uniform
 
@@ -73,30 +72,3 @@ cdef int32_t pick_mother(World w, int64_t region, double birth_day, uint64_t key
             if w.state[p] != DEAD and is_female(w, p):
                 return p
     return -1
-
-
-cdef int reserve_scratch(World w, int64_t n) except -1 nogil:
-    reserve(<void**> &w.picked, &w.picked_room, n + 1, sizeof(int32_t))
-    reserve(<void**> &w.ranked, &w.ranked_room, n + 1, sizeof(int32_t))
-    reserve(<void**> &w.slots, &w.slots_room, n + 1, sizeof(int32_t))
-    reserve(<void**> &w.positions, &w.positions_room, n + 1, sizeof(double))
-    return 0
-
-
-cdef void rank_picked(World w, int64_t n) noexcept nogil:
-    """Put `picked` into `ranked` in order of `positions`, to within a few places, in linear time."""
-    cdef int64_t i, slot
-    cdef double low = 1e300, high = -1e300
-    for i in range(n):
-        low = min(low, w.positions[i])
-        high = max(high, w.positions[i])
-    memset(w.slots, 0, (n + 1) * sizeof(int32_t))
-    for i in range(n):
-        w.positions[i] = (w.positions[i] - low) / (high - low + 1e-9)
-        w.slots[pick(w.positions[i], n) + 1] += 1
-    for i in range(n):
-        w.slots[i + 1] += w.slots[i]
-    for i in range(n):
-        slot = pick(w.positions[i], n)
-        w.ranked[w.slots[slot]] = w.picked[i]
-        w.slots[slot] += 1

@@ -77,6 +77,7 @@ cpdef enum Purpose:
     FOR_START
     FOR_MEASURE
     FOR_USER
+    FOR_ORDER
 
 
 cdef class World:
@@ -191,6 +192,10 @@ cdef int grow(World w, const char* table) except -1 with gil:
     """Have Python enlarge a table. Its arrays move, so no pointer into them may be held."""
     w.grow(table.decode())
     return 0
+
+
+cdef inline int threads_for(World w, int64_t n) noexcept nogil:
+    return w.n_threads if n > 50_000 else 1
 
 
 cdef inline uint64_t person_key(World w, int64_t p) noexcept nogil:

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from titra.errors import InputError
 from titra.io.limits import MAX_AGE_YEARS, MAX_EDGES, MAX_PEOPLE
-from titra.kernels.graphs import inspect_adjacency
+from titra.kernels.graphs import group_pairs, tidy_adjacency
 from titra.kernels.threads import threads_for
+
+_Adjacency = tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float64] | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +121,7 @@ def _numbers(values: list[Any], what: str) -> NDArray[np.float64]:
     return np.array(values, dtype=np.float64)
 
 
-def _adjacency(matrix: Any) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float64] | None]:
+def _adjacency(matrix: Any) -> _Adjacency:
     size = matrix.shape[0]
     if matrix.shape != (size, size) or not 1 <= size <= MAX_PEOPLE:
         raise InputError(f"graph: it needs from 1 to {MAX_PEOPLE:,} nodes and, as an array, a square shape.")
@@ -128,25 +130,63 @@ def _adjacency(matrix: Any) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArr
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"graph: its weights are of type {matrix.dtype}. They must be real numbers.")
     try:
-        if matrix.format in ("csr", "csc", "bsr"):
-            # SciPy's compiled routines trust these arrays, and a user can have edited them.
-            matrix.check_format(full_check=True)
-        rows = matrix.tocsr()
+        starts, targets, weights = _from_pairs(matrix) if matrix.format == "coo" else _from_rows(matrix)
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"graph: the sparse array is damaged ({error}). Build it again.") from None
-    lightest, heaviest = (rows.data.min(), rows.data.max()) if rows.nnz else (1, 1)
-    if not 0 <= lightest <= heaviest < np.inf:
-        raise InputError("graph: an edge's weight is negative, infinite or missing. Use numbers from 0 up.")
-    starts, targets = rows.indptr.astype(np.int64), rows.indices.astype(np.int32)
-    weights = None if lightest == heaviest == 1 else rows.data.astype(np.float64)
-    symmetric, tidy = inspect_adjacency(starts, targets, weights, threads_for(size))
+    symmetric, tidy = tidy_adjacency(starts, targets, weights, threads_for(size))
     if not tidy:
-        rows = rows.astype(np.float64).tocoo()
-        rows.data[rows.row == rows.col] = 0
-        rows = rows.tocsr()
-        rows.sum_duplicates()
-        rows.eliminate_zeros()
-        return _adjacency(rows)
+        return _adjacency(_merged(starts, targets, weights))
     if not symmetric:
         raise InputError("graph: the array is not symmetric, but contacts go both ways. Pass a.maximum(a.T).")
     return starts, targets, weights
+
+
+def _from_pairs(matrix: Any) -> _Adjacency:
+    size = matrix.shape[0]
+    people, others = (_indices(ends, matrix.data, size) for ends in (matrix.row, matrix.col))
+    return group_pairs(size, people, others, _weights(matrix.data), threads_for(size))
+
+
+def _from_rows(matrix: Any) -> _Adjacency:
+    if matrix.format == "bsr":
+        matrix.check_format(full_check=True)  # SciPy's conversion trusts its arrays
+    # The columns of a symmetric array are its rows.
+    rows = matrix if matrix.format == "csc" else matrix.tocsr()
+    size, starts = matrix.shape[0], rows.indptr.astype(np.int64)
+    if starts.shape != (size + 1,) or starts[0] or (starts[1:] < starts[:-1]).any():
+        raise ValueError("its rows do not follow one another")
+    if starts[-1] > rows.indices.size:
+        raise ValueError("its rows need more entries than it has")
+    entries = rows.data[: starts[-1]]
+    return starts, _indices(rows.indices[: starts[-1]], entries, size, copy=True), _weights(entries)
+
+
+def _indices(indices: NDArray[Any], entries: NDArray[Any], size: int, copy: bool = False) -> NDArray[np.int32]:
+    """The kernels trust these, and a user can have edited them since SciPy's own check."""
+    if indices.dtype not in (np.int32, np.int64) or not indices.shape == entries.shape == (entries.size,):
+        raise ValueError("it needs one whole-number index for each entry")
+    if indices.view(f"u{indices.itemsize}").max(initial=0) >= size:  # unsigned, a negative is huge
+        raise ValueError("an entry lies outside it")
+    return indices.astype(np.int32, order="C", copy=copy)
+
+
+def _weights(entries: NDArray[Any]) -> NDArray[np.float64] | None:
+    lightest, heaviest = (entries.min(), entries.max()) if entries.size else (1, 1)
+    if not 0 <= lightest <= heaviest < np.inf:
+        raise InputError("graph: an edge's weight is negative, infinite or missing. Use numbers from 0 up.")
+    return None if lightest == heaviest == 1 else entries.astype(np.float64)
+
+
+def _merged(starts: NDArray[np.int64], targets: NDArray[np.int32], weights: NDArray[np.float64] | None) -> Any:
+    """A sparse array with sorted rows, with parallel edges added up, and without loops or zeros."""
+    from scipy import sparse
+
+    size = starts.size - 1
+    weights = np.ones(targets.size) if weights is None else weights
+    weights[targets == np.repeat(np.arange(size, dtype=np.int32), np.diff(starts))] = 0
+    rows = sparse.csr_array((weights, targets, starts), shape=(size, size))
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    return rows
