@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,9 @@ from numpy.typing import NDArray
 from titra.abm.world import World
 from titra.arrays import Floats
 from titra.errors import InputError, suggest
+from titra.kernels.counting import ages_at, count_rows
 from titra.kernels.engine import Layer, State, Tally
+from titra.kernels.threads import threads_for
 from titra.results import FLOWS, LAYERS, STATES, Results
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Inputs
@@ -104,10 +105,10 @@ def collect_results(
     if censuses[-1][0] < world.day:
         censuses = [*censuses, (world.day, world["tally"])]
     cases, doses = _cases(world, inputs), _doses(world, inputs)
-    counted = world.used("cases")["case_layer"] != Layer.FIRST_CASE
+    counted = world.used("cases")["case_layer"] != Layer.FIRST_CASE.value
     return AgentResults(
         daily=_daily(world, inputs.scenario.record.every_days),
-        yearly=_yearly(inputs, world.day, infections=(cases, counted), doses=(doses, None)),
+        yearly=_yearly(inputs, world.day, infections=(cases, counted), doses=(doses, np.ones(len(doses), bool))),
         census=_census(inputs, censuses),
         hazard=_hazard(inputs, censuses),
         cases=cases,
@@ -136,10 +137,8 @@ def _daily(world: World, every_days: int) -> pd.DataFrame:
 
 
 def _who(world: World, inputs: Inputs, people: NDArray[np.int32], days: Floats) -> dict[str, Any]:
-    ages = world["birth_day"].take(people)
-    np.subtract(days, ages, out=ages)
-    ages /= DAYS_PER_YEAR
-    regions = world["region"].take(people) if world.n_regions > 1 else np.zeros(people.size, np.int8)
+    ages = ages_at(world["birth_day"], people, days, threads_for(people.size))
+    regions = world["region"][people] if world.n_regions > 1 else np.zeros(people.size, np.int8)
     return {"age_years": ages, "region": named(regions, inputs.regions)}
 
 
@@ -149,7 +148,7 @@ def _cases(world: World, inputs: Inputs) -> pd.DataFrame:
     layer_codes = np.array([present.index(name) if name in present else -1 for name in _CASE_LAYERS], np.int8)
     columns = {
         **{name: log[name].copy() for name in ("person", "infector", "day")},
-        "layer": named(layer_codes.take(log["layer"]), present),
+        "layer": named(layer_codes[log["layer"]], present),
         **_who(world, inputs, log["person"], log["day"]),
         "doses": log["doses"].copy(),
         "waned": log["waned"].astype(bool),
@@ -176,30 +175,20 @@ def _year_starts(last_day: int) -> Floats:
     return np.asarray(starts[starts < max(last_day, 1)])
 
 
-def _yearly(
-    inputs: Inputs, last_day: int, **logs: tuple[pd.DataFrame, NDArray[np.bool_] | None]
-) -> pd.DataFrame:
+def _yearly(inputs: Inputs, last_day: int, **logs: tuple[pd.DataFrame, NDArray[np.bool_]]) -> pd.DataFrame:
     starts = _year_starts(last_day)
     n_ages = int(max(log["age_years"].to_numpy().max(initial=0) for log, _ in logs.values())) + 1
-    counts = np.zeros((len(logs), starts.size, len(inputs.regions) * n_ages), np.int64)
-    for by_year, (log, counted) in zip(counts, logs.values(), strict=True):
-        # Logs are in order of time, so each year is one slice.
-        ends = np.searchsorted(log["day"].to_numpy(), np.append(starts, np.inf))
-        ages, regions = log["age_years"].to_numpy(), log["region"].cat.codes.to_numpy()
-        for year, (first, last) in enumerate(pairwise(ends)):
-            cells = ages[first:last].astype(np.intp)
-            if len(inputs.regions) > 1:
-                cells += regions[first:last].astype(np.intp) * n_ages
-            by_year[year] = np.bincount(
-                cells if counted is None else cells[counted[first:last]], None, by_year.shape[1]
-            )
-    years, cells = np.nonzero(counts.any(axis=0))
+    counts = np.zeros((len(logs), starts.size, len(inputs.regions), n_ages), np.int64)
+    for table, (log, counted) in zip(counts, logs.values(), strict=True):
+        days, ages, regions = log["day"].to_numpy(), log["age_years"].to_numpy(), log["region"].cat.codes
+        count_rows(days, ages, regions.to_numpy(np.int16), counted.view(np.uint8), starts, table)
+    years, region_codes, ages_years = np.nonzero(counts.any(axis=0))
     return pd.DataFrame(
         {
             "year": years,
-            "region": named(cells // n_ages, inputs.regions),
-            "age_years": cells % n_ages,
-            **dict(zip(logs, counts[:, years, cells], strict=True)),
+            "region": named(region_codes, inputs.regions),
+            "age_years": ages_years,
+            **dict(zip(logs, counts[:, years, region_codes, ages_years], strict=True)),
         }
     )
 

@@ -152,18 +152,20 @@ cdef int add_chunk(Calendar* c, int64_t day) except -1 nogil:
     c.buckets[day] = chunk
     if c.spare != NULL:
         prefetch_chunk(c.spare)
+    elif c.slab_used < c.slab_room:
+        prefetch_chunk(c.slab + c.slab_used)
     return 0
 
 
 cdef inline int schedule(
     Calendar* c, double when, int kind, int32_t person, int32_t other, uint32_t number, int layer
 ) except -1 nogil:
-    cdef Event event = Event(when, person, other, number, kind, layer)
     cdef int64_t day = c.day
     cdef Chunk* chunk
+    cdef Event* event
     if when <= day + 1:
         if c.is_open:
-            return heap_push(c, event)
+            return heap_push(c, Event(when, person, other, number, kind, layer))
     elif when < LAST_DAY:
         day = <int64_t> when
         day -= day == when
@@ -172,8 +174,15 @@ cdef inline int schedule(
     if day >= c.n_buckets or c.buckets[day] == NULL or c.buckets[day].count == CHUNK_EVENTS:
         add_chunk(c, day)
     chunk = c.buckets[day]
-    chunk.events[chunk.count] = event
+    # Field by field: copying a whole event that has just been written stalls the processor.
+    event = &chunk.events[chunk.count]
     chunk.count += 1
+    event.day = when
+    event.person = person
+    event.other = other
+    event.number = number
+    event.kind = kind
+    event.layer = layer
     return 0
 
 

@@ -77,6 +77,7 @@ cdef inline void look_ahead(World w) noexcept nogil:
     cdef Calendar* c = &w.calendar
     cdef const Event* event
     cdef int32_t p
+    cdef int64_t i
     if c.cursor + 16 < c.n_ordered:
         event = &c.ordered[c.cursor + 16]
         p = event.other if event.other >= 0 else event.person
@@ -90,3 +91,7 @@ cdef inline void look_ahead(World w) noexcept nogil:
     if c.n_heap and c.heap[0].day != c.prefetched_day:
         c.prefetched_day = c.heap[0].day
         prefetch_edges(w, c.heap)
+        for i in range(1, min(c.n_heap, 3)):  # one of these two comes next
+            p = c.heap[i].other if c.heap[i].other >= 0 else c.heap[i].person
+            prefetch(&w.state[p])
+            prefetch_person(w, p)
