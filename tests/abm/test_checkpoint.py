@@ -157,3 +157,14 @@ def test_altered_arrays_are_refused_or_run_in_bounds(snapshots, data):
         except (ValueError, IndexError):
             return
     assert simulation.world.day == 415
+
+
+def test_mesas_own_clock_carries_on_from_the_saved_day(tmp_path):
+    model = titra.Model(outbreak(200), rng=1)
+    model.run(5)
+    model.save(tmp_path / "run.titra")
+    resumed = titra.Model.load(tmp_path / "run.titra")
+    if not hasattr(resumed, "run_until"):
+        pytest.skip("This Mesa has no clock of its own.")
+    resumed.run_until(8)
+    assert (resumed.time, resumed.steps, resumed.day) == (8, 8, 8)

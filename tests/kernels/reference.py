@@ -65,6 +65,19 @@ class Edges:
         return row[weighted([weight for _, weight in row], uniform(key, TARGET))][0]
 
 
+class EvenMixing:
+    layer, window_days = COMMUNITY, 30
+
+    def __init__(self, size):
+        self.size = size
+
+    def per_day(self, person, t):
+        return 1
+
+    def target(self, person, t, key):
+        return int(uniform(key, TARGET) * self.size)
+
+
 class AgeMixing:
     """People are numbered from the oldest down. Bands are as they stood when the day began."""
 

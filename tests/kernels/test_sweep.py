@@ -55,6 +55,21 @@ def test_the_reference_gives_the_same_cases_when_mixing_by_age(course, seed):
     assert_matches_reference(model, ages, seed)
 
 
+@pytest.mark.parametrize("course", [{}, COURSES[3]])
+@pytest.mark.parametrize("on_edges", [True, False])
+def test_days_so_busy_that_they_are_cut_into_slices_match_the_reference(course, on_edges, seed):
+    size, disease = 12_000, {"infectious_days": 1} | course
+    if on_edges:
+        graph = nx.gnm_random_graph(size, 5 * size, seed=seed)
+        scenario = on_graph(0.8, days=12, initial={"infectious": 1000}, disease=disease)
+        model, contacts = titra.Model(scenario, rng=seed, graph=graph), reference.Edges(graph)
+    else:
+        model = titra.Model(outbreak(size, r0=6, first=1000, days=12, disease=disease), rng=seed)
+        contacts = reference.EvenMixing(size)
+    assert_matches_reference(model, contacts, seed)
+    assert model.results.daily.infections.max() > 1100
+
+
 @pytest.mark.parametrize("case", list(NETWORK_CASES.itertuples()), ids=lambda case: f"{case[1]}-{case.Index}")
 def test_final_sizes_match_percolation(case, seed):
     rng, n, tables = np.random.default_rng([seed, case.Index]), 20_000, {}

@@ -15,7 +15,7 @@ class Intervention:
     """
 
     def start(self, model: Model) -> None:
-        """Called once, before day 0 is recorded. People infected here are first cases."""
+        """Called once, before day 0 is recorded: its row counts these doses, and these are first cases."""
 
     def step(self, model: Model) -> None:
         """Called as each day begins, while `model.day` still counts the days completed."""

@@ -81,6 +81,11 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._starting = False
         self.interventions = as_interventions(interventions)
         self.steps = self.day
+        if hasattr(schedule := getattr(self, "_default_schedule", None), "pause"):
+            # Mesa 3.5 keeps a clock of its own, and has already scheduled a step for its day 1.
+            schedule.pause()
+            self.time = float(self.day)
+            schedule.resume()
         self.running = self.day < self.config.days
         self._extend_columns()
 

@@ -108,7 +108,9 @@ def collect_results(
     counted = world.used("cases")["case_layer"] != Layer.FIRST_CASE.value
     return AgentResults(
         daily=_daily(world, inputs.scenario.record.every_days),
-        yearly=_yearly(inputs, world.day, infections=(cases, counted), doses=(doses, np.ones(len(doses), bool))),
+        yearly=_yearly(
+            inputs, world.day, infections=(cases, counted), doses=(doses, np.ones(len(doses), bool))
+        ),
         census=_census(inputs, censuses),
         hazard=_hazard(inputs, censuses),
         cases=cases,

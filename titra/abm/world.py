@@ -106,7 +106,7 @@ class World(Engine):
         return {name: self[name][: getattr(self, counter)] for name in columns}
 
     def alive(self) -> People:
-        return np.flatnonzero(self["state"][: self.n_people] != State.DEAD).astype(np.int32)
+        return np.flatnonzero(self["state"][: self.n_people] != State.DEAD.value).astype(np.int32)
 
     def grow(self, table: str) -> None:
         """Make room for more rows. The kernels call this."""

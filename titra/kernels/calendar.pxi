@@ -1,5 +1,6 @@
-# The calendar queue. Events wait unsorted in a bucket per day. A day is sorted when it opens, and what
-# it adds to itself goes through a heap. Day d holds the times (d, d + 1].
+# The calendar queue. Events wait unsorted in a bucket per day. A busy day is cut into slices that fit the
+# cache. A slice is sorted when it opens, and what it adds to itself goes through a heap.
+# Day d holds the times (d, d + 1].
 
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t
 from libc.stdlib cimport free, malloc, qsort, realloc
@@ -9,6 +10,8 @@ from titra.kernels.memory cimport prefer_huge_pages, prefetch
 
 cdef enum:
     CHUNK_EVENTS = 64
+    SLICE_CHUNKS = 16
+    MOST_SLICES = 128
     LAST_DAY = 800_000  # past the longest run allowed, so later events can be forgotten
 
 # Events at one instant happen in this order.
@@ -39,18 +42,25 @@ cdef struct Chunk:
     int64_t count
     Event events[CHUNK_EVENTS]
 
+cdef struct Bucket:  # all its chunks are full but the first, whose count is kept here, close to hand
+    Chunk* first
+    int32_t room
+    int32_t n_chunks
+
 cdef struct Calendar:
-    Chunk** buckets
+    Bucket* buckets
     int64_t n_buckets
     Chunk* spare
     Chunk* slab  # chunks are cut from slabs, whose first chunk only links to the slab before
     int64_t slab_used, slab_room
     int64_t day
     bint is_open
+    Bucket slices[MOST_SLICES]
+    int64_t n_slices, slice
     Event* gathered
     int64_t n_gathered, gathered_room
     Event* ordered
-    int64_t n_ordered, cursor, ordered_room
+    int64_t n_ordered, cursor, prefetched, ordered_room
     int64_t* bins
     int64_t bins_room
     Event* heap
@@ -134,12 +144,8 @@ cdef int add_slab(Calendar* c) except -1 nogil:
     return 0
 
 
-cdef int add_chunk(Calendar* c, int64_t day) except -1 nogil:
-    cdef int64_t known = c.n_buckets
+cdef int add_chunk(Calendar* c, Bucket* bucket) except -1 nogil:
     cdef Chunk* chunk = c.spare
-    if day >= known:
-        reserve(<void**> &c.buckets, &c.n_buckets, day + 1, sizeof(Chunk*))
-        memset(c.buckets + known, 0, (c.n_buckets - known) * sizeof(Chunk*))
     if chunk != NULL:
         c.spare = chunk.next
     else:
@@ -147,9 +153,9 @@ cdef int add_chunk(Calendar* c, int64_t day) except -1 nogil:
             add_slab(c)
         chunk = c.slab + c.slab_used
         c.slab_used += 1
-    chunk.next = c.buckets[day]
-    chunk.count = 0
-    c.buckets[day] = chunk
+    chunk.next = bucket.first
+    chunk.count = CHUNK_EVENTS
+    bucket[0] = Bucket(chunk, CHUNK_EVENTS, bucket.n_chunks + 1)
     if c.spare != NULL:
         prefetch_chunk(c.spare)
     elif c.slab_used < c.slab_room:
@@ -157,26 +163,59 @@ cdef int add_chunk(Calendar* c, int64_t day) except -1 nogil:
     return 0
 
 
+cdef inline Event* append(Calendar* c, Bucket* bucket) except NULL nogil:
+    """Room for one more event."""
+    if not bucket.room:
+        add_chunk(c, bucket)
+    bucket.room -= 1
+    return &bucket.first.events[CHUNK_EVENTS - 1 - bucket.room]
+
+
+cdef inline Chunk* chunks_of(Bucket bucket) noexcept nogil:
+    if bucket.first != NULL:
+        bucket.first.count = CHUNK_EVENTS - bucket.room
+    return bucket.first
+
+
+cdef inline Bucket take(Bucket* bucket) noexcept nogil:
+    cdef Bucket taken = bucket[0]
+    bucket[0] = Bucket(NULL, 0, 0)
+    return taken
+
+
+cdef int add_buckets(Calendar* c, int64_t day) except -1 nogil:
+    cdef int64_t known = c.n_buckets
+    reserve(<void**> &c.buckets, &c.n_buckets, day + 1, sizeof(Bucket))
+    memset(c.buckets + known, 0, (c.n_buckets - known) * sizeof(Bucket))
+    return 0
+
+
+cdef inline double slices_before(const Calendar* c, double when) noexcept nogil:
+    return max(when - c.day, 0.0) * c.n_slices
+
+
+cdef inline int64_t slice_of(const Calendar* c, double when) noexcept nogil:
+    return min(<int64_t> slices_before(c, when), c.n_slices - 1)
+
+
 cdef inline int schedule(
     Calendar* c, double when, int kind, int32_t person, int32_t other, uint32_t number, int layer
 ) except -1 nogil:
-    cdef int64_t day = c.day
-    cdef Chunk* chunk
+    cdef int64_t day
     cdef Event* event
-    if when <= day + 1:
-        if c.is_open:
+    if when <= c.day + 1 and c.is_open:
+        if slice_of(c, when) <= c.slice:
             return heap_push(c, Event(when, person, other, number, kind, layer))
+        event = append(c, &c.slices[slice_of(c, when)])
     elif when < LAST_DAY:
         day = <int64_t> when
-        day -= day == when
+        day = max(day - (day == when), c.day)
+        if day >= c.n_buckets:
+            add_buckets(c, day)
+        event = append(c, &c.buckets[day])
     else:
         return 0
-    if day >= c.n_buckets or c.buckets[day] == NULL or c.buckets[day].count == CHUNK_EVENTS:
-        add_chunk(c, day)
-    chunk = c.buckets[day]
     # Field by field: copying a whole event that has just been written stalls the processor.
-    event = &chunk.events[chunk.count]
-    chunk.count += 1
     event.day = when
     event.person = person
     event.other = other
@@ -186,34 +225,46 @@ cdef inline int schedule(
     return 0
 
 
-cdef inline Chunk* take_chunk(Calendar* c) noexcept nogil:
-    """The next of today's chunks, or NULL. Hand it to `gather` before scheduling anything."""
-    cdef Chunk* chunk = c.buckets[c.day] if c.day < c.n_buckets else NULL
-    if chunk != NULL:
-        c.buckets[c.day] = chunk.next
-        if chunk.next != NULL:
-            prefetch_chunk(chunk.next)
-    return chunk
+cdef Bucket open_day(Calendar* c) noexcept nogil:
+    """Today's events, which the caller must put in slices."""
+    cdef Bucket today = take(&c.buckets[c.day]) if c.day < c.n_buckets else Bucket(NULL, 0, 0)
+    c.is_open = True
+    c.n_slices = min(today.n_chunks // SLICE_CHUNKS + 1, <int> MOST_SLICES)
+    return today
 
 
-cdef inline int gather(Calendar* c, Chunk* chunk) except -1 nogil:
+cdef inline Chunk* recycle(Calendar* c, Chunk* chunk) noexcept nogil:
+    """Returns the chunk that followed this one."""
+    cdef Chunk* following = chunk.next
+    chunk.next = c.spare
+    c.spare = chunk
+    return following
+
+
+cdef int file_in_slices(Calendar* c, const Chunk* chunk) except -1 nogil:
+    cdef int64_t i
+    cdef Event* event
+    for i in range(chunk.count):
+        event = append(c, &c.slices[slice_of(c, chunk.events[i].day)])
+        event[0] = chunk.events[i]
+    return 0
+
+
+cdef inline int gather(Calendar* c, const Chunk* chunk) except -1 nogil:
     reserve(<void**> &c.gathered, &c.gathered_room, c.n_gathered + CHUNK_EVENTS, sizeof(Event))
     memcpy(c.gathered + c.n_gathered, chunk.events, chunk.count * sizeof(Event))
     c.n_gathered += chunk.count
-    chunk.next = c.spare
-    c.spare = chunk
     return 0
 
 
 cdef inline int64_t bin_of(const Calendar* c, double when, int64_t n_bins) noexcept nogil:
-    return <int64_t> (max(when - c.day, 0.0) * (n_bins - 1))
+    return <int64_t> ((slices_before(c, when) - c.slice) * (n_bins - 1))
 
 
-cdef int open_day(Calendar* c) except -1 nogil:
-    """Sort the gathered events: by counting into bins of about two, then by insertion."""
-    cdef int64_t n = c.n_gathered, n_bins = n // 2 + 1, i, j, first
+cdef int sort_gathered(Calendar* c) except -1 nogil:
+    """By counting into bins that mostly hold one event or none, then by insertion."""
+    cdef int64_t n = c.n_gathered, n_bins = 2 * n + 1, i, j, first
     cdef Event event
-    c.is_open = True
     c.n_ordered = n
     c.cursor = c.n_gathered = 0
     reserve(<void**> &c.ordered, &c.ordered_room, n, sizeof(Event))
@@ -224,9 +275,6 @@ cdef int open_day(Calendar* c) except -1 nogil:
     for i in range(n_bins):
         c.bins[i + 1] += c.bins[i]
     for i in range(n):
-        if i + 16 < n:
-            prefetch(&c.bins[bin_of(c, c.gathered[i + 16].day, n_bins)])
-            prefetch(&c.ordered[c.bins[bin_of(c, c.gathered[i + 8].day, n_bins)]])
         j = bin_of(c, c.gathered[i].day, n_bins)
         c.ordered[c.bins[j]] = c.gathered[i]
         c.bins[j] += 1
@@ -263,7 +311,7 @@ cdef int64_t copy_events(Calendar* c, Event* out) noexcept nogil:
     cdef int64_t n = 0, day, i
     cdef Chunk* chunk
     for day in range(c.n_buckets):
-        chunk = c.buckets[day]
+        chunk = chunks_of(c.buckets[day])
         while chunk != NULL:
             for i in range(chunk.count if out != NULL else 0):
                 out[n + i] = chunk.events[i]

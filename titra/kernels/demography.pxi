@@ -106,6 +106,7 @@ cdef int give_birth(World w, int32_t parent, int64_t number, double t) except -1
     w.birth_day[p] = t
     w.region[p] = region
     w.n_people += 1
+    reserve_bits(w, w.n_people)
     add_person(w, p, t)
     count(w, BIRTHS, 1)
     if not w.women_give_birth and (w.has_homes or w.maternal_transfer):

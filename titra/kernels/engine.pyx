@@ -21,7 +21,7 @@ include "ties.pxi"
 include "demography.pxi"
 include "transmission.pxi"
 include "pools.pxi"
-include "dawn.pxi"
+include "staging.pxi"
 include "start.pxi"
 
 EVENT_DTYPE = np.dtype(
@@ -73,7 +73,7 @@ cdef void record_day(World w) noexcept nogil:
 
 cdef int run_day(World w) except -1 nogil:
     cdef Event event
-    cdef int64_t region
+    cdef int64_t region, number
     # Pools see the people as they are now, so that no rate depends on when it is first needed.
     for region in range(w.n_regions):
         w.roster_at_dawn[region] = w.roster_count[region]
@@ -81,11 +81,12 @@ cdef int run_day(World w) except -1 nogil:
     count(w, ISOLATION_DAYS, w.n_confined)
     make_todays_offers(w)
     plan_imports(w)
-    gather_today(w)
-    open_day(&w.calendar)
-    while next_event(&w.calendar, &event):
-        look_ahead(w)
-        handle(w, &event)
+    slice_day(w)
+    for number in range(w.calendar.n_slices):
+        open_slice(w, number)
+        while next_event(&w.calendar, &event):
+            look_ahead(w)
+            handle(w, &event)
     w.calendar.is_open = False
     w.calendar.day += 1
     record_day(w)
@@ -97,6 +98,7 @@ cdef class Engine(World):
 
     def __dealloc__(self):
         free_calendar(&self.calendar)
+        free(self.spent)
         free(self.picked)
         free(self.ranked)
         free(self.slots)
@@ -118,7 +120,9 @@ cdef class Engine(World):
             fill_shuffled(order, shared_key(self, FOR_ORDER, 0))
         return order.base
 
-    def draw_births(self, const int32_t[::1] people, const double[::1] day, const double[::1] born_by, region):
+    def draw_births(
+        self, const int32_t[::1] people, const double[::1] day, const double[::1] born_by, int64_t region
+    ):
         """Give a region's people, oldest first, days of birth such that `born_by[i]` precede `day[i]`."""
         cdef uint64_t key = shared_key(self, FOR_AGE, region)
         with nogil:
@@ -139,6 +143,7 @@ cdef class Engine(World):
         """Count the people, whose days of birth, regions and roster are set, and give them their ties."""
         cdef int32_t p
         with nogil:
+            reserve_bits(self, self.n_people)
             for p in range(self.n_people):
                 add_person(self, p, 0)
             if self.has_places:
@@ -276,6 +281,10 @@ cdef class Engine(World):
         cdef int64_t i
         cdef Event e
         self.calendar.day = day
+        reserve_bits(self, self.n_people)
+        for i in range(self.n_people):
+            if self.state[i] > PROTECTED:
+                flip_spent(self, i)
         for i in range(events.shape[0]):
             e = events[i]
             schedule(&self.calendar, e.day, e.kind, e.person, e.other, e.number, e.layer)

@@ -2,74 +2,90 @@
 
 import numpy as np
 
-from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 from libc.string cimport memcpy
 
 from titra.kernels.draws cimport mix
-from titra.kernels.memory cimport prefetch
 
 cdef enum:
-    BLOCK = 256  # pairs whose cache misses overlap
+    BLOCK_BITS = 14  # the rows of so many people fit the cache together
+    BLOCK_PEOPLE = 1 << BLOCK_BITS
     SHORT_ROW = 128  # longer ones would make sorting by insertion slow
-    MOST_SHARES = 8  # every thread reads every pair, so more would gain little
 
 
-cdef void group_share(
-    const int32_t[::1] people, const int32_t[::1] others, const double[::1] weights, int32_t first, int32_t n,
-    uint32_t[::1] cursor, int32_t[::1] targets, double[::1] grouped_weights, bint counting, bint weighted,
+cdef void order_block(
+    int64_t first, int64_t n, const uint16_t[::1] rows, int32_t[::1] targets, double[::1] weights,
+    int64_t[::1] ends, int32_t[::1] spare_targets, double[::1] spare_weights,
 ) noexcept nogil:
-    """Count or place the pairs of the n people from `first`."""
-    cdef uint32_t mine[BLOCK]
-    cdef uint32_t slots[BLOCK]
-    cdef int64_t block, i, kept
-    for block in range(people.shape[0] // BLOCK + 1):
-        kept = 0
-        for i in range(block * BLOCK, min((block + 1) * BLOCK, people.shape[0])):
-            mine[kept] = i
-            kept += <uint32_t> (people[i] - first) < <uint32_t> n
-        for i in range(kept):
-            prefetch(&cursor[people[mine[i]]])
-        for i in range(kept):
-            slots[i] = cursor[people[mine[i]]]
-            cursor[people[mine[i]]] = slots[i] + 1
-            if not counting:
-                prefetch(&targets[slots[i]])
-        for i in range(0 if counting else kept):
-            targets[slots[i]] = others[mine[i]]
-            if weighted:
-                grouped_weights[slots[i]] = weights[mine[i]]
+    """Order the n pairs from `first` by row, and say where each row ends. `ends` comes as zeros."""
+    cdef int64_t i, slot = first
+    cdef bint weighted = weights.shape[0] > 0
+    for i in range(n):
+        ends[rows[first + i]] += 1
+        spare_targets[i] = targets[first + i]
+    for i in range(n if weighted else 0):
+        spare_weights[i] = weights[first + i]
+    for i in range(ends.shape[0]):
+        ends[i], slot = slot, slot + ends[i]
+    for i in range(n):
+        slot = ends[rows[first + i]]
+        ends[rows[first + i]] = slot + 1
+        targets[slot] = spare_targets[i]
+        if weighted:
+            weights[slot] = spare_weights[i]
 
 
 def group_pairs(
-    int32_t size, const int32_t[::1] people, const int32_t[::1] others, const double[::1] weights,
+    int64_t size, const int32_t[::1] people, const int32_t[::1] others, const double[::1] given_weights,
     int n_threads,
 ):
-    """Starts, targets and weights from fewer than 2^32 pairs, whose people are from 0 to `size - 1`."""
-    cdef bint weighted = weights is not None
-    cdef uint32_t[::1] cursor = np.zeros(size, np.uint32)
-    cdef int64_t[::1] starts = np.zeros(size + 1, np.int64)
-    cdef int32_t[::1] targets = np.empty(people.shape[0], np.int32)
-    cdef double[::1] grouped = np.empty(people.shape[0] if weighted else 0)
-    cdef int n_shares = min(n_threads, MOST_SHARES), share
-    cdef int32_t each = size // n_shares + 1, person
-    with nogil:
-        for share in prange(n_shares, num_threads=n_shares):
-            group_share(people, others, weights, share * each, each, cursor, targets, grouped, True, False)
-        for person in range(size):
-            starts[person + 1] = starts[person] + cursor[person]
-            cursor[person] = starts[person]
-        for share in prange(n_shares, num_threads=n_shares):
-            group_share(people, others, weights, share * each, each, cursor, targets, grouped, False, weighted)
-    return starts.base, targets.base, grouped.base if weighted else None
+    """Starts, targets and weights from pairs whose people are numbered from 0 to `size - 1`.
+
+    Pairs go first to their block of people and then to their row, because one step would miss the cache
+    at every pair. Both keep the order given, whatever the threads.
+    """
+    cdef bint weighted = given_weights is not None
+    cdef int64_t n = people.shape[0], n_blocks = (size >> BLOCK_BITS) + 1, thread, block, i, slot
+    # The padding keeps threads off one another's cache lines.
+    cdef int64_t[:, ::1] cursor = np.zeros((n_threads, n_blocks + 8), np.int64)
+    for thread in prange(n_threads, nogil=True, num_threads=n_threads):
+        for i in range(thread * n // n_threads, (thread + 1) * n // n_threads):
+            cursor[thread, people[i] >> BLOCK_BITS] += 1
+    before = np.r_[0, np.cumsum(cursor.base.T)]
+    cursor.base[:] = before[: before.size - 1].reshape(-1, n_threads).T
+    cdef int64_t[::1] block_start = before[::n_threads].copy(), starts = np.zeros(size + 1, np.int64)
+    cdef uint16_t[::1] rows = np.empty(n, np.uint16)
+    cdef int32_t[::1] targets = np.empty(n, np.int32)
+    cdef double[::1] weights = np.empty(n * weighted)
+    for thread in prange(n_threads, nogil=True, num_threads=n_threads):
+        for i in range(thread * n // n_threads, (thread + 1) * n // n_threads):
+            block = people[i] >> BLOCK_BITS
+            slot = cursor[thread, block]
+            cursor[thread, block] = slot + 1
+            rows[slot] = people[i] & (BLOCK_PEOPLE - 1)
+            targets[slot] = others[i]
+            if weighted:
+                weights[slot] = given_weights[i]
+    largest = np.diff(block_start).max()
+    n_threads = min(n_threads, n // max(largest, 1) + 1)  # which bounds the spare space
+    cdef int32_t[:, ::1] spare_targets = np.empty((n_threads, largest), np.int32)
+    cdef double[:, ::1] spare_weights = np.empty((n_threads, largest * weighted))
+    for block in prange(n_blocks, nogil=True, num_threads=n_threads, schedule="dynamic"):
+        order_block(
+            block_start[block], block_start[block + 1] - block_start[block], rows, targets, weights,
+            starts[1 + block * BLOCK_PEOPLE : 1 + (block + 1) * BLOCK_PEOPLE],
+            spare_targets[threadid()], spare_weights[threadid()],
+        )
+    return starts.base, targets.base, weights.base if weighted else None
 
 
 cdef inline uint64_t signed_hash(int64_t person, int64_t other, double weight) noexcept nogil:
-    """Of opposite sign for the two directions of an edge."""
+    """Of opposite sign for the two directions of an edge, and 0 for a loop."""
     cdef uint64_t bits
     memcpy(&bits, &weight, sizeof(double))
     bits = mix((<uint64_t> min(person, other) << 32 | <uint64_t> max(person, other)) + mix(bits))
-    return bits * <uint64_t> (2 * <int64_t> (person < other) - 1)
+    return bits * <uint64_t> (<int64_t> (person < other) - (person > other))
 
 
 cdef inline bint sort_row(int32_t* targets, double* weights, int64_t n) noexcept nogil:

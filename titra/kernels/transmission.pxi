@@ -39,10 +39,6 @@ cdef inline uint64_t case_key(World w, int64_t p) noexcept nogil:
     return subkey(stream(w, p, FOR_CASE), w.case_episode[w.latest_case[p] - 1] if w.any_reinfection else 0)
 
 
-cdef inline bint immune_for_life(World w, int64_t p) noexcept nogil:
-    return w.state[p] > PROTECTED and (w.lifelong or w.state[p] == DEAD)
-
-
 cdef inline void prefetch_person(World w, int32_t p) noexcept nogil:
     """Ask early for what infecting someone reads."""
     prefetch(&w.cell[p])
@@ -163,13 +159,13 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
     cdef double rate = w.ceiling_per_day * layer_contacts_per_day(w, layer, p)
     cdef uint64_t layer_key = subkey(own_key, FIRST_STREAM + layer), key
     cdef int32_t target = -1
-    cdef double tonight = w.calendar.day + 1, mean_gap = 1 / rate
+    cdef double mean_gap = 1 / rate
     cdef bint steady = w.before_rash == w.after_rash and not (w.season_amplitude or w.case_waned[row])
     if first > MAX_CONTACTS:
         return too_many_contacts()
     if first and first % (8 * SWEEP_CONTACTS) < SWEEP_CONTACTS and rate > <int> EXTREME_PER_DAY:
         if is_futile(w, p, layer):
-            t = tonight + 1e-9
+            t = (w.calendar.day + 1) + 1e-9
             return schedule(&w.calendar, t, SWEEP, p, -1, first, layer) if t < recovery else 0
     for number in range(first, first + SWEEP_CONTACTS):
         key = subkey(layer_key, number)
@@ -179,11 +175,6 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
             return schedule(&w.calendar, until, SWEEP, p, -1, number + 1, layer) if until < recovery else 0
         if on_edges:
             target = pick_edge(w, p, key)
-            # Later days are sifted at their dawn, in bulk, and after the user has had their say.
-            if t <= tonight:
-                if immune_for_life(w, target):
-                    continue
-                prefetch_person(w, target)
         if steady or is_strong_enough(w, row, key, t):
             schedule(&w.calendar, t, CONTACT, p, target, number, layer)
     return schedule(&w.calendar, t, SWEEP, p, -1, first + SWEEP_CONTACTS, layer)

@@ -3,6 +3,7 @@
 
 from libc.math cimport ceil
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memset
 
 from titra.kernels.draws cimport subkey, uniform
 
@@ -180,6 +181,10 @@ cdef class World:
     cdef public double[:, :, :, ::1] band_sum, region_sum
     cdef int64_t band_stamp
 
+    # A bit per person, set in the states past PROTECTED. Unlike `state`, it stays in the cache.
+    cdef uint8_t* spent
+    cdef int64_t spent_room
+
     # Scratch space for sorting.
     cdef int32_t* picked
     cdef int32_t* ranked
@@ -232,6 +237,21 @@ cdef inline int64_t pick_weighted(const double* running_sum, int64_t n, double u
     return min(count_below(running_sum, n, u * running_sum[n - 1]), n - 1)
 
 
+cdef int reserve_bits(World w, int64_t n_people) except -1 nogil:
+    cdef int64_t known = w.spent_room
+    reserve(<void**> &w.spent, &w.spent_room, n_people // 8 + 1, 1)
+    memset(w.spent + known, 0, w.spent_room - known)
+    return 0
+
+
+cdef inline void flip_spent(World w, int64_t p) noexcept nogil:
+    w.spent[p >> 3] ^= 1 << (p & 7)
+
+
+cdef inline bint is_spent(World w, int64_t p) noexcept nogil:
+    return w.spent[p >> 3] >> (p & 7) & 1
+
+
 cdef inline void enter(World w, int64_t p, int64_t cell, int state, double t) noexcept nogil:
     w.state[p] = state
     w.counts[state] += 1
@@ -247,6 +267,8 @@ cdef inline void move(World w, int64_t p, int64_t cell, int state, double t) noe
     w.tally[cell, old] -= 1
     if old <= PROTECTED:
         w.tally[cell, <int> RISK_DAYS] += t
+    if (old > PROTECTED) != (state > PROTECTED):
+        flip_spent(w, p)
     enter(w, p, cell, state, t)
 
 

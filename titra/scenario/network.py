@@ -125,11 +125,11 @@ def _adjacency(matrix: Any) -> _Adjacency:
     size = matrix.shape[0]
     if matrix.shape != (size, size) or not 1 <= size <= MAX_PEOPLE:
         raise InputError(f"graph: it needs from 1 to {MAX_PEOPLE:,} nodes and, as an array, a square shape.")
-    if matrix.nnz > 2 * MAX_EDGES:
-        raise InputError(f"graph: it is over the limit of {MAX_EDGES:,} edges. Use a smaller one.")
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"graph: its weights are of type {matrix.dtype}. They must be real numbers.")
     try:
+        if matrix.nnz > 2 * MAX_EDGES:
+            raise InputError(f"graph: it is over the limit of {MAX_EDGES:,} edges. Use a smaller one.")
         starts, targets, weights = _from_pairs(matrix) if matrix.format == "coo" else _from_rows(matrix)
     except InputError:
         raise
@@ -137,7 +137,9 @@ def _adjacency(matrix: Any) -> _Adjacency:
         raise InputError(f"graph: the sparse array is damaged ({error}). Build it again.") from None
     symmetric, tidy = tidy_adjacency(starts, targets, weights, threads_for(size))
     if not tidy:
-        return _adjacency(_merged(starts, targets, weights))
+        rows = _merged(starts, targets, weights)
+        # Parallel edges can add up in another order at their other end, and so round differently.
+        return _adjacency(rows.maximum(rows.T) if symmetric else rows)
     if not symmetric:
         raise InputError("graph: the array is not symmetric, but contacts go both ways. Pass a.maximum(a.T).")
     return starts, targets, weights
@@ -163,7 +165,9 @@ def _from_rows(matrix: Any) -> _Adjacency:
     return starts, _indices(rows.indices[: starts[-1]], entries, size, copy=True), _weights(entries)
 
 
-def _indices(indices: NDArray[Any], entries: NDArray[Any], size: int, copy: bool = False) -> NDArray[np.int32]:
+def _indices(
+    indices: NDArray[Any], entries: NDArray[Any], size: int, copy: bool = False
+) -> NDArray[np.int32]:
     """The kernels trust these, and a user can have edited them since SciPy's own check."""
     if indices.dtype not in (np.int32, np.int64) or not indices.shape == entries.shape == (entries.size,):
         raise ValueError("it needs one whole-number index for each entry")
@@ -179,7 +183,9 @@ def _weights(entries: NDArray[Any]) -> NDArray[np.float64] | None:
     return None if lightest == heaviest == 1 else entries.astype(np.float64)
 
 
-def _merged(starts: NDArray[np.int64], targets: NDArray[np.int32], weights: NDArray[np.float64] | None) -> Any:
+def _merged(
+    starts: NDArray[np.int64], targets: NDArray[np.int32], weights: NDArray[np.float64] | None
+) -> Any:
     """A sparse array with sorted rows, with parallel edges added up, and without loops or zeros."""
     from scipy import sparse
 

@@ -1,9 +1,11 @@
-# Getting a day's events ready. Memory latency is the limit, so each pass first asks for all that the next
-# one reads. None of this changes the history.
+# Getting each slice of a day ready. Memory latency is the limit, so each pass first asks for all that
+# the next one reads. None of this changes the history.
 
 from libc.stdint cimport int32_t, int64_t
 
 from titra.kernels.memory cimport prefetch
+
+cdef int64_t BURST = 32  # events asked for together, so that the walks of the page tables overlap too
 
 
 cdef void pick_pool_targets(World w, Chunk* chunk) noexcept nogil:
@@ -16,7 +18,7 @@ cdef void pick_pool_targets(World w, Chunk* chunk) noexcept nogil:
         prefetch(&w.birth_day[chunk.events[i].person])
     for i in range(chunk.count):
         event, slots[i] = &chunk.events[i], -1
-        if event.kind == CONTACT and w.is_pool[event.layer]:
+        if event.kind == CONTACT and event.other < 0 and w.is_pool[event.layer]:
             slots[i] = pick_pool_slot(w, event.layer, event.person, contact_key(w, event))
             prefetch(&w.roster[max(slots[i], 0)])
     for i in range(chunk.count):
@@ -32,18 +34,17 @@ cdef int sift(World w, Chunk* chunk) except -1 nogil:
     cdef int64_t i, kept = 0, n_recovering = 0
     cdef int32_t target
     # Only a newborn's titre could tell whether someone recovered before or after another event today.
-    cdef bint early_recovery = not w.maternal_transfer, recovers
+    cdef int early_kind = -1 if w.maternal_transfer else <int> RECOVER
     for i in range(chunk.count):
-        target = chunk.events[i].other
-        prefetch(&w.state[target if target >= 0 else chunk.events[i].person])
-        recovers = early_recovery & (chunk.events[i].kind == RECOVER)
+        prefetch(&w.spent[max(chunk.events[i].other, 0) >> 3])
         recovering[n_recovering] = chunk.events[i].person
         cells[n_recovering] = chunk.events[i].number
-        n_recovering += recovers
-        keep[i] = not recovers
+        n_recovering += chunk.events[i].kind == early_kind
+    for i in range(n_recovering):
+        prefetch(&w.state[recovering[i]])
     for i in range(chunk.count):
         target = chunk.events[i].other
-        keep[i] &= (target < 0) | (w.state[max(target, 0)] <= PROTECTED)
+        keep[i] = (chunk.events[i].kind != early_kind) & ((target < 0) | (not is_spent(w, max(target, 0))))
     for i in range(chunk.count):
         chunk.events[kept] = chunk.events[i]
         kept += keep[i]
@@ -54,16 +55,50 @@ cdef int sift(World w, Chunk* chunk) except -1 nogil:
     return 0
 
 
-cdef int gather_today(World w) except -1 nogil:
-    cdef Chunk* chunk = take_chunk(&w.calendar)
+cdef inline int prepare(World w, Chunk* chunk) except -1 nogil:
+    if chunk.next != NULL:
+        prefetch_chunk(chunk.next)
+    if w.any_pool:
+        pick_pool_targets(w, chunk)
+    return sift(w, chunk) if w.lifelong else 0
+
+
+cdef int slice_day(World w) except -1 nogil:
+    cdef Calendar* c = &w.calendar
+    cdef Bucket today = open_day(c)
+    cdef Chunk* chunk = chunks_of(today)
+    if c.n_slices == 1:
+        c.slices[0] = today
+        return 0
     while chunk != NULL:
-        if w.any_pool:
-            pick_pool_targets(w, chunk)
-        if w.lifelong:
-            sift(w, chunk)
-        gather(&w.calendar, chunk)
-        chunk = take_chunk(&w.calendar)
+        prepare(w, chunk)
+        file_in_slices(c, chunk)
+        chunk = recycle(c, chunk)
     return 0
+
+
+cdef int open_slice(World w, int64_t number) except -1 nogil:
+    cdef Calendar* c = &w.calendar
+    cdef Chunk* chunk = chunks_of(take(&c.slices[number]))
+    c.slice = number
+    while chunk != NULL:
+        prepare(w, chunk)
+        gather(c, chunk)
+        chunk = recycle(c, chunk)
+    sort_gathered(c)
+    c.prefetched = -BURST
+    return 0
+
+
+cdef inline void prefetch_subject(World w, const Event* event) noexcept nogil:
+    cdef int32_t p = event.other if event.other >= 0 else event.person
+    prefetch(&w.state[p])
+    prefetch(&w.spent[p >> 3])
+    prefetch_person(w, p)
+    if w.any_titre:
+        prefetch(&w.peak_titre[p])
+        prefetch(&w.peak_day[p])
+        prefetch(&w.loss_per_day[p])
 
 
 cdef inline void prefetch_edges(World w, const Event* event) noexcept nogil:
@@ -75,23 +110,13 @@ cdef inline void prefetch_edges(World w, const Event* event) noexcept nogil:
 
 cdef inline void look_ahead(World w) noexcept nogil:
     cdef Calendar* c = &w.calendar
-    cdef const Event* event
-    cdef int32_t p
     cdef int64_t i
-    if c.cursor + 16 < c.n_ordered:
-        event = &c.ordered[c.cursor + 16]
-        p = event.other if event.other >= 0 else event.person
-        prefetch(&w.state[p])
-        prefetch_person(w, p)
-        if w.any_titre:
-            prefetch(&w.peak_titre[p])
-            prefetch(&w.peak_day[p])
-            prefetch(&w.loss_per_day[p])
-        prefetch_edges(w, &c.ordered[c.cursor + 8])
+    while c.prefetched < min(c.cursor + 4, c.n_ordered):
+        for i in range(c.prefetched + BURST, min(c.prefetched + 2 * BURST, c.n_ordered)):
+            prefetch_subject(w, &c.ordered[i])
+        for i in range(max(c.prefetched, 0), min(c.prefetched + BURST, c.n_ordered)):
+            prefetch_edges(w, &c.ordered[i])
+        c.prefetched += BURST
     if c.n_heap and c.heap[0].day != c.prefetched_day:
         c.prefetched_day = c.heap[0].day
         prefetch_edges(w, c.heap)
-        for i in range(1, min(c.n_heap, 3)):  # one of these two comes next
-            p = c.heap[i].other if c.heap[i].other >= 0 else c.heap[i].person
-            prefetch(&w.state[p])
-            prefetch_person(w, p)
