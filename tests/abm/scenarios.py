@@ -35,7 +35,7 @@ def everything(size=6000, years=3):
             "season.amplitude": 0.2,
             "importation": {"per_year": 30, "regions": {"BA": 2, "KE": 1}},
             "recovery.waning_per_year": 1.5,
-            "protection.boost_chance": 0.3,
+            "protection.natural_boost_chance": 0.3,
             "vaccine": {"waning_log_sd": 0.3, "lasts_days": 20_000},
             "maternal.blocking_titre": 100,
             "detection": {"share": 0.6, "delay_days": 3},

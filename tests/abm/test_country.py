@@ -157,7 +157,7 @@ def test_rates_follow_age_and_region(seed, tmp_path):
 
 def test_the_serosurvey_of_2018(seed):
     model = titra.Model(SLOVAKIA.replace({"start": "2018-01-01", "population.size": 1_000_000}), rng=seed)
-    survey = model.serosurvey(cutoff_titre=200, age_bands_years=[0, 3, 4, 5, 10, 35, 40, 60, 70])
+    survey = model.serosurvey(cutoff_titre=200, age_edges_years=[0, 3, 4, 5, 10, 35, 40, 60, 70])
     found = survey.set_index("age_from").seroprevalence[[3, 5, 35, 60]]
     assert found.tolist() == pytest.approx([0.894, 0.909, 0.707, 0.990], abs=0.03)
 

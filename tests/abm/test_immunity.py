@@ -66,7 +66,7 @@ def test_leaky_and_all_or_nothing_differ_under_repeated_exposure(mode, expected,
 
 
 def test_exposure_boosts_the_immunised(seed):
-    protection = {"boost_chance": 0.1, "boost_titre": 4000}
+    protection = {"natural_boost_chance": 0.1, "natural_boost_titre": 4000}
     model = titra.Model(
         on_graph(1, disease={"infectious_shape": np.inf}, protection=protection),
         rng=seed,
@@ -242,13 +242,13 @@ def test_a_change_of_calendar_neither_skips_nor_repeats_a_dose(past_months, now_
 
 def test_a_past_force_of_infection_sets_immunity_by_age(seed):
     model = titra.Model(make(80_000, initial={"history": {"infection_per_year": 0.1}}), rng=seed)
-    survey = model.serosurvey(age_bands_years=range(80)).set_index("age_from")
+    survey = model.serosurvey(age_edges_years=range(80)).set_index("age_from")
     for age in (0, 5, 20):
         assert_share(survey.positive[age], survey.tested[age], 1 - math.exp(-0.1 * (age + 0.5)))
 
 
 def test_a_serosurvey_gives_the_geometric_mean_of_a_sample(seed):
     model = vaccinated(50_000, seed, vaccine={"titre_gmt": 500, "titre_log_sd": 1})
-    (row,) = model.serosurvey(cutoff_titre=200, age_bands_years=[0], sample=10_000).itertuples()
+    (row,) = model.serosurvey(cutoff_titre=200, age_edges_years=[0], sample=10_000).itertuples()
     assert (row.tested, row.age_below) == (10_000, math.inf) and row.gmt == pytest.approx(500, rel=0.045)
     assert_share(row.positive, row.tested, norm.cdf(math.log(500 / 200)))

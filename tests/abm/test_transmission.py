@@ -149,7 +149,7 @@ def test_infections_break_down_into_tidy_tables(seed):
     model = titra.Model(outbreak(contacts=LAYERS, vaccine={"failure": 0.5}), rng=seed)
     model.vaccinate(range(0, 5000, 2))
     results = model.run()
-    table = results.infections_by("age", "region", "layer", "vaccinated", age_bands_years=[0, 6, 20])
+    table = results.infections_by("age", "region", "layer", "vaccinated", age_edges_years=[0, 6, 20])
     assert table.infections.sum() == results.daily.infections.sum()
     assert set(table.layer) == set(LAYERS) and set(table.vaccinated) == {False, True}
     assert set(table.age_from[table.layer == "school"]) == {6}

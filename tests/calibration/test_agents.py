@@ -46,7 +46,7 @@ def test_known_values_are_recovered_from_one_outbreak(seed):
 def test_a_seed_gives_one_fit_on_any_number_of_workers(seed):
     pytest.importorskip("optuna")
     scenario = titra.Scenario.from_dict({"population": {"size": 2000}}).replace({PAST_FORCE: 0.08})
-    survey = titra.Model(scenario, rng=seed).serosurvey(age_bands_years=[0, 5, 10, 20, 40], sample=500)
+    survey = titra.Model(scenario, rng=seed).serosurvey(age_edges_years=[0, 5, 10, 20, 40], sample=500)
     one, three = (
         titra.calibrate(
             scenario.replace({PAST_FORCE: 0.5}),

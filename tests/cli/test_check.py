@@ -102,3 +102,16 @@ def test_neither_mesa_nor_matplotlib_is_imported():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (0, "") and "titre-policy" in done.stdout
+
+
+def test_an_r0_that_the_ties_cannot_reach_stops_the_check(capsys):
+    tables = {"population": {"size": 500}, "contacts": {"household": {}}, "initial": {"infectious": 1}}
+    scenario = titra.Scenario.from_dict(tables | {"disease": {"r0": 12, "infectious_days": 5}})
+    code, _, error = check(capsys, scenario)
+    assert code == 2 and "cannot be reached" in error
+
+
+def test_a_folder_stands_for_the_scenario_that_init_wrote_there(capsys):
+    Path("study").mkdir()
+    assert command(capsys, "init", "study")[0] == 0
+    assert command(capsys, "check", "study")[0] == 0

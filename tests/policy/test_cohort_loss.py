@@ -44,7 +44,7 @@ def test_the_mean_loss_is_the_programmes_value(review_years, seed):
     "changes",
     [
         {"vaccine.titre_log_sd": 0.5, "vaccine.waning_log_sd": 0.3},
-        {"protection.boost_chance": 0.5},
+        {"protection.natural_boost_chance": 0.5},
         {"boosters.uptake": 0.6},
         {"boosters.information": "age"},
         {"boosters.information": "test", "vaccine.titre_log_sd": 0.5, "economics.test_price": 5},

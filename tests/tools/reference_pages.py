@@ -39,7 +39,9 @@ RECEIVED = {
         "BoosterSolution",
         "Calibration",
         "Comparison",
+        "CountryTables",
         "EndemicState",
+        "Increment",
         "Evaluation",
     ),
     *(

@@ -81,7 +81,7 @@ FEATURES = {
     "graded protection": (campaign(), {"vaccine.titre_gmt": 260, "vaccine.titre_log_sd": 0.2}),
     "natural boosting": (
         campaign() | {"vaccine.titre_gmt": 255},
-        {"protection.boost_chance": 0.8, "protection.boost_titre": 900},
+        {"protection.natural_boost_chance": 0.8, "protection.natural_boost_titre": 900},
     ),
     "dated imports": (
         PLACES | {"initial.infectious": 0},

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from titra.abm import checkpoint, tables
 from titra.abm.arguments import Selection, as_amounts, as_days, as_interventions, as_layers, as_people
 from titra.abm.intervention import Intervention
-from titra.abm.outputs import AGE_BANDS_YEARS, AgentResults
+from titra.abm.outputs import AGE_EDGES_YEARS, AgentResults
 from titra.abm.person import Person, declared_columns
 from titra.abm.settings import lasting_layers
 from titra.abm.simulation import Rng, Simulation, to_seed
@@ -230,7 +230,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         self,
         *,
         cutoff_titre: float | None = None,
-        age_bands_years: Sequence[float] = AGE_BANDS_YEARS,
+        age_edges_years: Sequence[float] = AGE_EDGES_YEARS,
         sample: int | None = None,
         by_region: bool = False,
     ) -> pd.DataFrame:
@@ -240,7 +240,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         1 mIU/ml count as 1.
         """
         cutoff = self.config.protection.midpoint_titre if cutoff_titre is None else cutoff_titre
-        return tables.serosurvey(self._simulation, cutoff, age_bands_years, sample, by_region)
+        return tables.serosurvey(self._simulation, cutoff, age_edges_years, sample, by_region)
 
     def draws(self, people: Selection, name: str, *, number: int = 0) -> NDArray[np.float64]:
         """A uniform draw per person that depends only on the seed, the person, `name` and `number`.

@@ -18,7 +18,7 @@ from titra.results import FLOWS, LAYERS, STATES, Results
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Inputs
 
-AGE_BANDS_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 65)
+AGE_EDGES_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 65)
 _CASE_LAYERS = (*LAYERS, "added", "initial", "import")
 _DOSE_REASONS = ("routine", "booster", "campaign", "ring", "user")
 
@@ -41,7 +41,7 @@ class AgentResults(Results):
     doses: pd.DataFrame
     seed: int
 
-    def infections_by(self, *keys: str, age_bands_years: Sequence[float] = AGE_BANDS_YEARS) -> pd.DataFrame:
+    def infections_by(self, *keys: str, age_edges_years: Sequence[float] = AGE_EDGES_YEARS) -> pd.DataFrame:
         """A tidy count of infections, first cases excluded.
 
         The keys are any of "day", "year", "age" (which gives `age_from`), "region", "layer", "doses",
@@ -51,7 +51,7 @@ class AgentResults(Results):
         columns = {
             "day": np.maximum(np.ceil(cases["day"]), 1).astype(np.int64),
             "year": np.searchsorted(_year_starts(self.daily["day"].iloc[-1]), cases["day"], side="right") - 1,
-            "age": age_band(cases["age_years"].to_numpy(), age_bands_years),
+            "age": age_band(cases["age_years"].to_numpy(), age_edges_years),
             "vaccinated": cases["doses"] > 0,
             **{name: cases[name] for name in ("region", "layer", "doses", "waned")},
         }
@@ -91,7 +91,7 @@ def age_band(ages_years: Floats, starts_years: Sequence[float]) -> Floats:
     """The start of each age's band."""
     starts = np.asarray(starts_years, dtype=np.float64)
     if starts.ndim != 1 or not starts.size or starts[0] != 0 or not (np.diff(starts) > 0).all():
-        raise InputError("age_bands_years must begin at 0 and rise, such as [0, 5, 20].")
+        raise InputError("age_edges_years must begin at 0 and rise, such as [0, 5, 20].")
     return starts[np.searchsorted(starts, ages_years, side="right") - 1]
 
 

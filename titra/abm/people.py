@@ -45,10 +45,10 @@ def give_immunity(world: World, inputs: Inputs) -> None:
         for draw, chance in enumerate(inputs.past_shares(world["birth_day"][: inputs.size])):
             (recovered, missed)[draw][:] = world.draws(everyone, Purpose.FOR_PAST, draw) < chance
     elif initial.immune_people is not None:
-        recovered[_named(initial.immune_people, inputs.size, "immune_people")] = True
+        recovered[inputs.named_people("immune_people")] = True
     elif initial.immune_share:
         others = np.ones(inputs.size, bool)
-        others[_named(initial.infectious_people or (), inputs.size, "infectious_people")] = False
+        others[inputs.named_people("infectious_people")] = False
         recovered[:] = world.choose(others, Purpose.FOR_PAST, round(initial.immune_share * inputs.size))
     world.replay(recovered, missed)
 
@@ -56,7 +56,7 @@ def give_immunity(world: World, inputs: Inputs) -> None:
 def seed_first_cases(world: World, inputs: Inputs) -> None:
     initial, state = inputs.scenario.initial, world["state"][: inputs.size]
     if initial.infectious_people is not None:
-        chosen = _named(initial.infectious_people, inputs.size, "infectious_people")
+        chosen = inputs.named_people("infectious_people")
         if (immune := chosen[state[chosen] != State.SUSCEPTIBLE]).size:
             raise InputError(f"initial.infectious_people: person {immune[0]} starts immune. Name another.")
     elif initial.infectious:
@@ -77,11 +77,3 @@ def lowest(people: People, draws: NDArray[np.float64], n: int) -> People:
     if n >= people.size:
         return people
     return np.asarray(people[draws < np.partition(draws, n)[n]])
-
-
-def _named(people: tuple[int, ...], size: int, key: str) -> People:
-    if people and max(people) >= size:
-        raise InputError(
-            f"initial.{key}: there is no person {max(people)}. They are numbered 0 to {size - 1}."
-        )
-    return np.unique(np.array(people, dtype=np.int32))

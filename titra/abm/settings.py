@@ -17,9 +17,10 @@ from titra.results import LAYERS
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.contacts import Household, School, Work
 from titra.scenario.disease import Detection, Disease
-from titra.scenario.inputs import ByAge, Inputs
+from titra.scenario.inputs import Inputs
 from titra.scenario.offers import Offer
-from titra.scenario.policy import Policy
+from titra.scenario.policy import Policy, require_policy
+from titra.scenario.rates import ByAge
 from titra.scenario.schema import Scenario
 
 Settings = dict[str, Any]
@@ -111,8 +112,8 @@ def _immunity(scenario: Scenario) -> Settings:
         "steepness": protection.steepness_per_titre,
         "efficacy": protection.efficacy,
         "all_or_nothing": protection.mode == "all-or-nothing",
-        "boost_chance": protection.boost_chance,
-        "boost_titre": protection.boost_titre or vaccine.titre_gmt[-1],
+        "boost_chance": protection.natural_boost_chance,
+        "boost_titre": protection.natural_boost_titre or vaccine.titre_gmt[-1],
         "lifelong": scenario.recovery.lifelong,
         "recovery_titre": scenario.recovery_titre,
         "recovery_loss_per_day": scenario.recovery.waning_per_year / DAYS_PER_YEAR,
@@ -210,11 +211,9 @@ def _groups(inputs: Inputs) -> Settings:
     home, work = contacts.household or Household(), contacts.work or Work()
     school: School | None = contacts.school
     attendance, class_size = np.zeros(100), np.ones((len(inputs.regions), 100))
-    for index, stage in enumerate(school.stages if school else ()):
+    for stage, sizes in zip(school.stages if school else (), inputs.class_sizes, strict=True):
         ages = slice(stage.age_from, stage.age_below)
-        attendance[ages] = stage.attendance
-        place = f"contacts.school.stages[{index}].class_size"
-        class_size[:, ages] = inputs.by_region(stage.class_size, place)[:, None]
+        attendance[ages], class_size[:, ages] = stage.attendance, sizes[:, None]
     return {
         "has_homes": "household" in lasting,
         "has_places": "household" in lasting or "school" in lasting,
@@ -259,13 +258,7 @@ def _policy(inputs: Inputs, policy: Policy | None) -> Settings:
                 "Pass policy=titra.solve_policy(scenario)."
             )
         return {"policy_age": np.empty(0)}
-    if not isinstance(policy, Policy):
-        raise InputError(f"policy must come from titra.solve_policy, not be a {type(policy).__name__}.")
-    if len(policy.boundary_titres) not in (1, len(inputs.regions)):
-        raise InputError(
-            f"The policy is for {len(policy.boundary_titres)} regions, but the scenario has "
-            f"{len(inputs.regions)}. Solve it for this scenario."
-        )
+    require_policy(policy).check_regions(len(inputs.regions))
     with np.errstate(divide="ignore"):
         return {
             "policy_age": policy.ages_years * DAYS_PER_YEAR,

@@ -33,6 +33,16 @@ def to_seed(rng: Rng) -> int:
     raise InputError(f"rng is {rng!r}. Use a whole number from 0 up, a SeedSequence or a Generator.")
 
 
+def check_r0(inputs: Inputs) -> None:
+    """Refuse an `r0` that the lasting ties cannot reach, as building would. Passing contacts reach any."""
+    disease = inputs.scenario.disease
+    if disease and disease.r0 and settings.lasting_layers(inputs) and "community" not in inputs.layers:
+        inputs = Inputs(inputs.scenario.replace({"boosters": None}), inputs.network)
+        world = Simulation(inputs, 0, None).world
+        people.draw_people(world, inputs)
+        transmission_per_day(world, inputs)
+
+
 class Simulation:
     """The agents' engine. While it advances it holds no lock, so threads can run several at once."""
 

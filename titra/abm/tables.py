@@ -93,7 +93,7 @@ def contact_graph(simulation: Simulation) -> "nx.Graph[int]":
 def serosurvey(
     simulation: Simulation,
     cutoff_titre: float,
-    age_bands_years: Sequence[float],
+    age_edges_years: Sequence[float],
     sample: int | None,
     by_region: bool,
 ) -> pd.DataFrame:
@@ -105,12 +105,12 @@ def serosurvey(
             raise InputError(f"sample is {sample!r}. It must be a whole number from 1 to {people.size:,}.")
         people = lowest(people, world.draws(people, Purpose.FOR_START, 1 + world.day), sample)
     table = people_table(simulation, people)
-    table["age_from"] = age_band(table["age_years"].to_numpy(), age_bands_years)
+    table["age_from"] = age_band(table["age_years"].to_numpy(), age_edges_years)
     table["positive"] = table["titre"] >= cutoff_titre
     table["log_titre"] = np.log(np.maximum(table["titre"], 1))
     survey = table.groupby(
         ["region", "age_from"] if by_region else ["age_from"], observed=True, as_index=False
     ).agg(tested=("positive", "size"), positive=("positive", "sum"), gmt=("log_titre", "mean"))
-    ends = dict(zip(age_bands_years, [*age_bands_years[1:], np.inf], strict=True))
+    ends = dict(zip(age_edges_years, [*age_edges_years[1:], np.inf], strict=True))
     survey.insert(1 + by_region, "age_below", survey["age_from"].map(ends).astype(float))
     return survey.assign(gmt=np.exp(survey["gmt"]), seroprevalence=survey["positive"] / survey["tested"])

@@ -17,19 +17,6 @@ if TYPE_CHECKING:
     from titra.scenario.measures import Measure
     from titra.scenario.schema import Scenario
 
-# Each is worked out, and its file read, when first asked for.
-_INPUTS = (
-    "size",
-    "layers",
-    "pyramid",
-    "deaths_per_year",
-    "crude_births_per_year",
-    "fertility",
-    "commuting",
-    "import_shares",
-    "offers",
-    "notes",
-)
 _NAMES_SHOWN = 8
 
 
@@ -79,34 +66,23 @@ def _read_everything(scenario: Scenario) -> None:
     from titra.scenario.mixing import mixed_transmission_per_day
     from titra.scenario.offers import amend_offers
 
-    inputs, school = scenario.inputs, scenario.contacts.school
-    for name in _INPUTS:
-        getattr(inputs, name)
+    inputs = scenario.inputs
+    inputs.read_all()
     mixed_transmission_per_day(inputs)
-    for index, stage in enumerate(school.stages if school else ()):
-        inputs.by_region(stage.class_size, f"contacts.school.stages[{index}].class_size")
-    for index, measure in enumerate(scenario.interventions):
-        inputs.region_indices(measure.regions, f"interventions[{index}].regions")
     amend_offers(inputs, {index: [(0, scenario.days)] for index in range(len(scenario.interventions))})
-    for key in ("infectious_people", "immune_people"):
-        if (last := max(getattr(scenario.initial, key) or [0])) >= inputs.size:
-            raise InputError(f"initial.{key}: there is no person {last}. Use 0 to {inputs.size - 1}.")
-    last_dose_years = max((dose.age_months for dose in scenario.calendar), default=0) / 12
-    if scenario.boosters is not None and scenario.boosters.until_age_years <= last_dose_years:
-        raise InputError(
-            f"boosters.until_age_years must be above the last calendar age, {last_dose_years:g}."
-        )
     require_memory(memory_bytes(inputs), f"A population of {inputs.size:,} over {scenario.days:,} days")
 
 
 def _examine(scenario: Scenario) -> _Finding:
     _read_everything(scenario)
+    from titra.abm.simulation import check_r0
     from titra.compartmental.twin import UnrepresentedWarning, solve_twin
     from titra.compartmental.twin.omissions import omissions
     from titra.io.limits import format_bytes
     from titra.scenario.footprint import memory_bytes
 
     inputs, wanted = scenario.inputs, scenario.initial.first_cases
+    check_r0(inputs)
     left_out = [omission.note for omission in omissions(inputs)]
     day_0 = {"duration_days": 0, "boosters": None, "strategies": None}
     with warnings.catch_warnings(action="ignore", category=UnrepresentedWarning):

@@ -24,6 +24,7 @@ def check_tables(scenario: Scenario) -> None:
     s = scenario
     routine = bool(s.calendar or s.initial.history or any(m.kind == "dose" for m in s.interventions))
     no_disease = s.disease is None
+    last_dose_years = max((dose.until_age_months or dose.age_months for dose in s.calendar), default=0) / 12
     faults = [
         (no_disease and s.initial.first_cases, "initial: first cases need a [disease] table. Add one"),
         (no_disease and s.importation, "importation cannot apply without a [disease] table. Add one"),
@@ -46,6 +47,11 @@ def check_tables(scenario: Scenario) -> None:
         (
             any(later.age_months < earlier.age_months for earlier, later in pairwise(s.calendar)),
             "calendar: the doses are not in order of age. List the youngest first",
+        ),
+        (
+            s.boosters and s.boosters.until_age_years <= last_dose_years,
+            f"boosters.until_age_years: boosters begin only at the last calendar age, {last_dose_years:g}. "
+            "Raise it above that",
         ),
         (
             s.population.size and s.initial.first_cases > s.population.size,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from titra import io
 from titra.arrays import Floats
+from titra.errors import InputError
 from titra.scenario import dates, rates
 from titra.scenario.applicability import check_layers
 from titra.scenario.merging import files_in, plain
@@ -19,7 +20,7 @@ from titra.scenario.mixing import Mixing, derive_mixing
 from titra.scenario.network import Network, to_network
 from titra.scenario.offers import Offer, routine_offers
 from titra.scenario.pyramid import count_people, derive_pyramid, find_regions, overlap, read_bands
-from titra.scenario.rates import ByAge as ByAge
+from titra.scenario.rates import ByAge
 from titra.scenario.regions import Regions
 
 if TYPE_CHECKING:
@@ -113,6 +114,15 @@ class Inputs:
         inherited = "population.size" in self.scenario.sources
         return count_people(self.scenario.population, self.network, size_gives_way=inherited)
 
+    def named_people(self, key: Literal["infectious_people", "immune_people"]) -> NDArray[np.int32]:
+        """The people whom a key of [initial] lists by number."""
+        people = getattr(self.scenario.initial, key) or ()
+        if (last := max(people, default=0)) >= self.size:
+            raise InputError(
+                f"initial.{key}: there is no person {last}. They are numbered 0 to {self.size - 1}."
+            )
+        return np.unique(np.array(people, dtype=np.int32))
+
     @cached_property
     def pyramid(self) -> tuple[Floats, Floats]:
         """Finite age edges in years, and the shares of all people by region and band, uniform within each."""
@@ -163,7 +173,8 @@ class Inputs:
     def read_all(self) -> None:
         """Read every file and match every region's name now, and not when an engine first needs it."""
         _ = self.deaths_per_year, self.crude_births_per_year, self.fertility, self.mixing, self.offers
-        _ = self.class_sizes, self.measure_regions, self.import_shares
+        _ = self.class_sizes, self.measure_regions, self.import_shares, self.commuting
+        _ = self.named_people("infectious_people"), self.named_people("immune_people")
 
     @cached_property
     def notes(self) -> tuple[str, ...]:

@@ -25,14 +25,15 @@ def builtin_names(parts: bool = False) -> list[str]:
 
 
 def locate(name: str | Path, folder: Path) -> Path:
-    """The file of a built-in name or a path."""
+    """The file of a built-in name, or of a path to the file or its folder."""
     for parts, home in ((False, BUILTIN_FOLDER), (True, BUILTIN_FOLDER / "parts")):
         if isinstance(name, str) and name in builtin_names(parts):
             return home / f"{name}.toml"
     path = folder / Path(name).expanduser()
     try:
-        if path.is_file():
-            return path.resolve()
+        for file in (path, path / "scenario.toml"):  # as `titra init` names it
+            if file.is_file():
+                return file.resolve()
     except OSError:
         pass
     hint = suggest(str(name), builtin_names() + builtin_names(parts=True))

@@ -23,17 +23,19 @@ class Protection(Table):
     mode: Literal["leaky", "all-or-nothing"] = "leaky"
     """Partial protection stops that share of each person's exposures, or all exposures of that share of
     people."""
-    boost_chance: Share = 0
+    natural_boost_chance: Share = 0
     """Chance that an exposure which does not infect raises the titre of someone once immunised."""
-    boost_titre: Positive | None = None
+    natural_boost_titre: Positive | None = None
     """The titre after such a natural boost. By default the last dose's `titre_gmt`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.none_titre > self.full_titre:
             raise ValueError("none_titre is above full_titre. Swap them, or lower none_titre")
-        if self.boost_titre is not None and self.boost_chance == 0:
-            raise ValueError("boost_titre cannot apply while boost_chance is 0. Set boost_chance too")
+        if self.natural_boost_titre is not None and self.natural_boost_chance == 0:
+            raise ValueError(
+                "natural_boost_titre cannot apply while natural_boost_chance is 0. Set natural_boost_chance too"
+            )
         return self
 
     @property

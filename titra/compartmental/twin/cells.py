@@ -62,14 +62,14 @@ class Snapshot:
         self.boosted_chance = float(protection.susceptibility(_boost_titre(people)))
         self.boosting = np.zeros(parcels.size)
         self.boostable = np.zeros_like(self.at_risk)
-        if protection.boost_chance:
+        if protection.natural_boost_chance:
             weak = parcels.immunised & (self.chance > self.boosted_chance + 1e-9)
-            self.boosting = weak * (1 - self.chance) * protection.boost_chance
+            self.boosting = weak * (1 - self.chance) * protection.natural_boost_chance
             self.boostable = people.count(self.cell, self.n_cells, self.boosting)
 
 
 def _boost_titre(people: People) -> float:
-    return people.scenario.protection.boost_titre or people.scenario.vaccine.titre_gmt[-1]
+    return people.scenario.protection.natural_boost_titre or people.scenario.vaccine.titre_gmt[-1]
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ class Cells:
         lost *= parcels.at_risk
         parcels.at_risk -= lost
         added = []
-        if people.scenario.protection.boost_chance:
+        if people.scenario.protection.natural_boost_chance:
             added.append(self._boost(lost, np.pad(force, ((0, 1), (0, 0)))[self._target], exposure.mean_day))
         parcels.infected += lost
         infections = tally(parcels.life, lives.size, lost, parcels.life, lives.alive)
@@ -221,7 +221,7 @@ class Cells:
             & (after.boosting == 0)
             & (parcels.log_titre(day) < log_boost)
         )
-        rate = (1 - after.chance[others, None]) * people.scenario.protection.boost_chance
+        rate = (1 - after.chance[others, None]) * people.scenario.protection.natural_boost_chance
         share = coarsened(
             -np.expm1(-rate * force[others]), parcels.weight[others], np.asarray(day + parcels.life[others])
         )

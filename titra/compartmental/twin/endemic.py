@@ -44,7 +44,7 @@ class _Cohort:
 def endemic_state(inputs: Inputs, policy: Policy | None, transmission: Transmission) -> "pd.Series[float]":
     """Shares of the five states, yearly infections per person and their mean age."""
     scenario = inputs.scenario
-    if scenario.protection.boost_chance or any(
+    if scenario.protection.natural_boost_chance or any(
         m.kind == "campaign" and m.every_days for m in scenario.interventions
     ):
         note = "The endemic state leaves out natural boosting and repeated campaigns."

@@ -94,7 +94,7 @@ def _step_days(inputs: Inputs, people: People) -> float:
     aged = inputs.mixing.age_from.size > 1 or inputs.deaths_per_year.age_from.size > 1
     if turnover or waning or aged or people.doses.offers or people.doses.policy or not recovery.lifelong:
         limits.append(float(np.clip(scenario.days / 16, 30.5, 92)))
-    if scenario.maternal or scenario.protection.boost_chance:
+    if scenario.maternal or scenario.protection.natural_boost_chance:
         limits.append(float(np.clip(scenario.days / 100, 10, 92)))
     return max(min(limits), min(scenario.days / 2000, 30), 1)
 

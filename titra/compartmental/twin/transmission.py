@@ -90,7 +90,7 @@ class Transmission:
 
         waned = disease.waned_infectiousness if disease else 1.0
         self.n_dosed = 2 if dated(inputs, Exclusion) else 1
-        self.n_immunised = 2 if waned != 1 or scenario.protection.boost_chance else 1
+        self.n_immunised = 2 if waned != 1 or scenario.protection.natural_boost_chance else 1
         self.group_infectiousness = np.repeat([1.0, waned][: self.n_immunised], self.n_dosed)
         strata = self.group_infectiousness.size * self.age_from.size * self.n_regions
         self.course = derive_course(

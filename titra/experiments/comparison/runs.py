@@ -15,7 +15,7 @@ from titra.arrays import Floats
 from titra.compartmental.twin.results import TwinResults
 from titra.results import STATES, Results
 
-AGE_BANDS_YEARS = np.array([0, 5, 10, 15, 20, 30, 40, 50, 60, 70])
+AGE_EDGES_YEARS = np.array([0, 5, 10, 15, 20, 30, 40, 50, 60, 70])
 _FEW_INTRODUCTIONS = 100
 _TAKE_OFF_SHARE = 0.05
 _LEAST_GROWTH = 20
@@ -75,10 +75,10 @@ class Runs:
 
 
 def _arrays(run: Results, regions: tuple[str, ...], census_days: NDArray[np.intp]) -> tuple[Floats, ...]:
-    daily, yearly, census, n_bands = run.daily, run.yearly, run.census, AGE_BANDS_YEARS.size
+    daily, yearly, census, n_bands = run.daily, run.yearly, run.census, AGE_EDGES_YEARS.size
 
     def bands(table: pd.DataFrame) -> NDArray[np.intp]:
-        return np.searchsorted(AGE_BANDS_YEARS, table["age_years"], side="right") - 1
+        return np.searchsorted(AGE_EDGES_YEARS, table["age_years"], side="right") - 1
 
     cell = np.searchsorted(census_days, census["day"]) * n_bands + bands(census)
     protected, people = (

@@ -13,15 +13,15 @@ from scipy.special import stdtrit
 from titra.arrays import Floats
 from titra.checks import number
 from titra.economics.wording import CONFIDENCE
-from titra.experiments.comparison.runs import AGE_BANDS_YEARS, Runs
+from titra.experiments.comparison.runs import AGE_EDGES_YEARS, Runs
 
 COLUMNS = (
     *("quantity", "group", "day", "twin", "mixed", "gap", "gap_low", "gap_high", "tolerance", "verdict"),
     *("cause", "real", "structure_gap", "structure_low", "structure_high", "structure"),
 )
 _BAND_NAMES = [
-    *(f"{start} to {end - 1}" for start, end in pairwise(AGE_BANDS_YEARS)),
-    f"{AGE_BANDS_YEARS[-1]} and over",
+    *(f"{start} to {end - 1}" for start, end in pairwise(AGE_EDGES_YEARS)),
+    f"{AGE_EDGES_YEARS[-1]} and over",
 ]
 _STRUCTURE = {"agree": "negligible", "disagree": "matters", "inconclusive": "inconclusive"}
 

@@ -69,11 +69,6 @@ def cohorts_for(
     table, vaccine, protection = _table(scenario), scenario.vaccine, scenario.protection
     inputs = scenario.inputs.of(scenario, graph)
     start_age, start_titre = _start(scenario)
-    if table.until_age_years <= start_age:
-        raise InputError(
-            f"boosters.until_age_years is {table.until_age_years:g}, but boosters begin only at the last "
-            f"calendar age, {start_age:g}. Raise it."
-        )
     if hazard is None and (hazard := table.hazard_per_year) is None:
         raise InputError(
             "boosters.hazard_per_year is missing. Set it, or let titra.solve_policy measure the hazard."
@@ -110,8 +105,8 @@ def cohorts_for(
         full_titre=protection.full_titre,
         steepness_per_titre=protection.steepness_per_titre,
         efficacy=protection.efficacy,
-        natural_boost_chance=protection.boost_chance,
-        natural_boost_titre=protection.boost_titre,
+        natural_boost_chance=protection.natural_boost_chance,
+        natural_boost_titre=protection.natural_boost_titre,
         review_years=table.review_years,
         start_age_years=start_age,
         horizon_years=table.until_age_years - start_age,
