@@ -34,7 +34,7 @@ class Protection(Table):
             raise ValueError("none_titre is above full_titre. Swap them, or lower none_titre")
         if self.natural_boost_titre is not None and self.natural_boost_chance == 0:
             raise ValueError(
-                "natural_boost_titre cannot apply while natural_boost_chance is 0. Set natural_boost_chance too"
+                "natural_boost_titre cannot apply while natural_boost_chance is 0. Set both"
             )
         return self
 
