@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psutil  # noqa: F401 (Titra imports it only for a large run, and imports are off the clock)
 from scipy import sparse
 
 import titra

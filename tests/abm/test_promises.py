@@ -14,7 +14,17 @@ import numpy as np
 import pytest
 
 import titra
-from tests.abm.scenarios import assert_conserved, everything, flat_policy, make, on_graph, outbreak, run, same
+from tests.abm.scenarios import (
+    assert_conserved,
+    configuration_graph,
+    everything,
+    flat_policy,
+    make,
+    on_graph,
+    outbreak,
+    run,
+    same,
+)
 from titra.abm.simulation import Simulation
 from titra.results import FLOWS, STATES
 
@@ -58,6 +68,20 @@ def test_looking_pausing_and_copying_change_nothing(scenario, results, seed, tmp
         model.save(tmp_path / "run.titra")
         model = copy.deepcopy(pickle.loads(pickle.dumps(titra.Model.load(tmp_path / "run.titra"))))
     assert same(model.run(), results)
+
+
+@pytest.mark.parametrize("on_edges", [True, False])
+def test_saving_changes_neither_the_original_nor_the_copy_on_busy_days(on_edges, seed):
+    scenario = outbreak(20_000, r0=4, first=500, days=40, population={"births_per_1000_per_year": 100})
+    graph = configuration_graph(np.full(20_000, 12), np.random.default_rng(seed)) if on_edges else None
+    original = titra.Model(scenario, rng=seed, graph=graph)
+    original.run(3)
+    copies = []
+    for _ in range(4):
+        copies.append(pickle.loads(pickle.dumps(original)))
+        original.run(2)
+    undisturbed = run(scenario, seed, graph=graph)
+    assert all(same(model.run(), undisturbed) for model in (original, *copies))
 
 
 def test_threads_change_nothing_and_seeds_do(scenario, results, seed):

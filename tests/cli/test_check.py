@@ -30,7 +30,8 @@ def check(capsys, scenario):
 
 
 def test_each_strategy_has_its_numbers_and_its_limits(capsys):
-    traced = {"contacts": {"household": {}}, "detection": {}, "interventions": [{"kind": "tracing"}]}
+    layers = {"household": {}, "community": {}}
+    traced = {"contacts": layers, "detection": {}, "interventions": [{"kind": "tracing"}]}
     strategies = {"open": {}, "[b]half": {"initial": {"immune_share": 0.5}}, "traced": traced}
     status, out, _ = check(capsys, sir(strategies=strategies, **{"disease.r0": 4}))
     rows = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line.endswith("B")}

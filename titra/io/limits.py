@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import psutil
-
 from titra.errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000
@@ -56,6 +54,8 @@ def _cgroup_headroom() -> list[int]:
 
 def available_memory() -> int:
     """Bytes that this process can still take, within any container or batch-job limit."""
+    import psutil
+
     return min([int(psutil.virtual_memory().available), *_cgroup_headroom()])
 
 

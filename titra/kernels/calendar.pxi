@@ -153,8 +153,9 @@ cdef int add_chunk(Calendar* c, Bucket* bucket) except -1 nogil:
             add_slab(c)
         chunk = c.slab + c.slab_used
         c.slab_used += 1
+    if bucket.first != NULL:
+        bucket.first.count = CHUNK_EVENTS
     chunk.next = bucket.first
-    chunk.count = CHUNK_EVENTS
     bucket[0] = Bucket(chunk, CHUNK_EVENTS, bucket.n_chunks + 1)
     if c.spare != NULL:
         prefetch_chunk(c.spare)

@@ -33,9 +33,7 @@ class Protection(Table):
         if self.none_titre > self.full_titre:
             raise ValueError("none_titre is above full_titre. Swap them, or lower none_titre")
         if self.natural_boost_titre is not None and self.natural_boost_chance == 0:
-            raise ValueError(
-                "natural_boost_titre cannot apply while natural_boost_chance is 0. Set both"
-            )
+            raise ValueError("natural_boost_titre cannot apply while natural_boost_chance is 0. Set both")
         return self
 
     @property
