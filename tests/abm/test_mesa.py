@@ -259,3 +259,30 @@ def test_a_bad_graph_gets_a_message(graph, message):
 def test_bad_arguments_get_a_message(act, message):
     with pytest.raises(titra.InputError, match=message):
         act(titra.Model(outbreak(10, first=1), rng=1))
+
+
+def test_a_step_that_forgets_its_parent_is_an_error(seed):
+    class Idle(titra.Model):
+        def step(self):
+            pass
+
+    with pytest.raises(titra.InputError, match=r"Idle\.step .* super\(\)\.step\(\)"):
+        Idle(titra.Scenario.load("school"), rng=seed).run()
+
+
+@pytest.mark.parametrize(
+    ("names", "noted"),
+    [
+        (["age"], True),
+        (["Age_group"], True),
+        (["Region"], True),
+        (["age", "age_years"], False),
+        (["stage"], False),
+    ],
+)
+def test_a_node_attribute_that_looks_meant_but_is_unused_is_noted(names, noted, seed):
+    graph = nx.path_graph(5)
+    for name in names:
+        nx.set_node_attributes(graph, 30, name)
+    notes = titra.Model(titra.Scenario.from_dict({}), graph=graph, rng=seed).results.notes
+    assert any(f"'{names[0]}' is not used" in note for note in notes) == noted

@@ -116,3 +116,17 @@ def test_a_folder_stands_for_the_scenario_that_init_wrote_there(capsys):
     Path("study").mkdir()
     assert command(capsys, "init", "study")[0] == 0
     assert command(capsys, "check", "study")[0] == 0
+
+
+def test_the_numbers_carry_a_caution_where_ties_last(capsys):
+    layers = {"household": {}, "community": {}}
+    assert "assume passing contacts" in check(capsys, sir(contacts=layers))[1]
+    assert "assume passing contacts" not in check(capsys, sir(contacts=layers | {"mixed": True}))[1]
+
+
+def test_an_exclusion_that_would_keep_out_the_immune_is_noted(capsys, seed):
+    school = titra.Scenario.load("school").strategy("exclude-unvaccinated")
+    undosed = school.replace({"initial.immune_share": 0.9})
+    assert "not even the immune" in " ".join(check(capsys, undosed)[1].split())
+    assert "not even the immune" in " ".join(titra.Model(undosed, rng=seed).run().notes)
+    assert "keeps out" not in " ".join(titra.Model(school, rng=seed).run().notes)

@@ -485,3 +485,17 @@ def test_a_reader_reads_its_own_output(write, read, text):
 )
 def test_prices_keep_their_currency(write, text, codes):
     assert read_prices(write(text)).attrs["currencies"] == codes
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Tested,IgG positive",
+        "N tested,Measles IgG pos",
+        "IgG tested,No. positive for IgG",
+        "n,IgG positive (n)",
+    ],
+)
+def test_a_serosurvey_may_name_its_assay(header, tmp_path):
+    (path := tmp_path / "survey.csv").write_text(f"Age,{header}\n1-4,100,80\n5-9,50,45\n")
+    assert read_serosurvey(path)[["tested", "positive"]].to_numpy().tolist() == [[100, 80], [50, 45]]

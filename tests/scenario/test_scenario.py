@@ -4,6 +4,7 @@ import pickle
 import tomllib
 from datetime import date
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -209,3 +210,14 @@ def test_every_pool_is_reciprocal_as_the_population_changes(seed, tmp_path):
         totals = (people[:, :, None, None] * pool.contacts_per_day(people)).reshape(people.size, -1)
         assert totals.any() and np.allclose(totals, totals.T)
     assert any("reciprocal" in note for note in inputs.notes)
+
+
+@pytest.mark.parametrize("key", ["coverage", "vaccine.coverage", "calendar.coverage"])
+def test_each_guess_at_coverage_leads_to_a_key_that_works(key):
+    with pytest.raises(InputError, match=r"'calendar\.0\.coverage'"):
+        Scenario.load("school").replace({key: 0.82})
+
+
+def test_a_graph_in_place_of_its_file_leads_to_the_argument():
+    with pytest.raises(InputError, match="graph=graph"):
+        Scenario.load("school").replace({"contacts.graph": nx.path_graph(3)})

@@ -81,7 +81,8 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._starting = False
         self.interventions = as_interventions(interventions)
         self.steps = self.day
-        if hasattr(schedule := getattr(self, "_default_schedule", None), "pause"):
+        schedule: Any = getattr(self, "_default_schedule", None)
+        if hasattr(schedule, "pause"):
             # Mesa 3.5 keeps a clock of its own, and has already scheduled a step for its day 1.
             schedule.pause()
             self.time = float(self.day)
@@ -120,10 +121,15 @@ class Model(mesa.Model):  # type: ignore[misc]
     def run(self, days: int | None = None) -> AgentResults:
         """Run that many more days, by default to the end of the scenario, and return all results so far."""
         for _ in range(max(self.config.days - self.day, 0) if days is None else as_days(days)):
-            was_running = self.running
+            was_running, day = self.running, self.day
             self.step()
             if was_running and not self.running and self.day < self.config.days:
                 break  # the user's code has stopped it
+            if self.day == day:
+                raise InputError(
+                    f"{type(self).__name__}.step did not advance the model from day {day}. "
+                    "Call super().step() in it."
+                )
         return self.results
 
     def save(self, path: str | Path) -> None:

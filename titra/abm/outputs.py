@@ -183,7 +183,7 @@ def _yearly(inputs: Inputs, last_day: int, **logs: tuple[pd.DataFrame, NDArray[n
     counts = np.zeros((len(logs), starts.size, len(inputs.regions), n_ages), np.int64)
     for table, (log, counted) in zip(counts, logs.values(), strict=True):
         days, ages, regions = log["day"].to_numpy(), log["age_years"].to_numpy(), log["region"].cat.codes
-        count_rows(days, ages, regions.to_numpy(np.int16), counted.view(np.uint8), starts, table)
+        count_rows(days, ages, np.asarray(regions, np.int16), counted.view(np.uint8), starts, table)
     years, region_codes, ages_years = np.nonzero(counts.any(axis=0))
     return pd.DataFrame(
         {

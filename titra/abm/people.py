@@ -40,7 +40,7 @@ def draw_people(world: World, inputs: Inputs) -> None:
 def give_immunity(world: World, inputs: Inputs) -> None:
     initial = inputs.scenario.initial
     recovered, missed = np.zeros((2, inputs.size), np.uint8)
-    if initial.history is not None:
+    if initial.has_past:
         everyone = np.arange(inputs.size, dtype=np.int32)
         for draw, chance in enumerate(inputs.past_shares(world["birth_day"][: inputs.size])):
             (recovered, missed)[draw][:] = world.draws(everyone, Purpose.FOR_PAST, draw) < chance

@@ -28,6 +28,7 @@ class _Finding:
     numbers: list[str]
     notes: list[str]
     left_out: list[str]
+    has_ties: bool
 
 
 def check(scenario: options.ScenarioArgument, settings: options.SetOption = None) -> None:
@@ -83,14 +84,15 @@ def _examine(scenario: Scenario) -> _Finding:
 
     inputs, wanted = scenario.inputs, scenario.initial.first_cases
     check_r0(inputs)
-    left_out = [omission.note for omission in omissions(inputs)]
+    omitted = omissions(inputs)
+    left_out = [omission.note for omission in omitted]
     day_0 = {"duration_days": 0, "boosters": None, "strategies": None}
     with warnings.catch_warnings(action="ignore", category=UnrepresentedWarning):
         twin = solve_twin(scenario.replace(day_0))
     state, numbers = twin.daily.iloc[0], twin.thresholds
     open_to_infection = state["susceptible"] + state["exposed"] + state["infectious"]
     # Under a history, the agents' count is a matter of chance.
-    margin = 3 * math.sqrt(open_to_infection) if scenario.initial.history else 0.5
+    margin = 3 * math.sqrt(open_to_infection) if scenario.initial.has_past else 0.5
     if scenario.initial.infectious > open_to_infection + margin:
         raise InputError(
             f"initial.infectious is {wanted:,}, but only about {open_to_infection:,.0f} people are "
@@ -100,7 +102,8 @@ def _examine(scenario: Scenario) -> _Finding:
     row = row if scenario.disease else ["-"] * 3
     row += [f"{max(1 - open_to_infection / state['population'], 0):.1%}", format_bytes(memory_bytes(inputs))]
     notes = [note for note in twin.notes if note not in left_out] + list(_surprises(scenario))
-    return _Finding(dict(_describe(scenario)), row, notes, left_out)
+    has_ties = scenario.disease is not None and any(each.name == "lasting ties" for each in omitted)
+    return _Finding(dict(_describe(scenario)), row, notes, left_out, has_ties)
 
 
 def _surprises(scenario: Scenario) -> Iterator[str]:
@@ -108,7 +111,7 @@ def _surprises(scenario: Scenario) -> Iterator[str]:
     imported = scenario.importation or any(measure.kind == "import" for measure in scenario.interventions)
     if scenario.disease and not (scenario.initial.first_cases or imported):
         yield "Nobody will be infected: there are no first cases in [initial], and no [importation]."
-    if scenario.calendar and scenario.initial.history is None:
+    if scenario.calendar and not scenario.initial.has_past:
         yield "Nobody has had a dose at the start. [initial.history] replays the calendar for them."
     for index, measure in enumerate(scenario.interventions):
         if measure.first_day(scenario.start) >= scenario.days:
@@ -203,6 +206,13 @@ def _show(study: Scenario, findings: dict[str, _Finding]) -> None:
         "for immunity spread at random. Memory is the rough peak of each run that is under way.",
         wrap=True,
     )
+    if any(finding.has_ties for finding in findings.values()):
+        say(
+            "Caution: they assume passing contacts, and this scenario has lasting ties. The agents' "
+            "effective R can be higher or lower, and their cases can differ severalfold; `titra compare` "
+            "measures the gap.",
+            wrap=True,
+        )
     for title, kind in (("Notes", "notes"), ("What the twin cannot represent", "left_out")):
         lines = dict.fromkeys(line for finding in findings.values() for line in getattr(finding, kind))
         if lines:

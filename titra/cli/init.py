@@ -71,6 +71,7 @@ coverage = 0.8
 
 [initial]
 infectious = 0        # cases on day 0
+# serosurvey = "serosurvey.csv"  # starting immunity by age, in place of [initial.history]
 
 [initial.history]     # starting immunity: the calendar is replayed for everyone alive
 cohorts = [{{ last_cohort = {last_cohort}, recovered_share = 0.98 }}]  # a guess for the older cohorts

@@ -13,14 +13,18 @@ from titra.io.table import Table, each, group_codes, read_table
 from titra.io.words import AGE_ROLES, UNKNOWN
 
 _NUMBER = r"(n ?|no |num |number )?"
+_ASSAY = r"((anti ?)?(measles|mumps|rubella|varicella|vzv) )?((ig ?g|antibody|antibodies|elisa) )?"
 _ROLES = {
     **AGE_ROLES,
-    "tested": (rf"{_NUMBER}tested|ntot|n total|sample size|samples|sera|examined", r"n|tot|total"),
-    "positive": (rf"{_NUMBER}(sero ?)?pos(itives?)?", r"(sero ?)?status|result|immune"),
-    "negative": (rf"{_NUMBER}(sero ?)?neg(atives?)?",),
+    "tested": (rf"{_NUMBER}{_ASSAY}tested|ntot|n total|sample size|samples|sera|examined", r"n|tot|total"),
+    "positive": (
+        rf"{_NUMBER}{_ASSAY}(sero ?)?pos(itives?)?( (for )?igg)?( n)?",
+        rf"{_ASSAY}((sero ?)?status|result)|immune",
+    ),
+    "negative": (rf"{_NUMBER}{_ASSAY}(sero ?)?neg(atives?)?( (for )?igg)?( n)?",),
     "prevalence": (
-        r"(sero ?)?(prevalence|positivity)( pct| percent)?|(pct|percent|share) (sero)?positive"
-        r"|(sero)?positive (pct|percent)",
+        rf"{_ASSAY}(sero ?)?(prevalence|positivity)( pct| percent)?"
+        rf"|(pct|percent|share) {_ASSAY}(sero)?positive|{_ASSAY}(sero)?positive (pct|percent)",
     ),
     "titre": (r"(antibody |igg )?(titre|titer|concentration)s?( m?iu( per)? m?l)?|igg( m?iu m?l)?",),
 }

@@ -25,7 +25,7 @@ def memory_bytes(inputs: Inputs) -> float:
     scenario, network = inputs.scenario, inputs.network
     vaccinated = bool(scenario.calendar or scenario.initial.history or scenario.interventions)
     lasting = sum(layer in inputs.layers for layer in ("household", "school", "work"))
-    cases = 0.1 if scenario.initial.history else 1 - scenario.initial.immune_share
+    cases = 0.1 if scenario.initial.has_past else 1 - scenario.initial.immune_share
     per_person = 60 + 70 * vaccinated + 15 * lasting + 130 * cases * (scenario.disease is not None)
     edges = 0 if network is None else network.targets.size * (4 if network.weights is None else 20)
     return (inputs.size + expected_births(inputs)) * per_person + edges + 300 * scenario.days

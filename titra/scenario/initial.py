@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, model_validator
 
 from titra.scenario.base import Count, NonNegative, Share, Table, Year
+from titra.scenario.files import DataFile
 from titra.scenario.vaccination import Dose
 
 
@@ -70,7 +71,7 @@ class Initial(Table):
 
     alternatives: ClassVar = (
         ("infectious", "infectious_people"),
-        ("immune_share", "history", "immune_people"),
+        ("immune_share", "history", "serosurvey", "immune_people"),
     )
 
     infectious: Count = 0
@@ -81,6 +82,8 @@ class Initial(Table):
     """Share who start as recovered."""
     immune_people: tuple[Count, ...] | None = None
     """People who start as recovered, by person number."""
+    serosurvey: DataFile | None = None
+    """Antibody tests by age, taken on day 0. Each band is given a past that reproduces its result."""
     history: History | None = None
 
     @model_validator(mode="after")
@@ -92,3 +95,8 @@ class Initial(Table):
     @property
     def first_cases(self) -> int:
         return self.infectious or len(set(self.infectious_people or ()))
+
+    @property
+    def has_past(self) -> bool:
+        """Whether past doses and infections are replayed."""
+        return self.history is not None or self.serosurvey is not None

@@ -22,6 +22,7 @@ from titra.scenario.offers import Offer, routine_offers
 from titra.scenario.pyramid import count_people, derive_pyramid, find_regions, overlap, read_bands
 from titra.scenario.rates import ByAge
 from titra.scenario.regions import Regions
+from titra.scenario.serosurvey import SurveyedPast, surveyed_past
 
 if TYPE_CHECKING:
     from titra.scenario.schema import Scenario
@@ -161,7 +162,14 @@ class Inputs:
     def new_year_day(self, year: int) -> int:
         return dates.new_year_day(year, self.scenario.start)
 
+    @cached_property
+    def surveyed_past(self) -> SurveyedPast | None:
+        file = self.scenario.initial.serosurvey
+        return None if file is None else surveyed_past(self, file)
+
     def past_shares(self, birth_days: Floats) -> tuple[Floats, Floats]:
+        if self.surveyed_past is not None:
+            return self.surveyed_past.shares(birth_days)
         return dates.past_shares(self.scenario.initial.history, self.scenario.start, birth_days)
 
     def in_term(self, days: ArrayLike) -> NDArray[np.bool_]:
@@ -187,6 +195,20 @@ class Inputs:
                 f"About {closed:.0%} of the graph's paths close into triangles. The rate would give r0 "
                 "without them, so after the first generation the agents' cases grow by less than r0."
             )
+        notes += [*(self.surveyed_past.notes if self.surveyed_past else ()), *self._exclusion_notes()]
         for file in files_in(plain(self.scenario) | {"strategies": None}):
             notes += [f"{file.name}: {note}" for note in file.notes]
         return tuple(dict.fromkeys(notes))
+
+    def _exclusion_notes(self) -> list[str]:
+        initial = self.scenario.initial
+        if any(offer.past for offer in self.offers):
+            return []
+        immune = initial.immune_share or initial.immune_people or initial.has_past
+        return [
+            f"interventions[{index}] (exclusion) keeps out everyone without a dose, and at the start nobody "
+            f"has one{', not even the immune' if immune else ''}. To record doses, give a [[calendar]] with "
+            "its coverage, and [initial.history]."
+            for index, measure in enumerate(self.scenario.interventions)
+            if measure.kind == "exclusion"
+        ]

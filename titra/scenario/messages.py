@@ -1,6 +1,6 @@
 """One plain message from pydantic's list of errors."""
 
-from typing import Any
+from typing import Any, get_origin
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -33,9 +33,10 @@ def describe(error: ValidationError, root: type[Table], tables: dict[str, Any]) 
     # A misspelt key also makes the right one go missing; the misspelling is the cause.
     fault = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
     place, owner = _trace(fault["loc"], root, tables)
-    cause = (
-        _unknown(str(fault["loc"][-1]), owner, root) if fault["type"] == "extra_forbidden" else _cause(fault)
-    )
+    if fault["type"] == "extra_forbidden":
+        cause = _unknown(str(fault["loc"][-1]), owner, root)
+    else:
+        cause = _cause(fault, place)
     return f"{place}: {cause}" if place else cause
 
 
@@ -56,7 +57,7 @@ def _trace(location: tuple[int | str, ...], root: type[Table], tables: Any) -> t
 
 def _unknown(key: str, owner: type[Table], root: type[Table]) -> str:
     homes = [
-        name
+        f"{name}.0" if get_origin(field.annotation) is tuple else name
         for name, field in root.model_fields.items()
         for table in types_within(field.annotation)
         if isinstance(table, type) and issubclass(table, Table) and key in table.model_fields
@@ -64,12 +65,13 @@ def _unknown(key: str, owner: type[Table], root: type[Table]) -> str:
     hint = suggest(key, owner.model_fields)
     if key in root.model_fields and owner is not root:
         return "unknown key. It belongs at the top of the scenario, above the first table."
-    if homes and not hint.startswith("Did"):
+    # At the top, a key that some table has is likelier meant than a table of a similar name.
+    if homes and (owner is root or not hint.startswith("Did")):
         return f"unknown key. Did you mean '{homes[0]}.{key}'?"
     return f"unknown key. {hint}"
 
 
-def _cause(fault: ErrorDetails) -> str:
+def _cause(fault: ErrorDetails, place: str) -> str:
     kind, value, context = fault["type"], fault["input"], fault.get("ctx", {})
     shown = repr(value) if len(repr(value)) <= 60 else repr(value)[:57] + "..."
     if kind == "value_error":
@@ -88,6 +90,16 @@ def _cause(fault: ErrorDetails) -> str:
         return f"unknown kind '{context['tag']}'. {suggest(context['tag'], kinds)}"
     if kind == "union_tag_not_found":
         return 'kind is missing. Add one, such as kind = "campaign".'
+    if kind == "tuple_type" and isinstance(value, dict) and value:
+        return (
+            f"this is a list, so name an entry by its number from 0, as in '{place}.0.{next(iter(value))}'. "
+            "In a TOML file, [[double brackets]] start each table of a list."
+        )
+    if kind == "is_instance_of" and place == "contacts.graph":
+        return (
+            "this takes the path of a file. Pass a networkx graph or a sparse array beside the scenario, "
+            "as in titra.Model(scenario, graph=graph)."
+        )
     wanted = _WANTED.get(kind.split("_")[0])
     if wanted and "pattern" not in kind:
         return f"{shown} cannot be used. It must be {wanted}."

@@ -1,5 +1,6 @@
 """A user's graph as checked CSR arrays."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -14,6 +15,10 @@ from titra.kernels.graphs import group_pairs, tidy_adjacency
 from titra.kernels.threads import threads_for
 
 _Adjacency = tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float64] | None]
+_LOOKALIKES = {
+    "age_years": r"(.*[ _.-])?ages?([ _.-].*|years?|yrs|group|band)?|years?[ _]?old",
+    "region": r"regions?([ _.-]?(name|id|code))?",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +89,18 @@ def to_network(graph: Any) -> Network:
         regions = tuple(dict.fromkeys(map(str, values)))
         code = {name: index for index, name in enumerate(regions)}
         codes = np.array([code[str(value)] for value in values])
-    return Network(*adjacency, ages, regions, codes, tuple(graph.graph.get("notes", ())))
+    return Network(*adjacency, ages, regions, codes, (*graph.graph.get("notes", ()), *_unused(graph)))
+
+
+def _unused(graph: Any) -> list[str]:
+    """Notes on node attributes that were probably meant as ages or regions."""
+    names = {str(name) for _, about in graph.nodes(data=True) for name in about}
+    return [
+        f"The graph's node attribute '{name}' is not used. To use it, name it '{wanted}'."
+        for wanted, pattern in _LOOKALIKES.items()
+        for name in sorted(names)
+        if wanted not in names and re.fullmatch(pattern, name, re.IGNORECASE)
+    ]
 
 
 def from_arrays(

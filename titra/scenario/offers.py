@@ -59,6 +59,8 @@ def routine_offers(inputs: Inputs) -> tuple[Offer, ...]:
     """The history and the calendar, joined so that a change of age neither skips nor repeats a dose."""
     scenario, history = inputs.scenario, inputs.scenario.initial.history
     present = {n: _offer(inputs, n, dose) for n, dose in enumerate(scenario.calendar, start=1)}
+    if (survey := inputs.surveyed_past) is not None:
+        return tuple(part for offer in present.values() for part in _surveyed(offer, survey.born_below))
     if history is None:
         return tuple(present.values())
     if history.doses is None:
@@ -81,6 +83,14 @@ def routine_offers(inputs: Inputs) -> tuple[Offer, ...]:
             remaining[entry.dose] = _without(remaining[entry.dose], past.born_from, served_below)
     offers += [offer for parts in remaining.values() for offer in parts]
     return tuple(offer for offer in offers if offer.born_from < offer.born_below)
+
+
+def _surveyed(offer: Offer, born_below: float) -> tuple[Offer, Offer]:
+    """The survey decides who had a dose, so those whom it reached all took it on time, and it worked."""
+    cut, offer = min(born_below, -offer.age_days), replace(offer, past=True)
+    everyone = np.ones((len(offer.coverage), 1))
+    certain = replace(offer, spread_days=0, birth_edges=np.empty(0), coverage=everyone, failure=0)
+    return certain.within(-math.inf, cut), offer.within(cut, math.inf)
 
 
 def amend_offers(
