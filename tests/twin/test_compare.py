@@ -101,9 +101,11 @@ def test_chance_extinction_is_named(imports, cause, seed):
     assert (size["verdict"], size["cause"]) == ("disagree", cause)
 
 
-def slovak_comparison(imports_per_year, seed):
+def slovak_comparison(imports_per_year, seed, **options):
     changes = {"population.size": 200_000, "importation.per_year": imports_per_year, "contacts.mixed": True}
-    return titra.compare(titra.Scenario.load("slovakia-decline").replace(changes), replicates=6, rng=seed)
+    return titra.compare(
+        titra.Scenario.load("slovakia-decline").replace(changes), replicates=6, rng=seed, **options
+    )
 
 
 def test_slovakia_agrees_when_imports_keep_every_region_infected(seed):
@@ -116,7 +118,7 @@ def test_slovakia_agrees_when_imports_keep_every_region_infected(seed):
 
 
 def test_slovakia_with_50_imports_a_year_falls_short_by_local_extinction(seed):
-    size = rows(slovak_comparison(50, seed)).loc["final size"]
+    size = rows(slovak_comparison(50, seed, tolerances=Tolerances(final_size=0.01))).loc["final size"]
     assert -0.15 < size["gap"] / size["twin"] < 0
     assert size["cause"] == "rare imports"
 
@@ -170,3 +172,41 @@ def test_the_command_writes_the_table_and_the_picture(tmp_path, capsys):
     assert "final size" in printed
     assert "real contacts" in printed
     assert (tmp_path / "results/comparison.png").read_bytes().startswith(b"\x89PNG")
+
+
+FEW_FIRST_CASES = {
+    "duration_days": 200,
+    "disease": {"r0": 2.5, "infectious_days": 5},
+    "initial": {"infectious": 10},
+}
+
+
+def test_small_outbreaks_on_a_clustered_graph_are_kept_and_matter(seed):
+    graph = nx.connected_caveman_graph(200, 10)
+    comparison = titra.compare(
+        titra.Scenario.from_dict(FEW_FIRST_CASES), replicates=10, rng=seed, graph=graph
+    )
+    size = rows(comparison).loc["final size"]
+    assert size["real"] == pytest.approx(comparison.real.daily["infections"].sum() / 10)
+    assert size["structure"] == "matters"
+    assert "Structure matters" in repr(comparison) and f"{size['real']:,.0f} cases on real" in str(comparison)
+
+
+def test_a_graph_has_its_own_take_off_however_small_its_outbreaks(seed):
+    # The first case is in a part of 200 people, so no outbreak reaches 5% of the twin's.
+    graph = nx.disjoint_union(*(nx.random_regular_graph(20, size, seed=seed) for size in (200, 5000)))
+    scenario = titra.Scenario.from_dict(FEW_FIRST_CASES).replace({"initial.infectious_people": [0]})
+    comparison = titra.compare(scenario, replicates=40, rng=seed, graph=graph)
+    sizes = comparison.real.daily.groupby("replicate")["infections"].sum()
+    assert (sizes < 10).any()
+    assert rows(comparison)["real"]["final size"] == pytest.approx(sizes[sizes > 50].mean(), rel=0.05)
+
+
+def test_a_gap_that_is_only_inconclusive_is_given_no_cause(seed):
+    changes = {"duration_years": 4, "recovery.lasts_days": 1500, "population.size": 3000}
+    scenario = build(changes, {"initial.infectious": 100, "importation.per_year": 0.2})
+    comparison = titra.compare(scenario, replicates=4, rng=seed)
+    wide = Tolerances(final_size=abs(comparison.table["gap"][0]) / comparison.table["twin"][0], group_cases=1)
+    comparison = titra.compare(scenario, replicates=4, rng=seed, tolerances=wide)
+    assert comparison.table["verdict"][0] == "inconclusive"
+    assert not any(comparison.table["cause"]) and "Imports are rare" not in " ".join(comparison.notes)

@@ -56,6 +56,8 @@ def compare(
 
 
 def _show(result: Comparison) -> None:
+    from titra.experiments.comparison.engines import structure_finding
+
     rows: list[dict[Any, Any]] = result.table.to_dict("records")
     say("The agents mixed as the twin assumes. This gap should vanish.")
     show_table(
@@ -89,9 +91,11 @@ def _show(result: Comparison) -> None:
         say("\nEach protected share is that of the day on which it is furthest from the twin's.", wrap=True)
     counts = result.table["verdict"].value_counts()
     if result.agrees:
-        say("\nThe engines agree on every row.")
+        say(f"\nThe {'engines' if result.real is None else 'mixed agents and the twin'} agree on every row.")
     else:
         say(f"\nOf {len(rows)} rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()) + ".")
+    if result.real is not None:
+        say(structure_finding(result), wrap=True)
     for note in result.notes:
         say(f"Note: {note}", wrap=True)
 

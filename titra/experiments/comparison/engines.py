@@ -53,7 +53,7 @@ class Comparison:
 
     @property
     def agrees(self) -> bool:
-        """Whether every row agrees."""
+        """Whether the mixed agents agree with the twin on every row. It says nothing of `structure`."""
         return bool((self.table["verdict"] == "agree").all())
 
     def plot(self) -> "Figure":
@@ -63,7 +63,24 @@ class Comparison:
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{n} {verdict}" for verdict, n in self.table["verdict"].value_counts().items())
-        return f"<Comparison: {counts}>"
+        if self.real is None:
+            return f"<Comparison: {counts}>"
+        return f"<Comparison: {counts} between mixed agents and the twin. {structure_finding(self)}>"
+
+
+def structure_finding(comparison: Comparison) -> str:
+    """A sentence on the second gap, for a comparison that has one."""
+    table = comparison.table
+    size, n = table.iloc[0], table["structure"].value_counts()
+    if "matters" in n:
+        finding = f"matters in {n['matters']} of {len(table)} rows"
+    elif "inconclusive" in n:
+        finding = f"is inconclusive in {n['inconclusive']} of {len(table)} rows"
+    else:
+        finding = "is negligible"
+    sizes = f"{size['real']:,.0f} cases on real contacts, {size['mixed']:,.0f} when mixed"
+    some_failed = any(len(comparison._arms[arm]) < len(comparison.mixed) for arm in ("mixed", "real"))
+    return f"Structure {finding}: {sizes}{', in the runs that took off' * some_failed}."
 
 
 def compare(
@@ -162,17 +179,18 @@ def judge(
     census_days = np.unique(twin.census["day"])
     arms = {"twin": Runs.of([twin], regions, census_days)}
     take_off = TakeOff.of(twin, arms["twin"])
-    for key, name, group in zip(
-        ("mixed", "real"), ("mixed agents", "agents on real contacts"), groups, strict=False
-    ):
-        runs = Runs.of(group.runs, regions, census_days)
-        arms[key], said = take_off.settle(runs, name, as_the_twin=key == "mixed")
+    settlers = {"mixed": take_off.settle_mixed, "real": take_off.settle_real}
+    for (key, settle), group in zip(settlers.items(), groups, strict=False):
+        arms[key], said = settle(Runs.of(group.runs, regions, census_days))
         notes += said
     table = tabulate(arms["twin"], arms["mixed"], arms.get("real"), regions, census_days, tolerances)
     if arms["twin"].total[0] > 0 and not peak_width_days(arms["twin"]):
         notes.append("The twin has no single peak within the run, so peaks are not compared.")
-    if found := chance_cause(twin, groups[0], arms["twin"], arms["mixed"], table.iloc[0]["verdict"]):
-        table.loc[(table["verdict"] != "agree") & (table["quantity"] != "doses"), "cause"] = found[0]
+    # Only a gap that has been shown gets a cause.
+    shown = (table["verdict"] == "disagree") & (table["quantity"] != "doses")
+    verdict = table.iloc[0]["verdict"]
+    if shown.any() and (found := chance_cause(twin, groups[0], arms["twin"], arms["mixed"], verdict)):
+        table.loc[shown, "cause"] = found[0]
         notes.append(found[1])
     elif (table["verdict"] == "inconclusive").any():
         notes.append("An inconclusive interval crosses its tolerance. More runs or people narrow it.")

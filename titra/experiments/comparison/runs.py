@@ -20,6 +20,7 @@ _FEW_INTRODUCTIONS = 100
 _TAKE_OFF_SHARE = 0.05
 _LEAST_GROWTH = 20
 _IMPLAUSIBLE = 1e-3
+_MOST_BORDERLINE = 0.1
 
 
 @dataclass(frozen=True)
@@ -110,44 +111,84 @@ class TakeOff:
 
     introductions: float
     infections: float
-    day: float
+    twin: Runs
     failure_chance: float
 
     @classmethod
     def of(cls, twin: TwinResults, curves: Runs) -> "TakeOff":
-        imports, total = twin.daily["imports"].to_numpy(), float(curves.total[0])
+        imports = twin.daily["imports"].to_numpy()
         introductions = float(curves.infected[0, 0] + imports.sum())
         # Imports that keep coming restart the epidemic, so there is no one take-off.
         at_once = np.count_nonzero(imports) <= 1
-        if not (at_once and introductions > 0 and total > _LEAST_GROWTH * introductions):
-            return cls(introductions, 0, 0, 0)
-        infections = max(_TAKE_OFF_SHARE * total, float(np.sqrt(introductions * total)))
-        failure = (1 - twin.take_off_chance) ** introductions
-        return cls(introductions, infections, float(curves.day_of_reaching(infections)[0]), failure)
+        if not (at_once and (infections := _mark(introductions, float(curves.total[0])))):
+            return cls(introductions, 0, curves, 0)
+        return cls(introductions, infections, curves, (1 - twin.take_off_chance) ** introductions)
 
-    def settle(self, runs: Runs, name: str, *, as_the_twin: bool) -> tuple[Runs, list[str]]:
+    def settle_mixed(self, runs: Runs) -> tuple[Runs, list[str]]:
         """The runs that took off, moved to the twin's day of take-off if that was left to chance."""
         if not self.infections:
             return runs, []
         took_off, notes = runs.total >= self.infections, []
         if failed := int((~took_off).sum()):
             counted = (
-                f"{failed} of {len(runs)} runs of the {name} died out before {self.infections:,.0f} cases"
+                f"{failed} of {len(runs)} runs of the mixed agents died out before {self.infections:,.0f} "
+                f"cases, where a branching process expects {self.failure_chance:.0%}."
             )
-            expected = f"where a branching process expects {self.failure_chance:.0%}"
-            if as_the_twin and binom.sf(failed - 1, len(runs), self.failure_chance) < _IMPLAUSIBLE:
-                return runs, [f"{counted}, {expected}. Chance does not explain that, so they are kept in."]
-            if failed == len(runs) and not as_the_twin:
-                return runs, [f"{counted}."]
-            notes.append(f"{counted}{f', {expected}' if as_the_twin else ''}. They are left out.")
-        runs = runs.pick(took_off)
+            if self._too_many(failed, len(runs)):
+                return runs, [f"{counted} Chance does not explain that, so they are kept in."]
+            notes.append(f"{counted} They are left out.")
+        return self._aligned(runs.pick(took_off), self.infections, notes, as_the_twin=True)
+
+    def settle_real(self, runs: Runs) -> tuple[Runs, list[str]]:
+        """The same on real contacts, where a full outbreak can be far smaller than the twin's.
+
+        So take-off is measured against these runs' own largest, and runs are left out only where they fall
+        into two clear groups. Outbreaks of every size, or small ones only, are what the contacts do.
+        """
+        if not self.infections:
+            return runs, []
+        sizes = runs.total
+        mark = min(_mark(self.introductions, float(sizes.max())), self.infections)
+        took_off, notes = sizes >= mark, []
+        failed, borderline = int((~took_off).sum()), ((sizes > mark / 2) & (sizes < 2 * mark)).sum()
+        two_groups = took_off.sum() > 1 and borderline <= _MOST_BORDERLINE * len(runs)
+        if not mark or (failed and not two_groups):
+            return runs, [
+                f"On real contacts the runs have {sizes.min():,.0f} to {sizes.max():,.0f} cases, with no "
+                "clear group that took off, so all are kept in."
+            ]
+        if failed:
+            notes.append(
+                f"{failed} of {len(runs)} runs of the agents on real contacts died out before {mark:,.0f} "
+                "cases. They are left out."
+                + f" With mixed contacts {self.failure_chance:.0%} would, so structure also stops outbreaks."
+                * self._too_many(failed, len(runs))
+            )
+        return self._aligned(runs.pick(took_off), mark, notes, as_the_twin=False)
+
+    def _too_many(self, failed: int, n_runs: int) -> bool:
+        return bool(binom.sf(failed - 1, n_runs, self.failure_chance) < _IMPLAUSIBLE)
+
+    def _aligned(
+        self, runs: Runs, mark: float, notes: list[str], *, as_the_twin: bool
+    ) -> tuple[Runs, list[str]]:
         if self.introductions >= _FEW_INTRODUCTIONS - 0.5 or not len(runs):
             return runs, notes
-        delays = runs.day_of_reaching(self.infections) - self.day
+        delays = runs.day_of_reaching(mark) - self.twin.day_of_reaching(mark)
+        name, anchor = (
+            ("mixed agents", "the twin") if as_the_twin else ("agents on real contacts", "one another")
+        )
         # On real contacts a late take-off is a finding, so only its scatter is removed.
         return runs.delayed((0 if as_the_twin else delays.mean()) - delays), [
             *notes,
             f"The {name} took off on average {abs(delays.mean()):.1f} days "
-            f"{'after' if delays.mean() > 0 else 'before'} the twin. Their curves are aligned on "
-            f"{'the twin' if as_the_twin else 'one another'} at {self.infections:,.0f} cases.",
+            f"{'after' if delays.mean() > 0 else 'before'} the twin. Their curves are aligned on {anchor} at "
+            f"{mark:,.0f} cases.",
         ]
+
+
+def _mark(introductions: float, full_size: float) -> float:
+    """The total that marks a take-off towards an outbreak of this size; 0 if that is too small for one."""
+    if not 0 < _LEAST_GROWTH * introductions < full_size:
+        return 0
+    return max(_TAKE_OFF_SHARE * full_size, float(np.sqrt(introductions * full_size)))
