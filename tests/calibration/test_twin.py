@@ -124,3 +124,15 @@ def test_the_command_writes_a_scenario_that_runs_from_anywhere(tmp_path, monkeyp
     moved = titra.Scenario.load("moved/calibrated.toml")
     assert moved.disease.r0 == pytest.approx(3, rel=1e-3) and "cases.csv" in moved.sources["disease.r0"]
     assert moved.inputs.shares_by_age([0, 40])[0].tolist() == pytest.approx([0.6, 0.4])
+
+
+def test_a_poor_fit_shows_in_the_status_and_when_printed():
+    scenario = sir(**{"initial.infectious": 0, "initial.history": {}})
+    ages = np.arange(0, 40, 5)
+    survey = pd.DataFrame({"age_from": ages, "age_below": ages + 5, "tested": 300})
+    survey["positive"] = np.round(-300 * np.expm1(-0.1 * (ages + 2.5))).astype(int)
+    good = titra.calibrate(scenario, {PAST_FORCE: (0.01, 1)}, Serology(survey))
+    survey.loc[2, "positive"] -= 80
+    poor = titra.calibrate(scenario, {PAST_FORCE: (0.01, 1)}, Serology(survey))
+    assert (row(good, PAST_FORCE)["status"], row(poor, PAST_FORCE)["status"]) == ("ok", "poor fit")
+    assert "The deviance is" in str(poor) and "deviance" not in str(good)

@@ -12,7 +12,7 @@ from titra.experiments.calibration.data import Observations, Series, to_series
 from titra.experiments.calibration.result import Calibration
 from titra.experiments.calibration.search import Problem
 from titra.experiments.calibration.space import Bounds, own_value, scenario_parameters
-from titra.experiments.calibration.tables import doubts, fitted_table, parameter_table
+from titra.experiments.calibration.tables import doubts, fitted_table, misfits, parameter_table
 from titra.experiments.identity import arrays_digest, digest
 from titra.experiments.outputs import Study
 from titra.experiments.runner import Progress, Workers, as_count, require_progress
@@ -120,9 +120,11 @@ def calibrate(
             progress=progress,
         )
 
-    table = parameter_table(parameters, estimate)
+    lack_of_fit = misfits(series, estimate, engine)
+    table = parameter_table(parameters, estimate, fits=not lack_of_fit)
     notes = [
-        *doubts(table, series, estimate, engine),
+        *lack_of_fit,
+        *doubts(table, estimate),
         *(f"{each.source}: {note}" for each in series for note in each.notes),
         *estimate.notes,
     ]

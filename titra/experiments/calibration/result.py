@@ -30,8 +30,8 @@ class Calibration:
     Attributes:
         scenario: The scenario with the fitted values.
         table: A row per `parameter`: its `estimate`, the 95% interval from `low` to `high`, its
-            `lower_bound`, `upper_bound` and `scale`, and a `status`: "ok", "reaches a bound", "on a bound"
-            or "not identified".
+            `lower_bound`, `upper_bound` and `scale`, and a `status`: "ok", "poor fit", "reaches a bound",
+            "on a bound" or "not identified".
         fitted: A row per observation: its `series`, `date` if it has one, `begin` and `end` (days of the
             run, or ages), `tested`, `observed`, `expected`, and the range from `low` to `high` in which the
             fitted model puts 95% of observations. Serology is in shares.
@@ -60,7 +60,8 @@ class Calibration:
 
     def __repr__(self) -> str:
         shown = self.table[["parameter", "estimate", "low", "high", "status"]]
-        return shown.to_string(index=False, float_format="{:.4g}".format)
+        lines = [shown.to_string(index=False, float_format="{:.4g}".format)]
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
 
     def plot(self) -> Figure:
         """The observations against the fitted model."""

@@ -18,7 +18,9 @@ _ADVICE = {
 }
 
 
-def parameter_table(parameters: tuple[Parameter, ...], estimate: Estimate) -> pd.DataFrame:
+def parameter_table(
+    parameters: tuple[Parameter, ...], estimate: Estimate, *, fits: bool = True
+) -> pd.DataFrame:
     rows = []
     for index, each in enumerate(parameters):
         unit = float(estimate.point.units[index])
@@ -31,7 +33,7 @@ def parameter_table(parameters: tuple[Parameter, ...], estimate: Estimate) -> pd
         elif min(unit, 1 - unit) < _AT_BOUND:
             status = "on a bound"
         else:
-            status = "reaches a bound" if any(cut) else "ok"
+            status = "reaches a bound" if any(cut) else "ok" if fits else "poor fit"
         values = [each.value(unit), each.value(low), each.value(high)]
         if each.whole:
             values = [round(values[0]), np.floor(values[1] + 1e-6), np.ceil(values[2] - 1e-6)]
@@ -56,11 +58,13 @@ def fitted_table(series: tuple[Series, ...], estimate: Estimate, scenario: Scena
     return pd.concat(parts, ignore_index=True)
 
 
-def doubts(table: pd.DataFrame, series: tuple[Series, ...], estimate: Estimate, engine: str) -> list[str]:
+def doubts(table: pd.DataFrame, estimate: Estimate) -> list[str]:
     """Reasons to distrust the estimates or their intervals."""
     names = table["parameter"].tolist()
     notes = [
-        f"{name} {_ADVICE[word]}." for name, word in zip(names, table["status"], strict=True) if word != "ok"
+        f"{name} {_ADVICE[word]}."
+        for name, word in zip(names, table["status"], strict=True)
+        if word in _ADVICE
     ]
     for name, value in zip(names, table["estimate"], strict=True):
         if name.endswith(".reporting") and value > 0.99:
@@ -75,9 +79,16 @@ def doubts(table: pd.DataFrame, series: tuple[Series, ...], estimate: Estimate, 
         np.triu(np.abs(estimate.covariance) > 0.99 * np.outer(spread, spread), 1)
     ):
         notes.append(f"{names[first]} and {names[second]} trade off: the data fix a combination of the two.")
-    for each, curves, dispersion in zip(series, estimate.curves, estimate.point.dispersions, strict=True):
-        notes += [f"{each.source}: {note}" for note in _misfits(each, curves, dispersion, len(names), engine)]
     return notes
+
+
+def misfits(series: tuple[Series, ...], estimate: Estimate, engine: str) -> list[str]:
+    """Signs that the fitted model does not describe the data."""
+    return [
+        f"{each.source}: {note}"
+        for each, curves, dispersion in zip(series, estimate.curves, estimate.point.dispersions, strict=True)
+        for note in _misfits(each, curves, dispersion, len(estimate.point.units), engine)
+    ]
 
 
 def _misfits(
