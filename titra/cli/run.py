@@ -106,6 +106,7 @@ def _tidy_after_mistake(shelf: Shelf) -> Iterator[None]:
 
 def _show(evaluation: Evaluation) -> None:
     from titra.viz.report import findings
+    from titra.viz.report.caveats import caveats
     from titra.viz.wording import length
 
     scenario, n, ranking = evaluation.scenario, evaluation.n_replicates, evaluation.ranking
@@ -120,8 +121,12 @@ def _show(evaluation: Evaluation) -> None:
         if n > 1:
             rows.append(["", *(f"({low} to {high})" if low != high else "" for low, high in ends)])
     show_table(["strategy", "cases", "doses", f"cost ({ranking.currency})"], rows)
-    answer = f"{ranking} {findings.unpriced_finding(evaluation)}".rstrip()
-    for paragraph in (answer, findings.sensitivity_finding(evaluation), findings.check_finding(evaluation)):
+    say(f"\n{ranking} {findings.unpriced_finding(evaluation)}".rstrip(), wrap=True)
+    if found := caveats(evaluation):
+        say("\nWhat this rests on:")
+    for caveat in found:
+        say(f"- {caveat}", wrap=True)
+    for paragraph in (findings.sensitivity_finding(evaluation), findings.check_finding(evaluation)):
         if paragraph:
             say(f"\n{paragraph}", wrap=True)
 

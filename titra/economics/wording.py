@@ -62,12 +62,10 @@ def describe(
     spreads = next(iter(runs.values()))[0].economics.uncertainty.model_dump(exclude={"draws"})
     if leads and any(spreads.values()):
         subject = f"'{best['strategy']}'" if len(winners) == 1 else "one of the tied strategies"
-        proviso = "" if exact else ", and the mean outcomes taken as exact"
-        sentences.append(
-            f"With prices and health losses uncertain{proviso}, "
-            f"{subject} is best in {_per_cent(winners['probability_best'].sum())} of draws"
-            + (f"; ending that uncertainty is worth up to {figure(evpi)} {currency}." if evpi > 0 else ".")
-        )
+        settled = exact or (replicates >= _ENOUGH_REPLICATES and all(lead.low > 0 for lead in leads))
+        share = float(winners["probability_best"].sum())
+        worth = f"; knowing them exactly is worth up to {figure(evpi)} {currency}." if evpi > 0 else "."
+        sentences.append(_prices(subject, share, settled) + worth)
     if len({(run.source.days, run.source.population) for each in runs.values() for run in each}) > 1:
         sentences.append("The runs differ in length or in population, so their totals are not like for like.")
     return tuple(sentences) + _defaults(runs)
@@ -153,6 +151,24 @@ def _chance(best: str, leads: list[Lead], currency: str, replicates: int, exact:
     else:
         sentences.append("Chance is unlikely to explain the lead.")
     return sentences
+
+
+def _prices(subject: str, share: float, settled: bool) -> str:
+    """The doubt from prices, told as a sequel to that from chance. Its draws take the runs' means as true."""
+    firm, draws = share >= CONFIDENCE, f"{_per_cent(share)} of draws"
+    if settled:
+        effect = "leave little doubt" if firm else "leave the choice in doubt"
+        return f"Uncertain prices and health losses {effect}: {subject} is best in {draws}"
+    if not firm:
+        return (
+            "Uncertain prices and health losses add to that doubt: even if more runs bore these means out, "
+            f"{subject} would be best in only {draws}"
+        )
+    extent = "all" if share > 1 - 1e-9 else "nearly all"
+    return (
+        f"The doubt comes from chance, not from prices: if more runs bore these means out, {subject} would "
+        f"stay best at {extent} the prices and health losses tried"
+    )
 
 
 def _no_cases(opening: str, replicates: int, exact: bool) -> str:

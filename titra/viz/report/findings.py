@@ -1,5 +1,7 @@
 """Sentences on an evaluation, for the report and the terminal. Those on the ranking come with it."""
 
+from collections.abc import Iterable
+
 import networkx as nx
 import pandas as pd
 
@@ -96,12 +98,13 @@ def check_finding(evaluation: Evaluation) -> str:
     if evaluation.check is None:
         return ""
     table = evaluation.check.table
+    agrees = "agrees" if evaluation.check.real is None else "agrees with agents mixed as it assumes"
     if evaluation.check.agrees:
-        return f"The {_TWIN}, agrees on all {len(table)} quantities checked."
+        return f"The {_TWIN}, {agrees} on all {len(table)} quantities checked."
     agree, disagree = ((table["verdict"] == verdict).sum() for verdict in ("agree", "disagree"))
     if not agree + disagree:
-        return f"The runs are too few to tell whether the {_TWIN}, agrees."
-    parts = [f"agrees on {agree} of {len(table)} quantities checked"]
+        return f"The runs are too few to tell whether the {_TWIN}, {agrees}."
+    parts = [f"{agrees} on {agree} of {len(table)} quantities checked"]
     if disagree:
         causes = [cause for cause in table.loc[table["verdict"] == "disagree", "cause"].unique() if cause]
         parts.append(f"and disagrees on {disagree}" + f" (likely cause: {', '.join(causes)})" * bool(causes))
@@ -130,31 +133,34 @@ def twin_totals(evaluation: Evaluation) -> pd.DataFrame:
     return evaluation.ranking.table.join(table, on="strategy", how="inner")
 
 
-def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
-    """Why this scenario's agents and twin may rightly differ: a heading and a sentence or two for each."""
-    strategies = evaluation.strategies.values()
+def left_out(evaluation: Evaluation, names: Iterable[str]) -> list[str]:
+    """The names of what the twin cannot represent in these strategies."""
     # An evaluation does not keep a graph that was passed in, and any graph has the same omissions.
     graph = nx.path_graph(2) if "graph" in evaluation._arguments else None
-    left_out = dict.fromkeys(
-        omission.name
-        for strategy in strategies
-        for omission in omissions(Inputs.of(strategy.scenario, graph))
-    )
+    inputs = (Inputs.of(evaluation.strategies[name].scenario, graph) for name in names)
+    return list(dict.fromkeys(omission.name for each in inputs for omission in omissions(each)))
+
+
+def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
+    """Why this scenario's agents and twin may rightly differ: a heading and a sentence or two for each."""
+    strategies, omitted = evaluation.strategies.values(), left_out(evaluation, evaluation.strategies)
     reasons = []
     if any(strategy.scenario.disease is not None for strategy in strategies):
         if any(strategy.scenario.importation is not None for strategy in strategies):
             reasons.append(("Rare imports", _RARE_IMPORTS))
         else:
             reasons.append(("Chance", _CHANCE))
-    if "lasting ties" in left_out:
+    if "lasting ties" in omitted:
         reasons.append(
             (
                 "Lasting ties",
                 "An agent meets the same household, class or neighbours every day, and soon has nobody left "
-                "to infect among them. The twin draws new contacts each time, which tends to add cases.",
+                "to infect among them. The twin draws new contacts each time, which tends to add cases. "
+                "But to reach the same r0 the agents need a higher rate per contact, so where many cases are "
+                "only weakly infectious, the agents can have far more.",
             )
         )
-    if "clustered refusal" in left_out:
+    if "clustered refusal" in omitted:
         reasons.append(
             (
                 "Clustered refusal",
@@ -162,6 +168,6 @@ def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
                 "population as a whole is protected. The twin spreads them evenly, which gives fewer cases.",
             )
         )
-    if others := [name for name in left_out if name not in ("lasting ties", "clustered refusal")]:
+    if others := [name for name in omitted if name not in ("lasting ties", "clustered refusal")]:
         reasons.append(("Not in the twin", f"It cannot represent {', '.join(others)}."))
     return reasons

@@ -11,6 +11,7 @@ from titra.checks import instance
 from titra.experiments.evaluation.result import Evaluation
 from titra.viz.report import figures, findings
 from titra.viz.report.assumptions import assumptions, show, strategy_changes
+from titra.viz.report.caveats import caveats
 from titra.viz.sensitivity import challenger, sensitivity_rows
 from titra.viz.style import PALETTE, short_number
 from titra.viz.wording import length
@@ -89,6 +90,7 @@ def _render(evaluation: Evaluation) -> str:
         sensitivity=sensitivity_rows(evaluation).to_dict("records"),
         sensitivity_finding=findings.sensitivity_finding(evaluation),
         unpriced_finding=findings.unpriced_finding(evaluation),
+        caveats=caveats(evaluation),
         gap_finding=findings.gap_finding(evaluation),
         value_pictures=figures.value_pictures(evaluation),
         sensitivity_pictures=figures.sensitivity_pictures(evaluation),

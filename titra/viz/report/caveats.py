@@ -1,0 +1,123 @@
+"""What a verdict rests on, said beside it: waned cases, imports, and a wide gap from the twin."""
+
+import numpy as np
+import pandas as pd
+
+from titra.economics.wording import figure
+from titra.experiments.evaluation.result import Evaluation, StrategyResults
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.dates import imports_per_day
+from titra.viz.report.findings import left_out, people
+
+_LARGE_WANED_SHARE = 0.25
+_ENOUGH_CASES = 20
+_LARGE_IMPORTED_SHARE = 0.1
+_WIDE_RATIO = 1.25
+_STRUCTURE = ("lasting ties", "clustered refusal")
+
+
+def caveats(evaluation: Evaluation) -> list[str]:
+    """A short paragraph for each that applies."""
+    return [text for find in (_waned, _imports, _twin_gap) if (text := find(evaluation))]
+
+
+def _under(evaluation: Evaluation, name: str) -> str:
+    return f" under '{name}'" * (len(evaluation.strategies) > 1)
+
+
+def _waned(evaluation: Evaluation) -> str:
+    """From the first run, the only one that keeps its cases."""
+    for name, strategy in evaluation.strategies.items():
+        cases, scenario = strategy.first_run.cases, strategy.scenario
+        waned = cases["waned"][cases["layer"] != "initial"]
+        if len(waned) >= _ENOUGH_CASES and waned.mean() >= _LARGE_WANED_SHARE:
+            leaky = " or was only partial" * (scenario.protection.efficacy < 1)
+            return (
+                f"In the first run{_under(evaluation, name)}, {waned.mean():.0%} of the cases are in people "
+                f"whose protection had waned{leaky}. Each is valued as a full case: if such cases are "
+                "milder, their cost and the gain from preventing them are overstated."
+            )
+    return ""
+
+
+def _imports(evaluation: Evaluation) -> str:
+    for name, strategy in evaluation.strategies.items():
+        scenario = strategy.scenario
+        per_day = imports_per_day(scenario.importation, scenario.start, np.arange(scenario.days))
+        if not per_day.any() or not _hangs_on_imports(strategy):
+            continue
+        per_year, size = float(per_day.mean()) * DAYS_PER_YEAR, people(evaluation)
+        keys = ("importation.per_year", "importation.per_day", "importation")
+        source = next((scenario.sources[key] for key in keys if key in scenario.sources), None)
+        return (
+            f"The cases{_under(evaluation, name)} hang on imports: {figure(per_year)} a year into {size:,} "
+            f"people, or {figure(1e6 * per_year / size)} per million a year. "
+            + (
+                f'The scenario says of this rate: "{source}"'
+                if source
+                else "The scenario gives no source for it."
+            )
+        )
+    return ""
+
+
+def _hangs_on_imports(strategy: StrategyResults) -> bool:
+    """Whether many cases are imports themselves, or most come after a day on which nobody was infected."""
+    total = imported = restarted = 0
+    for run in strategy.replicates.runs:
+        daily = run.daily
+        was_clear = ((daily["exposed"] + daily["infectious"]) == 0).cummax().shift(fill_value=False)
+        total += daily["infections"].sum()
+        imported += daily["imports"].sum()
+        restarted += daily["infections"][was_clear].sum()
+    return imported > _LARGE_IMPORTED_SHARE * total or restarted > total / 2
+
+
+def _twin_gap(evaluation: Evaluation) -> str:
+    """The baseline's agents, as the ranking has them, against its twin."""
+    if (check := evaluation.check) is None:
+        return ""
+    size, name = check.table.iloc[0], next(iter(evaluation.strategies))
+    arm = "mixed" if check.real is None else "real"
+    agents, twin = size[arm], size["twin"]
+    if _is_wide(agents, twin):
+        opening = "are far apart"
+    elif (size["verdict"], size["structure"]) == ("disagree", "matters") and _is_wide(agents, size["mixed"]):
+        opening = "are close only because two gaps offset each other"
+    else:
+        return ""
+    runs = " in the runs that took off" * (len(check._arms[arm]) < evaluation.n_replicates)
+    ratio = f", {figure(agents / twin, digits=2)} times as many" if agents >= 2 * twin >= 2 else ""
+    cause = _first_gap(size) if check.real is None else _both_gaps(size, left_out(evaluation, [name]))
+    return (
+        f"The agents and the twin{_under(evaluation, name)} {opening}: the twin has {figure(twin)} cases "
+        f"and the agents {figure(agents)}{runs}{ratio}. {cause} The verdict uses the agents."
+    )
+
+
+def _is_wide(cases: float, other_cases: float) -> bool:
+    low, high = sorted((cases, other_cases))
+    return high >= _WIDE_RATIO * low and high - low >= _ENOUGH_CASES
+
+
+def _first_gap(size: pd.Series) -> str:
+    if size["verdict"] != "disagree":
+        return "The runs are too few to tell that from chance."
+    return f"The likely cause is {size['cause']}." if size["cause"] else "The cause is not known."
+
+
+def _both_gaps(size: pd.Series, omitted: list[str]) -> str:
+    measures = [name for name in omitted if name not in (*_STRUCTURE, "named people")]
+    cause = " with ".join(["contact structure"] * any(name in omitted for name in _STRUCTURE) + measures)
+    mixed = f"agents mixed as the twin assumes have {figure(size['mixed'])}"
+    if size["structure"] != "matters":
+        if size["verdict"] == "disagree":
+            return f"{mixed.capitalize()}, which is far from it too. {_first_gap(size)}"
+        return f"The runs are too few to tell {cause} from chance: {mixed}."
+    if size["verdict"] != "disagree" and abs(size["gap"]) < abs(size["structure_gap"]) / 2:
+        return f"The cause is {cause}, which the twin lacks: {mixed}."
+    rest = f"is likely due to {size['cause']}" if size["cause"] else "is not explained"
+    return (
+        f"{mixed.capitalize()}. Their gap from the twin {rest}, and the step from there to "
+        f"{figure(size['real'])} is due to {cause}."
+    )
