@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from titra.kernels.memory cimport prefetch
 
-cdef int64_t BURST = 32  # events asked for together, so that the walks of the page tables overlap too
+cdef int64_t BURST = 8  # events asked for together, so that the walks of the page tables overlap too
 
 
 cdef void pick_pool_targets(World w, Chunk* chunk) noexcept nogil:
