@@ -71,7 +71,10 @@ def time_one(label, seed, peers_python, folder):
         command.append(str(edge_file))
     # These settings are for old builds of OpenBLAS, and slow down current ones.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("OPENBLAS_")}
-    environment |= {"MPLBACKEND": "agg"} | ({"NUMBA_NUM_THREADS": str(threads)} if "laser" in name else {})
+    environment["MPLBACKEND"] = "agg"
+    if "laser" in name:
+        # Code that Numba has cached for one thread gives wrong counts on two.
+        environment |= {"NUMBA_NUM_THREADS": str(threads), "NUMBA_CACHE_DIR": f"{folder}/numba-{threads}"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(f"{label} failed:\n{done.stderr}")
