@@ -114,18 +114,19 @@ def _within_groups(world: World, inputs: Inputs, disease: Disease, names: list[s
             np.searchsorted(age_from, -world["birth_day"][people] / DAYS_PER_YEAR, side="right") - 1
         )
 
-    sampled = np.maximum(np.bincount(band(sample), minlength=age_from.size), 1)
+    sample_bands = band(sample)
+    sampled = np.maximum(np.bincount(sample_bands, minlength=age_from.size), 1)
     parts = []
     for name in names:
         counts = world.count_ties(sample, LAYERS.index(name))
-        people, others, _ = world.ties(sample, LAYERS.index(name))
+        bands = np.repeat(sample_bands, counts), band(world.ties(sample, LAYERS.index(name))[1])
         # Each tie goes to the two tabulated group sizes around its own.
-        place = np.interp(np.repeat(counts, counts) + 1, _GROUP_SIZES, np.arange(_GROUP_SIZES.size))
+        place = np.repeat(np.interp(counts + 1, _GROUP_SIZES, np.arange(_GROUP_SIZES.size)), counts)
         below = np.minimum(place.astype(np.intp), _GROUP_SIZES.size - 2)
         shape = (_GROUP_SIZES.size, age_from.size, age_from.size)
         mixing = np.zeros(math.prod(shape))
         for node, share in ((below, below + 1 - place), (below + 1, place - below)):
-            cells = np.ravel_multi_index((node, band(people), band(others)), shape)
+            cells = np.ravel_multi_index((node, *bands), shape)
             mixing += np.bincount(cells, share / np.repeat(counts, counts), mixing.size)
         contacts_per_day = getattr(inputs.scenario.contacts, name).contacts_per_day
         for size, matrix in zip(_GROUP_SIZES, mixing.reshape(shape) / sampled[:, None], strict=True):
