@@ -27,6 +27,7 @@ class BuildKernels(build_ext):
             compile_flags = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-Wno-unused-function"]
             if CHECKED:
                 compile_flags += ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
+                compile_flags += ["-Wno-maybe-uninitialized"]  # of Cython's own error handling
                 link_flags += ["-fsanitize=address"]
             if os.environ.get("TITRA_OPENMP") != "0" and self.has_openmp():
                 compile_flags += ["-fopenmp"]
