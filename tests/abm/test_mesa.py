@@ -89,6 +89,28 @@ def test_a_titre_of_zero_reopens_a_recovered_person_to_a_case_already_swept(seed
     assert cases.person.tolist() == [0, 1] and cases.day[1] > 1
 
 
+@pytest.mark.parametrize("rate", [0.1, 2])
+@pytest.mark.parametrize(
+    "course", [{}, {"latent_days": 1, "latent_shape": np.inf, "rash_after_days": 2, "rash_infectiousness": 3}]
+)
+def test_reopening_the_recovered_is_exact_although_sweeps_leave_them_out(rate, course, seed):
+    graph, histories = nx.gnm_random_graph(2000, 10_000, seed=seed), []
+    # Immunity that wanes too slowly to matter is not for life, so no contact is left out.
+    for recovery in ({}, {"waning_per_year": 1e-9}):
+        scenario = on_graph(rate, initial={"infectious": 50}, disease=course, recovery=recovery)
+        model = titra.Model(scenario, rng=seed, graph=graph)
+        for _ in range(30):
+            model.step()
+            people = model.people
+            model.infect(people[people.state == "susceptible"][:3])
+            model.set_titres(people[people.state == "recovered"][::2], 240)
+        histories.append(model.results)
+    dropping, keeping = histories
+    assert dropping.cases.person.duplicated().sum() > 500
+    assert dropping.cases.equals(keeping.cases)
+    assert dropping.hazard.exposures.sum() == pytest.approx(keeping.hazard.exposures.sum(), abs=1e-6)
+
+
 def test_subclasses_have_columns_and_a_daily_step(seed):
     scenario = outbreak(400, first=10, days=40, population=LIVELY)
     model = titra.Model(scenario, rng=seed, person_class=Worrier)

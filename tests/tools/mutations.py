@@ -44,6 +44,18 @@ MUTATIONS = {
         "subkey(stream(w, p, FOR_CASE) + w.latest_case[p], ",
         "tests/abm/test_promises.py",
     ),
+    "contacts left out": (
+        "kernels/sweep.pxi",
+        "if w.state[source] == INFECTIOUS:",
+        "if w.state[source] == DEAD:",
+        "tests/abm/test_mesa.py",
+    ),
+    "contacts queued twice": (
+        "kernels/transmission.pxi",
+        "w.last_contact = event[0]",
+        "pass",
+        "tests/abm/test_mesa.py",
+    ),
     "discounting of results": (
         "economics/appraisal.py",
         "np.exp(-rate * moments)",

@@ -97,6 +97,10 @@ cdef inline bint earlier(const Event* a, const Event* b) noexcept nogil:
     return a.number < b.number
 
 
+cdef inline bint is_same(const Event* a, const Event* b) noexcept nogil:
+    return a.day == b.day and not earlier(a, b) and not earlier(b, a)
+
+
 cdef int compare_events(const void* a, const void* b) noexcept nogil:
     return earlier(<const Event*> b, <const Event*> a) - earlier(<const Event*> a, <const Event*> b)
 

@@ -76,31 +76,87 @@ cdef bint is_futile(World w, int32_t p, int layer) except -1 nogil:
     return True
 
 
+cdef inline bint is_steady(World w, int64_t row) noexcept nogil:
+    """Whether a case is at the ceiling throughout, so that no contact need be thinned."""
+    return w.before_rash == w.after_rash and not (w.season_amplitude or (w.any_titre and w.case_waned[row]))
+
+
 cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, double t) except -1 nogil:
     """Queue the next contacts of a case in one layer, from draw number `first` and time `t`."""
     cdef int64_t row = w.latest_case[p] - 1, number
-    cdef bint on_edges = layer == GRAPH and w.has_graph
     cdef double recovery = w.case_recovery_day[row]
-    cdef double until = recovery if on_edges else min(recovery, t + SWEEP_DAYS)
     cdef double rate = w.ceiling_per_day * layer_contacts_per_day(w, layer, p)
     cdef uint64_t layer_key = subkey(own_key, FIRST_STREAM + layer), key
-    cdef int32_t target = -1
-    cdef double mean_gap = 1 / rate
-    cdef bint steady = w.before_rash == w.after_rash and not (w.season_amplitude or w.case_waned[row])
     if first > MAX_CONTACTS:
         return too_many_contacts()
     if first and first % (8 * SWEEP_CONTACTS) < SWEEP_CONTACTS and rate > <int> EXTREME_PER_DAY:
         if is_futile(w, p, layer):
             t = (w.calendar.day + 1) + 1e-9
             return schedule(&w.calendar, t, SWEEP, p, -1, first, layer) if t < recovery else 0
+    if layer == GRAPH and w.has_graph:
+        return sweep_edges(w, p, layer_key, first, t, -1)
+    cdef double until = min(recovery, t + SWEEP_DAYS), mean_gap = 1 / rate
+    cdef bint steady = is_steady(w, row)
     for number in range(first, first + SWEEP_CONTACTS):
         key = subkey(layer_key, number)
         t -= log(to_unit(key)) * mean_gap
         if not t < until:
             # The process has no memory, so it starts afresh at the end of the window.
             return schedule(&w.calendar, until, SWEEP, p, -1, number + 1, layer) if until < recovery else 0
-        if on_edges:
-            target = pick_edge(w, p, key)
         if steady or is_strong_enough(w, row, key, t):
-            schedule(&w.calendar, t, CONTACT, p, target, number, layer)
+            schedule(&w.calendar, t, CONTACT, p, -1, number, layer)
     return schedule(&w.calendar, t, SWEEP, p, -1, first + SWEEP_CONTACTS, layer)
+
+
+cdef inline int sweep_edges(
+    World w, int32_t p, uint64_t layer_key, int64_t first, double t, int32_t reopened
+) except -1 nogil:
+    """Edges give their targets at once, so a case's first sweep leaves out the immune for life.
+
+    With a `reopened` person other than -1, queue only the contacts with them that are still to come.
+    """
+    cdef double days[SWEEP_CONTACTS]
+    cdef int32_t targets[SWEEP_CONTACTS]
+    cdef int32_t kept[SWEEP_CONTACTS]
+    cdef int64_t row = w.latest_case[p] - 1, n = 0, n_kept = 0, i, j
+    cdef double recovery = w.case_recovery_day[row]
+    cdef double mean_gap = 1 / (w.ceiling_per_day * edge_weight_total(w, p))
+    cdef bint steady = is_steady(w, row), keep_all = first or not w.lifelong
+    cdef uint64_t key
+    while n < SWEEP_CONTACTS:
+        key = subkey(layer_key, first + n)
+        t -= log(to_unit(key)) * mean_gap
+        if not t < recovery:
+            break
+        days[n], targets[n] = t, pick_edge(w, p, key)
+        n += 1
+    for i in range(n):  # a pass of its own, without branches that wait on memory
+        kept[n_kept] = i
+        if reopened < 0:
+            n_kept += keep_all | (not is_spent(w, targets[i]))
+        else:
+            n_kept += targets[i] == reopened and days[i] > w.calendar.day
+    for j in range(n_kept):
+        i = kept[j]
+        if steady or is_strong_enough(w, row, subkey(layer_key, first + i), days[i]):
+            schedule(&w.calendar, days[i], CONTACT, p, targets[i], first + i, GRAPH)
+    if n == SWEEP_CONTACTS and reopened < 0:
+        schedule(&w.calendar, t, SWEEP, p, -1, first + SWEEP_CONTACTS, GRAPH)
+    return 0
+
+
+cdef int restore_contacts(World w, int32_t p) except -1 nogil:
+    """A user has ended someone's immunity for life: draw again the contacts that left them out.
+
+    Some may be in the queue already, and `on_contact` passes over the repeats.
+    """
+    cdef int64_t i
+    cdef int32_t source
+    for i in range(count_edges(w, p)):
+        source = w.edge_target[w.edge_start[p] + i]
+        if w.state[source] == INFECTIOUS:
+            sweep_edges(
+                w, source, subkey(case_key(w, source), FIRST_STREAM + GRAPH), 0,
+                w.case_onset_day[w.latest_case[source] - 1], p,
+            )
+    return 0

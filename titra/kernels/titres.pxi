@@ -102,6 +102,8 @@ cdef int assign_titre(World w, int64_t p, double titre, double t) except -1 nogi
         w.flags[p] |= IMMUNISED
     if w.state[p] == RECOVERED:
         set_state(w, p, SUSCEPTIBLE, t)
+        if w.lifelong:
+            restore_contacts(w, p)
     set_peak(w, p, titre, waning_rate(w, p, max(w.doses[p] - 1, 0)), t)
     set_expiry(w, p, w.vaccine_lasts_days, subkey(stream(w, p, FOR_EXPIRY), w.calendar.day), t)
     return settle(w, p, t) if w.state[p] <= PROTECTED else 0

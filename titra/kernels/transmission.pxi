@@ -125,6 +125,9 @@ cdef bint is_prevented(World w, const Event* event, int32_t target) noexcept nog
 
 cdef inline int on_contact(World w, const Event* event) except -1 nogil:
     cdef int32_t p = event.person, target = event.other
+    if is_same(event, &w.last_contact):  # see `restore_contacts`
+        return 0
+    w.last_contact = event[0]
     if w.counts[<int> DEAD] and w.state[p] == DEAD:
         return 0
     if event.layer == SCHOOL and not w.in_term[w.calendar.day - w.year_start]:

@@ -83,6 +83,7 @@ cpdef enum Purpose:
 
 cdef class World:
     cdef Calendar calendar
+    cdef Event last_contact
     cdef public uint64_t seed
     cdef public int n_threads  # for passes in which each person writes only their own row
     cdef public int64_t n_initial, n_people, n_cases, n_doses, n_detections, n_ties, n_groups, n_classes
