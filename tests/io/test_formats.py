@@ -192,7 +192,7 @@ def test_a_code_page_in_doubt_matters_only_for_names(write):
         ("<!DOCTYPE html><html></html>", "HTML"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old"),
         (b"PK\x03\x04broken", "not a readable xlsx"),
-        (gzip.compress(CLEAN.encode())[:-12], "incomplete gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "incomplete gzip"),
     ],
 )
 def test_a_bad_file_gets_a_message_with_its_place(write, content, message):
