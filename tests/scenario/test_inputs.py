@@ -7,8 +7,9 @@ import networkx as nx
 import pytest
 
 from titra import InputError, Scenario
+from titra.scenario.dates import dated_spell, dated_spells
 from titra.scenario.inputs import Inputs
-from titra.scenario.measures import SchoolClosure, dated_spell, dated_spells
+from titra.scenario.measures import SchoolClosure
 
 START = date(2026, 1, 1)
 

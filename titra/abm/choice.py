@@ -16,7 +16,6 @@ from scipy.special import expit
 from titra import checks
 from titra.abm.intervention import Intervention
 from titra.abm.model import Model
-from titra.abm.settings import lasting_layers
 from titra.arrays import Floats
 from titra.errors import InputError
 from titra.io.limits import MAX_AGE_YEARS, MAX_PEOPLE, require_memory
@@ -192,7 +191,7 @@ class ParentalChoice(Intervention):
         inputs, world = model._simulation.inputs, model._world
         if model.config.calendar:
             raise InputError("ParentalChoice replaces the calendar. Remove [[calendar]] from the scenario.")
-        if self._sight == "ties" and not lasting_layers(inputs):
+        if self._sight == "ties" and not inputs.lasting_layers:
             raise InputError('sight="ties" cannot apply, since nobody has any. Give a graph or households.')
         people = world.alive().astype(np.intp)
         past = self._has_decided(model, people)
@@ -253,7 +252,7 @@ class ParentalChoice(Intervention):
         if self._sight == "population":
             return picked, risk
         distinct, place = np.unique(viewers.astype(np.int32), return_inverse=True)
-        layers = lasting_layers(model._simulation.inputs)
+        layers = model._simulation.inputs.lasting_layers
         found = [model._world.ties(distinct, LAYERS.index(name))[:2] for name in layers]
         viewer, seen = np.concatenate(found, axis=1).astype(np.intp)
         keep = self._has_decided(model, seen) & ~np.isin(seen, children)

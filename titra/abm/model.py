@@ -20,7 +20,6 @@ from titra.abm.arguments import Selection, as_amounts, as_days, as_interventions
 from titra.abm.intervention import Intervention
 from titra.abm.outputs import AGE_EDGES_YEARS, AgentResults
 from titra.abm.person import Person, declared_columns
-from titra.abm.settings import lasting_layers
 from titra.abm.simulation import Rng, Simulation, to_seed
 from titra.abm.world import People, World
 from titra.errors import InputError
@@ -220,14 +219,14 @@ class Model(mesa.Model):  # type: ignore[misc]
 
     def ties(self, people: Selection, *, layers: Sequence[str] | None = None) -> pd.DataFrame:
         """The lasting ties of some people, without building the graph: person, contact, layer, weight."""
-        chosen = as_layers(layers, lasting_layers(self._simulation.inputs))
+        chosen = as_layers(layers, self._simulation.inputs.lasting_layers)
         return tables.ties_table(self._simulation, as_people(people, self._world), chosen)
 
     def contacts_of(self, people: Selection, *, layers: Sequence[str] | None = None) -> People:
         """Everyone who has a lasting tie to any of these people."""
         rows, chosen = (
             as_people(people, self._world),
-            as_layers(layers, lasting_layers(self._simulation.inputs)),
+            as_layers(layers, self._simulation.inputs.lasting_layers),
         )
         found = [self._world.ties(rows, LAYERS.index(name))[1] for name in chosen]
         return np.unique(np.concatenate([rows[:0], *found]))

@@ -16,6 +16,7 @@ from titra.kernels.engine import Layer, State, Tally
 from titra.kernels.threads import threads_for
 from titra.results import FLOWS, LAYERS, STATES, Results
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.dates import recorded_days, year_of, year_starts
 from titra.scenario.inputs import Inputs
 
 AGE_EDGES_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 65)
@@ -50,7 +51,7 @@ class AgentResults(Results):
         cases = self.cases[self.cases["layer"] != "initial"]
         columns = {
             "day": np.maximum(np.ceil(cases["day"]), 1).astype(np.int64),
-            "year": np.searchsorted(_year_starts(self.daily["day"].iloc[-1]), cases["day"], side="right") - 1,
+            "year": year_of(cases["day"], self.daily["day"].iloc[-1]),
             "age": age_band(cases["age_years"].to_numpy(), age_edges_years),
             "vaccinated": cases["doses"] > 0,
             **{name: cases[name] for name in ("region", "layer", "doses", "waned")},
@@ -122,7 +123,7 @@ def collect_results(
 
 def _daily(world: World, every_days: int) -> pd.DataFrame:
     rows = world["daily"][: world.day + 1]
-    days = np.union1d(np.arange(0, world.day, every_days), [world.day])
+    days = recorded_days(world.day, every_days)
     states = rows[days, : len(STATES)].astype(np.int64)
     flows = np.add.reduceat(rows[:, len(STATES) :], np.r_[0, days[:-1] + 1])
     return pd.DataFrame(
@@ -171,14 +172,8 @@ def _doses(world: World, inputs: Inputs) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _year_starts(last_day: int) -> Floats:
-    """Anniversaries are rounded to a day, as for the census, so a run of whole years ends on one."""
-    starts = np.round(np.arange(last_day // DAYS_PER_YEAR + 1) * DAYS_PER_YEAR)
-    return np.asarray(starts[starts < max(last_day, 1)])
-
-
 def _yearly(inputs: Inputs, last_day: int, **logs: tuple[pd.DataFrame, NDArray[np.bool_]]) -> pd.DataFrame:
-    starts = _year_starts(last_day)
+    starts = year_starts(last_day).astype(np.float64)
     n_ages = int(max(log["age_years"].to_numpy().max(initial=0) for log, _ in logs.values())) + 1
     counts = np.zeros((len(logs), starts.size, len(inputs.regions), n_ages), np.int64)
     for table, (log, counted) in zip(counts, logs.values(), strict=True):

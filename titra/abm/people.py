@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from titra.abm.settings import school_year_start
 from titra.abm.world import People, World
 from titra.errors import InputError
 from titra.kernels.engine import Layer, Purpose, State
@@ -34,7 +33,7 @@ def draw_people(world: World, inputs: Inputs) -> None:
             older = np.r_[0, np.cumsum(shares[index, ::-1])]
             world.draw_births(people, -edges[::-1] * DAYS_PER_YEAR, older / older[-1] * people.size, index)
     world.set_roster(by_region)
-    world.populate(school_year_start(inputs.scenario, 0)[0])
+    world.populate(inputs.school_year(0)[0])
 
 
 def give_immunity(world: World, inputs: Inputs) -> None:

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
-from titra.abm.settings import lasting_layers
 from titra.abm.world import World
 from titra.arrays import Floats
 from titra.errors import InputError
@@ -35,7 +34,7 @@ _RATE_STEP = 1.3
 def transmission_per_day(world: World, inputs: Inputs) -> float:
     from scipy.optimize import brentq
 
-    disease, lasting = inputs.scenario.disease, lasting_layers(inputs)
+    disease, lasting = inputs.scenario.disease, inputs.lasting_layers
     mixed_rate = mixed_transmission_per_day(inputs)
     if disease is None or not disease.r0 or not lasting:
         return mixed_rate

@@ -1,7 +1,6 @@
 """A scenario and a policy in the kernels' units: days, rates per day and plain arrays."""
 
 import math
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.contacts import Household, School, Work
 from titra.scenario.disease import Detection, Disease
 from titra.scenario.inputs import Inputs
-from titra.scenario.offers import Offer
+from titra.scenario.offers import LocalOffers
 from titra.scenario.policy import Policy, require_policy
 from titra.scenario.rates import ByAge
 from titra.scenario.schema import Scenario
@@ -41,22 +40,13 @@ def configure(world: World, inputs: Inputs, policy: Policy | None) -> None:
         world.assign(settings)
 
 
-def school_year_start(scenario: Scenario, day: int) -> tuple[int, int]:
-    """The last day up to `day`, and the first after it, on which ties are renewed and a year is planned."""
-    school, start = scenario.contacts.school, scenario.start
-    month, day_of_month = map(int, school.year_starts.split("-")) if school else (start.month, start.day)
-    year = date.fromordinal(start.toordinal() + day).year
-    days = [(date(year + k, month, 1) - start).days + day_of_month - 1 for k in (-1, 0, 1)]
-    return max(d for d in days if d <= day), min(d for d in days if d > day)
-
-
 def ceiling_factor(scenario: Scenario) -> float:
     """The highest that rash and season raise the transmission rate."""
     rash = scenario.disease.rash_infectiousness if scenario.disease else 1
     return max(rash, 1) * (1 + (scenario.season.amplitude if scenario.season else 0))
 
 
-def offer_settings(offers: list[tuple[Offer, NDArray[np.bool_]]], n_regions: int) -> Settings:
+def offer_settings(offers: LocalOffers, n_regions: int) -> Settings:
     offers = sorted(offers, key=lambda pair: pair[0].age_days)
     edges = np.unique(np.concatenate([[0.0], *(offer.birth_edges for offer, _ in offers)]))
     coverage = np.zeros((len(offers), n_regions, edges.size + 1))
@@ -151,14 +141,8 @@ def _demography(inputs: Inputs) -> Settings:
     }
 
 
-def lasting_layers(inputs: Inputs) -> tuple[str, ...]:
-    return (
-        () if inputs.scenario.contacts.mixed else tuple(name for name in inputs.layers if name != "community")
-    )
-
-
 def _pools(inputs: Inputs) -> Settings:
-    mixing, contacts, lasting = inputs.mixing, inputs.scenario.contacts, lasting_layers(inputs)
+    mixing, contacts, lasting = inputs.mixing, inputs.scenario.contacts, inputs.lasting_layers
     n_layers, n_bands, n_regions = len(LAYERS), mixing.age_from.size, len(inputs.regions)
     has_layer, is_pool = np.zeros((2, Layer.ADDED_TIES + 1), np.uint8)
     by_age, between = np.zeros((n_layers, n_bands, n_bands)), np.zeros((n_layers, n_regions, n_regions))
@@ -189,7 +173,7 @@ def _pools(inputs: Inputs) -> Settings:
 
 def _graph(inputs: Inputs, world: World) -> Settings:
     network = inputs.network
-    if network is None or "graph" not in lasting_layers(inputs):
+    if network is None or "graph" not in inputs.lasting_layers:
         return {"has_graph": False}
     world["edge_start"][: network.starts.size] = network.starts
     sums = np.empty(0 if network.weights is None else network.weights.size)
@@ -207,7 +191,7 @@ def _graph(inputs: Inputs, world: World) -> Settings:
 
 
 def _groups(inputs: Inputs) -> Settings:
-    contacts, lasting = inputs.scenario.contacts, lasting_layers(inputs)
+    contacts, lasting = inputs.scenario.contacts, inputs.lasting_layers
     home, work = contacts.household or Household(), contacts.work or Work()
     school: School | None = contacts.school
     attendance, class_size = np.zeros(100), np.ones((len(inputs.regions), 100))

@@ -16,6 +16,7 @@ from titra.errors import InputError
 from titra.io.limits import require_memory
 from titra.kernels.engine import Limit, Tally
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.dates import anniversary
 from titra.scenario.footprint import expected_births, memory_bytes
 from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
@@ -36,7 +37,7 @@ def to_seed(rng: Rng) -> int:
 def check_r0(inputs: Inputs) -> None:
     """Refuse an `r0` that the lasting ties cannot reach, as building would. Passing contacts reach any."""
     disease = inputs.scenario.disease
-    if disease and disease.r0 and settings.lasting_layers(inputs) and "community" not in inputs.layers:
+    if disease and disease.r0 and inputs.lasting_layers and "community" not in inputs.layers:
         inputs = Inputs(inputs.scenario.replace({"boosters": None}), inputs.network)
         world = Simulation(inputs, 0, None).world
         people.draw_people(world, inputs)
@@ -87,12 +88,12 @@ class Simulation:
             raise InputError(f"Day {last_day:,} is over the limit of {2 * MAX_DAYS:,}. Run for fewer days.")
         while world.day < last_day:
             if world.day == world.year_end:
-                end_day = settings.school_year_start(self.inputs.scenario, world.day)[1]
+                end_day = self.inputs.school_year(world.day)[1]
                 self.prepare_year(world.day, end_day)
                 world.begin_year(end_day)
             if world.day >= self._measures_due_day:
                 self._measures_due_day = self.measures.act()
-            census_day = round(len(self.censuses) * DAYS_PER_YEAR)
+            census_day = anniversary(len(self.censuses))
             try:
                 world.advance(int(min(last_day, world.year_end, census_day, self._measures_due_day)))
             except OverflowError:

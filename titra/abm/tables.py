@@ -10,14 +10,13 @@ import pandas as pd
 
 from titra.abm.outputs import age_band, named
 from titra.abm.people import lowest
-from titra.abm.settings import lasting_layers
 from titra.abm.simulation import Simulation
 from titra.abm.world import People
 from titra.errors import InputError
 from titra.io.limits import require_memory
 from titra.kernels.engine import Purpose
 from titra.results import LAYERS, STATES
-from titra.scenario.base import DAYS_PER_YEAR, FrozenDict
+from titra.scenario.base import FrozenDict
 
 _GRAPH_BYTES_PER_ITEM = 450
 
@@ -27,7 +26,7 @@ def people_table(simulation: Simulation, people: People) -> pd.DataFrame:
     columns = {
         "state": named(world["state"][people].astype(np.int8), STATES),
         "titre": world.titres(people),
-        "age_years": (world.day - world["birth_day"][people]) / DAYS_PER_YEAR,
+        "age_years": world.ages_years(people),
         "region": named(world["region"][people], simulation.inputs.regions),
         "doses": world["doses"][people].astype(np.int64),
         "isolated": world["confined_until"][people] > 0,
@@ -64,7 +63,7 @@ class _Attributes(FrozenDict):
 
 
 def contact_graph(simulation: Simulation) -> "nx.Graph[int]":
-    world, layers = simulation.world, lasting_layers(simulation.inputs)
+    world, layers = simulation.world, simulation.inputs.lasting_layers
     people = world.alive()
     n_edges = sum(int(world.count_ties(people, LAYERS.index(name)).sum()) for name in layers) // 2
     require_memory((people.size + n_edges) * _GRAPH_BYTES_PER_ITEM, f"A networkx graph of {n_edges:,} edges")

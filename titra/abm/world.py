@@ -10,6 +10,7 @@ from titra.io.limits import MAX_PEOPLE, require_memory
 from titra.kernels.engine import Engine, State, Tally
 from titra.kernels.threads import threads_for
 from titra.results import FLOWS, LAYERS, STATES
+from titra.scenario.base import DAYS_PER_YEAR
 
 People = NDArray[np.int32]
 MAX_ROWS = 2**31 - 2
@@ -107,6 +108,18 @@ class World(Engine):
 
     def alive(self) -> People:
         return np.flatnonzero(self["state"][: self.n_people] != State.DEAD.value).astype(np.int32)
+
+    def in_state(self, state: State) -> People:
+        return np.flatnonzero(self["state"][: self.n_people] == state.value).astype(np.int32)
+
+    def ages_years(self, people: People) -> NDArray[np.float64]:
+        return np.asarray((self.day - self["birth_day"][people]) / DAYS_PER_YEAR)
+
+    def doses_since(self, day: float) -> dict[str, NDArray[Any]]:
+        """The rows of the log of doses from that moment on."""
+        doses = self.used("doses")
+        first = np.searchsorted(doses["dose_day"], day)
+        return {name: column[first:] for name, column in doses.items()}
 
     def grow(self, table: str) -> None:
         """Make room for more rows. The kernels call this."""

@@ -5,15 +5,7 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from titra.errors import InputError
-from titra.scenario.measures import (
-    ContactMeasure,
-    Introduction,
-    Isolation,
-    MovedDose,
-    SchoolClosure,
-    layers_of,
-)
+from titra.scenario.effects import ImportCases, MoveDose, OfferDose, ThinContacts
 
 if TYPE_CHECKING:
     from titra.scenario.schema import Scenario
@@ -22,7 +14,7 @@ if TYPE_CHECKING:
 def check_tables(scenario: Scenario) -> None:
     """What can be told from the tables alone."""
     s = scenario
-    routine = bool(s.calendar or s.initial.history or any(m.kind == "dose" for m in s.interventions))
+    routine = bool(s.calendar or s.initial.history or any(isinstance(e, OfferDose) for e in s.effects))
     no_disease = s.disease is None
     last_dose_years = max((dose.until_age_months or dose.age_months for dose in s.calendar), default=0) / 12
     faults = [
@@ -61,40 +53,26 @@ def check_tables(scenario: Scenario) -> None:
     for broken, message in faults:
         if broken:
             raise ValueError(message)
+    _check_measures(scenario)
+
+
+def _check_measures(s: Scenario) -> None:
     moved: set[int] = set()
     for index, measure in enumerate(s.interventions):
-        place = f"interventions[{index}] ({measure.kind})"
-        if s.detection is None and (
-            measure.after_detected or isinstance(measure, Isolation | ContactMeasure)
-        ):
-            raise ValueError(f"{place} acts on detected cases. Add a [detection] table")
-        if isinstance(measure, Introduction) and no_disease:
-            raise ValueError(f"{place} cannot apply without a [disease] table. Add one")
-        if isinstance(measure, SchoolClosure) and s.contacts.school is None:
-            raise ValueError(f"{place} cannot apply without schools. Add [contacts.school]")
+        place = measure.place(index)
         if measure.first_day(s.start) < 0:
             raise ValueError(f"{place}: from_date is before the start, {s.start}. Move one of them")
-        if isinstance(measure, MovedDose):
-            if measure.dose > len(s.calendar):
-                raise ValueError(f"{place}: the calendar has no dose {measure.dose}. Count them from 1")
-            if measure.dose in moved:
-                raise ValueError(f"{place}: dose {measure.dose} is already moved. Keep one of the two")
-            moved.add(measure.dose)
-
-
-def check_layers(scenario: Scenario, present: tuple[str, ...]) -> None:
-    """What depends on whether a graph is passed in."""
-    for index, measure in enumerate(scenario.interventions):
-        place = f"interventions[{index}] ({measure.kind})"
-        layers = layers_of(measure, present)
-        for name in layers:
-            if name not in present:
-                raise InputError(
-                    f"{place}: there is no {name} layer. Set layers to some of: {', '.join(present)}."
-                )
-        if isinstance(measure, ContactMeasure) and (
-            scenario.contacts.mixed or not layers or "community" in layers
-        ):
-            raise InputError(f"{place} needs lasting ties. Use a graph, households, schools or workplaces.")
-        if not layers:
-            raise InputError(f'{place} leaves households alone by default. Set layers = ["household"].')
+        for effect in measure.effects():
+            if s.detection is None and (measure.after_detected or effect.needs_detection):
+                raise ValueError(f"{place} acts on detected cases. Add a [detection] table")
+            match effect:
+                case ImportCases() if s.disease is None:
+                    raise ValueError(f"{place} cannot apply without a [disease] table. Add one")
+                case ThinContacts(layers=("school",)) if s.contacts.school is None:
+                    raise ValueError(f"{place} cannot apply without schools. Add [contacts.school]")
+                case MoveDose(dose=dose):
+                    if dose > len(s.calendar):
+                        raise ValueError(f"{place}: the calendar has no dose {dose}. Count them from 1")
+                    if dose in moved:
+                        raise ValueError(f"{place}: dose {dose} is already moved. Keep one of the two")
+                    moved.add(dose)

@@ -1,6 +1,12 @@
-"""What follows the calendar (birth cohorts, school terms and imports), by day of the run from `start`."""
+"""The calendar: how dates, years and the spells of measures fall on the days of a run.
 
+Day 0 begins at `start`. Every span of days includes its first moment and not its last, so whatever is done as
+day d begins belongs to day d, and shows in row d + 1 of a daily table.
+"""
+
+import math
 from datetime import date
+from itertools import count, takewhile
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,9 +15,60 @@ from titra.arrays import Floats
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.contacts import School
 from titra.scenario.initial import Cohorts, History
+from titra.scenario.measures import Measure
 from titra.scenario.population import Importation
 
 _MONTH_DAYS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+
+
+def anniversary(years: float) -> int:
+    """The whole day nearest to so many years after the start."""
+    return round(years * DAYS_PER_YEAR)
+
+
+def year_starts(last_day: int) -> NDArray[np.intp]:
+    """The first day of each year of a run, the last of which may be cut short."""
+    starts = (anniversary(year) for year in count())
+    return np.array(list(takewhile(lambda day: day < max(last_day, 1), starts)), np.intp)
+
+
+def year_of(days: ArrayLike, last_day: int) -> NDArray[np.intp]:
+    """The year of the run, from 0, in which each of these moments falls. Its end counts in its last year."""
+    return np.asarray(np.searchsorted(year_starts(last_day), days, side="right") - 1)
+
+
+def recorded_days(last_day: int, every_days: int) -> NDArray[np.intp]:
+    """The days that have a row in the daily table."""
+    return np.append(np.arange(0, last_day, every_days), last_day)
+
+
+def school_year(school: School | None, start: date, day: int) -> tuple[int, int]:
+    """The days [from, until) of the year that holds `day`, for which ties last and events are planned."""
+    month, day_of_month = map(int, school.year_starts.split("-")) if school else (start.month, start.day)
+    year = date.fromordinal(start.toordinal() + day).year
+    days = [(date(year + k, month, 1) - start).days + day_of_month - 1 for k in (-1, 0, 1)]
+    return max(d for d in days if d <= day), min(d for d in days if d > day)
+
+
+def dated_spell(measure: Measure, start: date, number: int) -> tuple[float, float]:
+    """The days [from, until) of a measure's spell, counted from 0, if it has no trigger.
+
+    Infinity stands for an end, or a spell, that never comes.
+    """
+
+    def begins(spell: int) -> float:
+        if spell and not measure.every_days:
+            return math.inf
+        return measure.first_day(start) + int(spell * (measure.every_days or 0))
+
+    return begins(number), min(begins(number) + (measure.days or math.inf), begins(number + 1))
+
+
+def dated_spells(measure: Measure, start: date, last_day: int) -> list[tuple[int, int]]:
+    """All such spells, cut off at `last_day`."""
+    spells = (dated_spell(measure, start, number) for number in count())
+    begun = takewhile(lambda spell: spell[0] < last_day, spells)
+    return [(int(begin), int(min(until, last_day))) for begin, until in begun]
 
 
 def new_year_day(year: int, start: date) -> int:

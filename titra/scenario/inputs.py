@@ -14,11 +14,12 @@ from titra import io
 from titra.arrays import Floats
 from titra.errors import InputError
 from titra.scenario import dates, rates
-from titra.scenario.applicability import check_layers
+from titra.scenario.effects import ExcludeUnvaccinated
 from titra.scenario.merging import files_in, plain
 from titra.scenario.mixing import Mixing, derive_mixing
 from titra.scenario.network import Network, to_network
 from titra.scenario.offers import Offer, routine_offers
+from titra.scenario.programme import Action, plan_actions
 from titra.scenario.pyramid import count_people, derive_pyramid, find_regions, overlap, read_bands
 from titra.scenario.rates import ByAge
 from titra.scenario.regions import Regions
@@ -51,9 +52,13 @@ class Inputs:
 
     @cached_property
     def layers(self) -> tuple[str, ...]:
-        present = self.scenario.contacts.layers(self.network is not None)
-        check_layers(self.scenario, present)
-        return present
+        return self.scenario.contacts.layers(self.network is not None)
+
+    @property
+    def lasting_layers(self) -> tuple[str, ...]:
+        """The layers in which contacts repeat."""
+        mixed = self.scenario.contacts.mixed
+        return () if mixed else tuple(name for name in self.layers if name != "community")
 
     @cached_property
     def _bands(self) -> pd.DataFrame:
@@ -82,12 +87,28 @@ class Inputs:
         return self.region_indices(self.network.regions, "graph")[self.network.region_codes]
 
     @cached_property
-    def measure_regions(self) -> NDArray[np.bool_]:
-        """Where each of `interventions` applies, of shape (measures, regions)."""
-        applies = np.zeros((len(self.scenario.interventions), len(self.regions)), dtype=bool)
-        for index, measure in enumerate(self.scenario.interventions):
+    def actions(self) -> tuple[Action, ...]:
+        """The effects of `interventions`, in the order in which they act."""
+        measures = self.scenario.interventions
+        applies = np.zeros((len(measures), len(self.regions)), dtype=bool)
+        for index, measure in enumerate(measures):
             applies[index, self.region_indices(measure.regions, f"interventions[{index}].regions")] = True
-        return applies
+        return plan_actions(measures, applies, self.layers, mixed=self.scenario.contacts.mixed)
+
+    @cached_property
+    def dated_spells(self) -> dict[int, list[tuple[int, int]]]:
+        """The days [from, until) of each measure without a trigger, by its position in `interventions`."""
+        scenario = self.scenario
+        return {
+            index: dates.dated_spells(measure, scenario.start, scenario.days)
+            for index, measure in enumerate(scenario.interventions)
+            if not measure.after_detected
+        }
+
+    @property
+    def dated_actions(self) -> list[Action]:
+        """The actions whose days are known beforehand."""
+        return [action for action in self.actions if action.index in self.dated_spells]
 
     @cached_property
     def class_sizes(self) -> list[Floats]:
@@ -172,6 +193,9 @@ class Inputs:
             return self.surveyed_past.shares(birth_days)
         return dates.past_shares(self.scenario.initial.history, self.scenario.start, birth_days)
 
+    def school_year(self, day: int) -> tuple[int, int]:
+        return dates.school_year(self.scenario.contacts.school, self.scenario.start, day)
+
     def in_term(self, days: ArrayLike) -> NDArray[np.bool_]:
         return dates.in_term(self.scenario.contacts.school, self.scenario.start, days)
 
@@ -181,7 +205,7 @@ class Inputs:
     def read_all(self) -> None:
         """Read every file and match every region's name now, and not when an engine first needs it."""
         _ = self.deaths_per_year, self.crude_births_per_year, self.fertility, self.mixing, self.offers
-        _ = self.class_sizes, self.measure_regions, self.import_shares, self.commuting
+        _ = self.class_sizes, self.actions, self.import_shares, self.commuting
         _ = self.named_people("infectious_people"), self.named_people("immune_people")
 
     @cached_property
@@ -206,9 +230,9 @@ class Inputs:
             return []
         immune = initial.immune_share or initial.immune_people or initial.has_past
         return [
-            f"interventions[{index}] (exclusion) keeps out everyone without a dose, and at the start nobody "
+            f"{action.place} keeps out everyone without a dose, and at the start nobody "
             f"has one{', not even the immune' if immune else ''}. To record doses, give a [[calendar]] with "
             "its coverage, and [initial.history]."
-            for index, measure in enumerate(self.scenario.interventions)
-            if measure.kind == "exclusion"
+            for action in self.actions
+            if isinstance(action.effect, ExcludeUnvaccinated)
         ]

@@ -1,14 +1,17 @@
-"""The [[interventions]] tables: public-health measures, and when each is in force."""
+"""The [[interventions]] tables. A kind is a class with keys and effects, listed in `AnyMeasure`."""
 
 import math
-from collections.abc import Sequence
+from abc import abstractmethod
 from datetime import date
-from itertools import count, takewhile
-from typing import Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from titra.results import LAYERS
+from titra.scenario import effects as does
 from titra.scenario.base import AgeMonths, AgeYears, Count, Share, Table
+from titra.scenario.effects import Effect, Priority
+from titra.scenario.selection import Selection
 
 Days = Annotated[Count, Field(ge=1)]
 Layers = Annotated[
@@ -21,6 +24,11 @@ class Measure(Table):
 
     alternatives: ClassVar = (("from_day", "from_date", "after_detected"),)
     needs: ClassVar = {"within_days": "after_detected"}
+    unpriced_as: ClassVar[str] = ""
+    """What a report calls a measure that has a cost in life and none in [economics]."""
+
+    if TYPE_CHECKING:
+        kind: str
 
     from_day: Count | None = None
     """The day on which it starts."""
@@ -49,6 +57,14 @@ class Measure(Table):
         """The day of the first start, for a measure without a trigger."""
         return (self.from_date - start).days if self.from_date else self.from_day or 0
 
+    def place(self, index: int) -> str:
+        """How a message names the measure at this position."""
+        return f"interventions[{index}] ({self.kind})"
+
+    @abstractmethod
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        """What it does in a scenario that has these contact layers."""
+
 
 class ExtraDose(Measure):
     """One more routine dose, for everyone who reaches an age while it is in force."""
@@ -59,6 +75,9 @@ class ExtraDose(Measure):
     coverage: Share = 1
     """Share who accept."""
 
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        return (does.OfferDose(self.age_months, self.coverage),)
+
 
 class MovedDose(Measure):
     """A new age for a dose of the calendar, for those who have reached neither age. No one gets it twice."""
@@ -68,6 +87,9 @@ class MovedDose(Measure):
     """Which entry of `calendar`, counted from 1."""
     age_months: AgeMonths
     """The new age."""
+
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        return (does.MoveDose(self.dose, self.age_months),)
 
 
 class Campaign(Measure):
@@ -84,9 +106,7 @@ class Campaign(Measure):
     """Share of the eligible who accept."""
     doses_per_day: Annotated[Count, Field(ge=1)] | None = None
     """Daily supply. By default everyone is served on the first day."""
-    priority: Literal["random", "youngest", "oldest", "fewest_doses", "lowest_titre", "most_contacts"] = (
-        "random"
-    )
+    priority: Priority = "random"
     """Who is served first."""
 
     @model_validator(mode="after")
@@ -97,6 +117,10 @@ class Campaign(Measure):
             raise ValueError("priority cannot apply while the supply is unlimited. Set doses_per_day")
         return self
 
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        who = Selection(self.age_from, self.age_below or math.inf, self.doses_below or math.inf)
+        return (does.VaccinateOnce(who, self.coverage, self.doses_per_day, self.priority),)
+
 
 class Isolation(Measure):
     """Detected cases have no contacts from the moment of detection until they recover."""
@@ -104,6 +128,9 @@ class Isolation(Measure):
     kind: Literal["isolation"] = "isolation"
     adherence: Share = 1
     """Share of detected cases who isolate."""
+
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        return (does.IsolateCases(self.adherence),)
 
 
 class ContactMeasure(Measure):
@@ -118,6 +145,10 @@ class ContactMeasure(Measure):
     unvaccinated_only: StrictBool = False
     """Leave out contacts who have had a dose."""
 
+    def _reach(self, layers: tuple[str, ...]) -> tuple[tuple[str, ...], Selection, float, int]:
+        who = Selection(doses_below=1 if self.unvaccinated_only else math.inf)
+        return self.layers or _all_but("community", layers), who, self.found_share, self.delay_days
+
 
 class Tracing(ContactMeasure):
     """The contacts of detected cases are quarantined."""
@@ -126,29 +157,47 @@ class Tracing(ContactMeasure):
     quarantine_days: Days = 21
     """Length of the quarantine."""
 
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        return (does.QuarantineContacts(*self._reach(layers), self.quarantine_days),)
+
 
 class Ring(ContactMeasure):
     """The contacts of detected cases are vaccinated, each at most once a year."""
 
     kind: Literal["ring"] = "ring"
 
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        return (does.VaccinateContacts(*self._reach(layers)),)
+
 
 class SchoolClosure(Measure):
     """No contacts in school classes."""
 
+    unpriced_as: ClassVar = "closed schools"
+
     kind: Literal["school_closure"] = "school_closure"
+
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        return (does.ThinContacts(("school",), one_end=0, both_ends=0),)
 
 
 class Exclusion(Measure):
     """People without a dose are kept out of some layers."""
 
+    unpriced_as: ClassVar = "exclusion"
+
     kind: Literal["exclusion"] = "exclusion"
     layers: Layers = ("school",)
     """The layers that they are kept out of."""
 
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        return (does.ExcludeUnvaccinated(self.layers),)
+
 
 class ContactReduction(Measure):
     """Fewer contacts made by cases who live in its regions."""
+
+    unpriced_as: ClassVar = "fewer contacts"
 
     kind: Literal["contact_reduction"] = "contact_reduction"
     reduction: Share
@@ -156,13 +205,15 @@ class ContactReduction(Measure):
     layers: Layers | None = None
     """By default every layer but the household."""
 
-    @property
-    def remaining(self) -> float:
-        return 1 - self.reduction
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        kept = 1 - self.reduction
+        return (does.ThinContacts(self.layers or _all_but("household", layers), kept, kept),)
 
 
 class Masks(Measure):
     """Masks, worn by either side of a contact independently."""
+
+    unpriced_as: ClassVar = "masks"
 
     kind: Literal["masks"] = "masks"
     worn_share: Share
@@ -172,9 +223,9 @@ class Masks(Measure):
     layers: Layers | None = None
     """By default every layer but the household."""
 
-    @property
-    def remaining(self) -> float:
-        return (1 - self.worn_share * self.efficacy) ** 2
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        passed = 1 - self.worn_share * self.efficacy
+        return (does.ThinContacts(self.layers or _all_but("household", layers), passed, passed**2),)
 
 
 class Introduction(Measure):
@@ -189,6 +240,9 @@ class Introduction(Measure):
         if self.days is not None:
             raise ValueError("days cannot apply, since the cases arrive at once. Remove it")
         return self
+
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        return (does.ImportCases(self.cases),)
 
 
 AnyMeasure = Annotated[
@@ -207,38 +261,5 @@ AnyMeasure = Annotated[
 ]
 
 
-def dated_spell(measure: Measure, start: date, number: int) -> tuple[float, float]:
-    """The days [from, until) of a measure's spell, counted from 0, if it has no trigger.
-
-    Infinity stands for an end, or a spell, that never comes.
-    """
-
-    def begins(spell: int) -> float:
-        if spell and not measure.every_days:
-            return math.inf
-        return measure.first_day(start) + int(spell * (measure.every_days or 0))
-
-    return begins(number), min(begins(number) + (measure.days or math.inf), begins(number + 1))
-
-
-def dated_spells(measure: Measure, start: date, last_day: int) -> list[tuple[int, int]]:
-    """All such spells, cut off at `last_day`."""
-    spells = (dated_spell(measure, start, number) for number in count())
-    begun = takewhile(lambda spell: spell[0] < last_day, spells)
-    return [(int(begin), int(min(until, last_day))) for begin, until in begun]
-
-
-def layers_of(measure: Measure, present: tuple[str, ...]) -> tuple[str, ...]:
-    """The layers on which a measure acts, given those that the scenario has."""
-    if isinstance(measure, SchoolClosure):
-        return ("school",)
-    if isinstance(measure, ContactMeasure):
-        return measure.layers or tuple(name for name in present if name != "community")
-    if isinstance(measure, Exclusion | ContactReduction | Masks):
-        return measure.layers or tuple(name for name in present if name != "household")
-    return present
-
-
-def rank_in_kind(measures: Sequence[Measure], index: int) -> int:
-    """What keys a measure's draws, so that listing one of another kind before it does not shift them."""
-    return sum(type(earlier) is type(measures[index]) for earlier in measures[:index])
+def _all_but(name: str, layers: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(layer for layer in layers if layer != name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, assert_never
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,12 +14,15 @@ from titra.arrays import Floats
 from titra.errors import InputError
 from titra.scenario.base import DAYS_PER_MONTH
 from titra.scenario.dates import born_between
+from titra.scenario.effects import Amendment, MoveDose, OfferDose
 from titra.scenario.files import DataFile
-from titra.scenario.measures import ExtraDose, MovedDose, rank_in_kind
+from titra.scenario.programme import Spells, rank_in_kind
 from titra.scenario.vaccination import Dose
 
 if TYPE_CHECKING:
     from titra.scenario.inputs import Inputs
+
+_FIRST_EXTRA_DOSE = 17
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,10 @@ class Offer:
         return replace(
             self, born_from=max(self.born_from, born_from), born_below=min(self.born_below, born_below)
         )
+
+
+LocalOffers = list[tuple[Offer, NDArray[np.bool_]]]
+"""Offers, each with the regions where it holds."""
 
 
 def routine_offers(inputs: Inputs) -> tuple[Offer, ...]:
@@ -93,42 +100,43 @@ def _surveyed(offer: Offer, born_below: float) -> tuple[Offer, Offer]:
     return certain.within(-math.inf, cut), offer.within(cut, math.inf)
 
 
-def amend_offers(
-    inputs: Inputs, spells: dict[int, list[tuple[float, float]]]
-) -> list[tuple[Offer, NDArray[np.bool_]]]:
-    """The offers once interventions have added or moved doses, each with the regions where it holds.
-
-    `spells` gives, by position in `interventions`, the days [from, until) on which each is in force.
-    """
+def amend_offers(inputs: Inputs, spells: Spells) -> LocalOffers:
+    """The offers once interventions have added or moved doses."""
     everywhere = np.ones(len(inputs.regions), dtype=bool)
     offers = [(offer, everywhere) for offer in inputs.offers]
-    for index, measure in enumerate(inputs.scenario.interventions):
-        if not isinstance(measure, ExtraDose | MovedDose):
+    for action in inputs.actions:
+        if not isinstance(effect := action.effect, Amendment):
             continue
-        here = inputs.measure_regions[index]
-        for begin, end in spells.get(index, ()):
-            if isinstance(measure, ExtraDose):
-                dose = Dose(age_months=measure.age_months, coverage=measure.coverage)
-                extra = _offer(
-                    inputs, 17 + rank_in_kind(inputs.scenario.interventions, index), dose, trend=False
-                )
-                offers.append((extra.within(begin - extra.age_days, end - extra.age_days), here))
-                continue
-            old = inputs.scenario.calendar[measure.dose - 1]
-            new = _offer(inputs, measure.dose, Dose(age_months=measure.age_months), coverage=old.coverage)
-            amended = []
-            for offer, regions in offers:
-                earlier = min(offer.age_days, new.age_days)
-                moved = new.within(offer.born_from, offer.born_below).within(begin - earlier, end - earlier)
-                if offer.dose != measure.dose or moved.born_from >= moved.born_below:
-                    amended.append((offer, regions))
-                    continue
-                amended += [(offer, regions & ~here), (moved, regions & here)]
-                amended += [
-                    (part, regions & here) for part in _without([offer], moved.born_from, moved.born_below)
-                ]
-            offers = [(offer, regions) for offer, regions in amended if regions.any()]
+        for begin, end in spells.get(action.index, ()):
+            match effect:
+                case OfferDose():
+                    number = _FIRST_EXTRA_DOSE + rank_in_kind(inputs.actions, action, spells)
+                    dose = Dose(age_months=effect.age_months, coverage=effect.coverage)
+                    extra = _offer(inputs, number, dose, trend=False)
+                    offers.append(
+                        (extra.within(begin - extra.age_days, end - extra.age_days), action.regions)
+                    )
+                case MoveDose():
+                    coverage = inputs.scenario.calendar[effect.dose - 1].coverage
+                    new = _offer(inputs, effect.dose, Dose(age_months=effect.age_months), coverage=coverage)
+                    offers = _moved(offers, new, begin, end, action.regions)
+                case _:
+                    assert_never(effect)
     return offers
+
+
+def _moved(offers: LocalOffers, new: Offer, begin: float, end: float, here: NDArray[np.bool_]) -> LocalOffers:
+    """Those who reach the earlier of a dose's two ages from `begin` until `end` take the new one."""
+    amended = []
+    for offer, regions in offers:
+        earlier = min(offer.age_days, new.age_days)
+        moved = new.within(offer.born_from, offer.born_below).within(begin - earlier, end - earlier)
+        if offer.dose != new.dose or moved.born_from >= moved.born_below:
+            amended.append((offer, regions))
+            continue
+        amended += [(offer, regions & ~here), (moved, regions & here)]
+        amended += [(part, regions & here) for part in _without([offer], moved.born_from, moved.born_below)]
+    return [(offer, regions) for offer, regions in amended if regions.any()]
 
 
 def _without(offers: list[Offer], born_from: float, born_below: float) -> list[Offer]:

@@ -16,8 +16,10 @@ from titra.scenario.applicability import check_tables
 from titra.scenario.base import DAYS_PER_YEAR, Count, NonNegative, Table
 from titra.scenario.boosters import Boosters
 from titra.scenario.contacts import Contacts
+from titra.scenario.dates import anniversary
 from titra.scenario.disease import Detection, Disease, Recovery, Season
 from titra.scenario.economics import Economics
+from titra.scenario.effects import Effect
 from titra.scenario.files import DataFile
 from titra.scenario.initial import Initial
 from titra.scenario.inputs import Inputs
@@ -158,13 +160,18 @@ class Scenario(Table):
     def days(self) -> int:
         """Length of the run in days."""
         if self.duration_years is not None:
-            return round(self.duration_years * DAYS_PER_YEAR)
+            return anniversary(self.duration_years)
         return 365 if self.duration_days is None else self.duration_days
 
     @property
     def recovery_titre(self) -> float:
         """Internal: the titre after an infection, mIU/ml."""
         return self.recovery.titre or max(5000.0, 10 * self.protection.full_titre)
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        """Internal: what the interventions do, whenever and wherever that is."""
+        return tuple(effect for measure in self.interventions for effect in measure.effects())
 
     @cached_property
     def inputs(self) -> Inputs:

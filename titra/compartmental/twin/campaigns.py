@@ -7,10 +7,9 @@ import numpy as np
 from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices
 from titra.compartmental.twin.people import People
-from titra.compartmental.twin.transmission import dated
 from titra.errors import InputError
 from titra.kernels.twin import tally
-from titra.scenario.measures import Campaign
+from titra.scenario.effects import VaccinateOnce
 
 _WORK_PER_CAMPAIGN = 2e7
 _BITS = {1 << bit for bit in range(62)}
@@ -18,7 +17,7 @@ _BITS = {1 << bit for bit in range(62)}
 
 @dataclass
 class _Queue:
-    campaign: Campaign
+    campaign: VaccinateOnce
     bit: int
     end_day: int
     next_day: int
@@ -30,12 +29,12 @@ class Campaigns:
 
     def __init__(self, people: People, longest_batch_days: int) -> None:
         self.people, self.longest_batch_days = people, longest_batch_days
-        self.starts: dict[int, list[tuple[Campaign, Floats, int]]] = {}
-        for campaign, when in dated(people.inputs, Campaign):
-            for begin, end in when.spells:
-                self.starts.setdefault(begin, []).append(
-                    (campaign, np.where(when.regions, campaign.coverage, 0.0), end)
-                )
+        self.starts: dict[int, list[tuple[VaccinateOnce, Floats, int]]] = {}
+        for action in people.inputs.dated_actions:
+            if isinstance(campaign := action.effect, VaccinateOnce):
+                coverage = np.where(action.regions, campaign.coverage, 0.0)
+                for begin, end in people.inputs.dated_spells[action.index]:
+                    self.starts.setdefault(begin, []).append((campaign, coverage, end))
         self.queues: list[_Queue] = []
 
     @property
@@ -52,17 +51,15 @@ class Campaigns:
             batches.append(self._serve(self._enrol(campaign, coverage, day, end), day))
         return batches
 
-    def _enrol(self, campaign: Campaign, coverage: Floats, day: int, end: int) -> _Queue:
+    def _enrol(self, campaign: VaccinateOnce, coverage: Floats, day: int, end: int) -> _Queue:
         free = _BITS - {queue.bit for queue in self.queues}
         if not free:
             raise InputError(
                 f"interventions: over {len(_BITS)} campaigns run at once on day {day}. Merge some."
             )
         parcels, ages = self.people.parcels, self.people.lives.ages_years(day)
-        eligible = ((ages >= campaign.age_from) & (ages < (campaign.age_below or np.inf)))[parcels.life]
-        accepting = parcels.split(
-            np.flatnonzero(eligible & (parcels.doses < (campaign.doses_below or np.inf))), coverage
-        )
+        eligible = campaign.who.includes(ages[parcels.life], parcels.doses)
+        accepting = parcels.split(np.flatnonzero(eligible), coverage)
         accepting.queues |= min(free)
         parcels.extend([accepting])
         self.queues.append(_Queue(campaign, min(free), end, day))
@@ -70,7 +67,7 @@ class Campaigns:
 
     def _serve(self, queue: _Queue, day: int) -> tuple[Floats, Floats]:
         parcels, lives = self.people.parcels, self.people.lives
-        parcels.queues[parcels.doses >= (queue.campaign.doses_below or np.inf)] &= ~queue.bit
+        parcels.queues[~queue.campaign.who.lacks_doses(parcels.doses)] &= ~queue.bit
         rows = np.flatnonzero(parcels.queues & queue.bit)
         waiting = ((parcels.at_risk[rows] + parcels.infected[rows]) * lives.alive[parcels.life[rows]]).sum(
             axis=1
@@ -97,7 +94,7 @@ class Campaigns:
         parcels.extend(given)
         return doses, np.diff(np.minimum(supply * np.arange(days + 1.0), doses.sum()))
 
-    def _rank(self, campaign: Campaign, rows: Indices, day: int) -> Indices:
+    def _rank(self, campaign: VaccinateOnce, rows: Indices, day: int) -> Indices:
         """Each parcel's place in the queue. Equals share a place, and are served alike."""
         parcels = self.people.parcels
         born = self.people.lives.birth_day[parcels.life[rows]]

@@ -6,11 +6,10 @@ from scipy.special import ndtr, ndtri
 from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices, Lives, survival
 from titra.compartmental.twin.parcels import NO_ANSWERS, NO_TITRE, TITRE_CLASS_WIDTH, Parcels, coarsened
-from titra.compartmental.twin.transmission import dated
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.effects import VaccinateOnce
 from titra.scenario.inputs import Inputs
-from titra.scenario.measures import Campaign, Measure
 from titra.scenario.offers import amend_offers
 from titra.scenario.policy import Policy, require_policy
 
@@ -31,19 +30,19 @@ class Doses:
         )
         # What is in force at the end stays so, for the endemic state.
         spells = {
-            when.index: [(float(begin), end if end < scenario.days else np.inf) for begin, end in when.spells]
-            for _, when in dated(inputs, Measure)
+            index: [(float(begin), end if end < scenario.days else np.inf) for begin, end in dated]
+            for index, dated in inputs.dated_spells.items()
         }
         self.offers = amend_offers(inputs, spells)
         self.correlation = 1 - scenario.uptake.variance_shares[3]
         self.log_blocking = np.log((scenario.maternal and scenario.maternal.blocking_titre) or np.inf)
-        campaigns = [measure for measure, _ in dated(inputs, Campaign)]
+        campaigns = [each.effect for each in inputs.dated_actions if isinstance(each.effect, VaccinateOnce)]
         # Doses are counted only as far as anything depends on the count.
         self.most_doses = max(
             1,
             len(self.vaccine.titre_gmt) - 1,
             len(self.vaccine.waning_per_year) - 1,
-            *(campaign.doses_below or 0 for campaign in campaigns),
+            *(int(each.who.doses_below) for each in campaigns if each.who.doses_below < np.inf),
             *(6 for campaign in campaigns if campaign.priority == "fewest_doses"),
         )
         self._due = np.empty((0, len(self.offers)))

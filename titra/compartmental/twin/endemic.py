@@ -24,6 +24,7 @@ from titra.compartmental.twin.transmission import Forcing, Transmission
 from titra.errors import InputError
 from titra.results import STATES
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.effects import VaccinateOnce
 from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
 
@@ -45,7 +46,7 @@ def endemic_state(inputs: Inputs, policy: Policy | None, transmission: Transmiss
     """Shares of the five states, yearly infections per person and their mean age."""
     scenario = inputs.scenario
     if scenario.protection.natural_boost_chance or any(
-        m.kind == "campaign" and m.every_days for m in scenario.interventions
+        isinstance(action.effect, VaccinateOnce) and action.measure.every_days for action in inputs.actions
     ):
         note = "The endemic state leaves out natural boosting and repeated campaigns."
         warnings.warn(note, UnrepresentedWarning, stacklevel=2)

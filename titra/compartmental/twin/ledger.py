@@ -11,6 +11,7 @@ from titra.compartmental.twin.people import People
 from titra.kernels.twin import tally
 from titra.results import DAILY_COLUMNS, FLOWS, STATES
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.dates import recorded_days, year_starts
 from titra.scenario.inputs import Inputs
 
 _ROUNDING = 1e-12
@@ -23,9 +24,8 @@ class Ledger:
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, days = inputs, inputs.scenario.days
         self.daily = {name: np.zeros(days + 1) for name in DAILY_COLUMNS[1:]}
-        anniversaries = np.round(np.arange(days / DAYS_PER_YEAR + 1) * DAYS_PER_YEAR).astype(np.intp)
-        self.census_days = np.unique(np.minimum(anniversaries, days))
-        self.recorded_days = np.unique(np.r_[np.arange(0, days, inputs.scenario.record.every_days), days])
+        self.census_days = np.union1d(year_starts(days), [days])
+        self.recorded_days = recorded_days(days, inputs.scenario.record.every_days)
         self.n_ages = int(inputs.pyramid[0][-1]) + self.census_days.size + 1
         shape = (max(self.census_days.size - 1, 1), self.n_ages, len(inputs.regions))
         self.by_age = {name: np.zeros(shape) for name in _BY_AGE}

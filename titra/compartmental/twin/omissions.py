@@ -1,9 +1,11 @@
 """What a scenario asks for that a mean field cannot represent."""
 
 from dataclasses import dataclass
+from typing import assert_never
 
+from titra.scenario import effects
 from titra.scenario.inputs import Inputs
-from titra.scenario.measures import Campaign, Ring, Tracing
+from titra.scenario.programme import Action
 
 
 class UnrepresentedWarning(UserWarning):
@@ -21,8 +23,7 @@ class Omission:
 
 def omissions(inputs: Inputs) -> list[Omission]:
     scenario, found = inputs.scenario, []
-    lasting = [] if scenario.contacts.mixed else [name for name in inputs.layers if name != "community"]
-    if lasting:
+    if lasting := inputs.lasting_layers:
         note = f"The twin has no lasting ties: it redraws every contact ({', '.join(lasting)})."
         found.append(Omission("lasting ties", note))
     uptake = scenario.uptake
@@ -32,15 +33,25 @@ def omissions(inputs: Inputs) -> list[Omission]:
     if scenario.initial.infectious_people or scenario.initial.immune_people:
         note = "The twin keeps the number of people named in [initial], but not who they are."
         found.append(Omission("named people", note))
-    for index, measure in enumerate(scenario.interventions):
-        place = f"interventions[{index}] ({measure.kind})"
-        if isinstance(measure, Tracing | Ring):
-            name = "contact tracing" if isinstance(measure, Tracing) else "ring vaccination"
-            found.append(Omission(name, f"The twin leaves out {place}, which follows lasting ties.", index))
-        elif measure.after_detected:
+    in_listed_order = sorted(inputs.actions, key=lambda action: action.index)
+    return found + [omission for action in in_listed_order if (omission := _omission_of(action))]
+
+
+def _omission_of(action: Action) -> Omission | None:
+    place, index = action.place, action.index
+    match effect := action.effect:
+        case effects.QuarantineContacts() | effects.VaccinateContacts():
+            name = "ring vaccination" if effect.gives_doses else "contact tracing"
+            return Omission(name, f"The twin leaves out {place}, which follows lasting ties.", index)
+        case _ if action.measure.after_detected:
             note = f"The twin leaves out {place}, whose start depends on the chance count of detected cases."
-            found.append(Omission("triggered measures", note, index))
-        elif isinstance(measure, Campaign) and measure.priority == "most_contacts":
+            return Omission("triggered measures", note, index)
+        case effects.VaccinateOnce(priority="most_contacts"):
             note = f"The twin serves {place} in random order, since nobody in it has ties to count."
-            found.append(Omission("priority by contacts", note, index))
-    return found
+            return Omission("priority by contacts", note, index)
+        case effects.OfferDose() | effects.MoveDose() | effects.VaccinateOnce() | effects.ImportCases():
+            return None
+        case effects.IsolateCases() | effects.ThinContacts() | effects.ExcludeUnvaccinated():
+            return None
+        case _:
+            assert_never(effect)

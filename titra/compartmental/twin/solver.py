@@ -16,12 +16,12 @@ from titra.compartmental.twin.ledger import Ledger
 from titra.compartmental.twin.omissions import UnrepresentedWarning, omissions
 from titra.compartmental.twin.people import People
 from titra.compartmental.twin.results import Generations, Thresholds, TwinResults
-from titra.compartmental.twin.transmission import Transmission, dated
+from titra.compartmental.twin.transmission import Transmission
 from titra.errors import InputError
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.effects import ImportCases
 from titra.scenario.inputs import Inputs
-from titra.scenario.measures import Introduction
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 
@@ -67,7 +67,7 @@ def thresholds(scenario: Scenario, /, *, graph: Any = None) -> Thresholds:
 
 def _lives_per_year(inputs: Inputs) -> int:
     scenario, vaccine = inputs.scenario, inputs.scenario.vaccine
-    dosed = inputs.offers or any(measure.kind in ("dose", "campaign") for measure in scenario.interventions)
+    dosed = inputs.offers or any(effect.gives_doses for effect in scenario.effects)
     if dosed and (vaccine.titre_log_sd or vaccine.waning_log_sd or scenario.protection.mode != "leaky"):
         edges, shares = inputs.pyramid
         # A population of few ages needs narrower cohorts to cover the personal factors.
@@ -110,9 +110,12 @@ class _Run:
         self.epidemic, self.ledger = Epidemic(self.transmission), Ledger(inputs)
         self.campaigns = Campaigns(self.people, int(self.step_days))
         self.imports: dict[int, list[tuple[int, Floats]]] = {}
-        for measure, when in dated(inputs, Introduction):
-            for begin, _ in when.spells:
-                self.imports.setdefault(begin, []).append((measure.cases, when.regions.astype(np.float64)))
+        for action in inputs.dated_actions:
+            if isinstance(action.effect, ImportCases):
+                for begin, _ in inputs.dated_spells[action.index]:
+                    self.imports.setdefault(begin, []).append(
+                        (action.effect.cases, action.regions.astype(np.float64))
+                    )
         self.sample_every = -(-inputs.scenario.days // _MOST_SAMPLES) or 1
 
         self.people.populate()

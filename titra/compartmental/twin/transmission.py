@@ -1,7 +1,6 @@
 """Who infects whom on which day: the pools, the dated measures and the next-generation matrix."""
 
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,43 +9,12 @@ from scipy.sparse.linalg import eigs
 from titra.arrays import Floats
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.twin.course import MOST_STAGES, derive_course
+from titra.results import LAYERS
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.effects import ExcludeUnvaccinated, Restriction
 from titra.scenario.inputs import Inputs
-from titra.scenario.measures import (
-    ContactReduction,
-    Exclusion,
-    Isolation,
-    Masks,
-    Measure,
-    SchoolClosure,
-    dated_spells,
-    layers_of,
-)
 from titra.scenario.mixing import mixed_transmission_per_day
-
-M = TypeVar("M", bound=Measure)
-
-
-@dataclass(frozen=True)
-class Dated:
-    """A measure without a trigger: its position in `interventions`, its regions and its spells."""
-
-    index: int
-    regions: NDArray[np.bool_]
-    spells: list[tuple[int, int]]
-
-
-def dated(inputs: Inputs, kind: type[M]) -> list[tuple[M, Dated]]:
-    """The scenario's measures of one kind that start on a known day."""
-    scenario = inputs.scenario
-    return [
-        (
-            measure,
-            Dated(index, inputs.measure_regions[index], dated_spells(measure, scenario.start, scenario.days)),
-        )
-        for index, measure in enumerate(scenario.interventions)
-        if isinstance(measure, kind) and not measure.after_detected
-    ]
+from titra.scenario.programme import combine_restrictions
 
 
 @dataclass(frozen=True)
@@ -89,7 +57,8 @@ class Transmission:
         self.immunity_loss_per_day = 1 / (scenario.recovery.lasts_days or np.inf)
 
         waned = disease.waned_infectiousness if disease else 1.0
-        self.n_dosed = 2 if dated(inputs, Exclusion) else 1
+        excludes = any(isinstance(action.effect, ExcludeUnvaccinated) for action in inputs.dated_actions)
+        self.n_dosed = 2 if excludes else 1
         self.n_immunised = 2 if waned != 1 or scenario.protection.natural_boost_chance else 1
         self.group_infectiousness = np.repeat([1.0, waned][: self.n_immunised], self.n_dosed)
         strata = self.group_infectiousness.size * self.age_from.size * self.n_regions
@@ -100,9 +69,9 @@ class Transmission:
         days = np.arange(scenario.days + 1)
         self._imports_per_day, self._in_term = inputs.imports_per_day(days), inputs.in_term(days)
         self._measures = [
-            (measure, when.regions, _in_force(when, days.size))
-            for measure, when in dated(inputs, Measure)
-            if isinstance(measure, SchoolClosure | ContactReduction | Masks | Exclusion | Isolation)
+            (action.effect, action.regions, _in_force(inputs.dated_spells[action.index], days.size))
+            for action in inputs.dated_actions
+            if isinstance(action.effect, Restriction)
         ]
         series = [self._imports_per_day, self._in_term, *(active for _, _, active in self._measures)]
         self.switch_days = 1 + np.flatnonzero(
@@ -118,16 +87,13 @@ class Transmission:
             return Forcing(rates, admitted, adherence, 0.0)
         if not self._in_term[day]:
             rates[self.layers.index("school")] = 0
-        for measure, here, active in self._measures:
-            if not active[day]:
-                continue
-            where = np.outer(np.isin(self.layers, layers_of(measure, self.layers)), here)
-            if isinstance(measure, Isolation):
-                adherence[here] = np.maximum(adherence[here], measure.adherence)
-            elif isinstance(measure, Exclusion):
-                admitted[:, 0][where] = 0
-            else:
-                rates[where] *= 0 if isinstance(measure, SchoolClosure) else measure.remaining
+        in_force = [(effect, regions) for effect, regions, active in self._measures if active[day]]
+        if in_force:
+            restrictions = combine_restrictions(in_force, self.n_regions)
+            layers = [LAYERS.index(name) for name in self.layers]
+            rates *= restrictions.kept[layers, :, 0]
+            admitted[:, 0][restrictions.excluded[layers]] = 0
+            adherence = restrictions.adherence
         return Forcing(rates, admitted, adherence, float(self._imports_per_day[day]))
 
     def season(self, day: float) -> float:
@@ -164,9 +130,9 @@ class Transmission:
         return float(np.abs(eigs(matrix, k=1, which="LR", v0=np.ones(len(matrix)), tol=1e-10)[0][0]))
 
 
-def _in_force(when: Dated, n_days: int) -> NDArray[np.bool_]:
+def _in_force(spells: list[tuple[int, int]], n_days: int) -> NDArray[np.bool_]:
     active = np.zeros(n_days, dtype=bool)
-    for begin, end in when.spells:
+    for begin, end in spells:
         active[begin:end] = True
     # The last entry stands for the moment at which the run ends.
     active[-1] = active[-2:][0]

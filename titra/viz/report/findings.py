@@ -24,12 +24,6 @@ _CHANCE = (
     "Among the agents an outbreak can start late, or die out while it is small. In the twin it never does, "
     "so where the first cases are few the twin has more cases, and has them sooner."
 )
-_UNPRICED = {
-    "masks": "masks",
-    "contact_reduction": "fewer contacts",
-    "school_closure": "closed schools",
-    "exclusion": "exclusion",
-}
 _CHECKED = {
     "final size": "Cases",
     "peak height": "Infectious at the peak",
@@ -87,10 +81,9 @@ def gap_finding(evaluation: Evaluation) -> str:
 
 def unpriced_finding(evaluation: Evaluation) -> str:
     """A warning about measures that the economics treats as free."""
-    kinds = [
-        each.kind for strategy in evaluation.strategies.values() for each in strategy.scenario.interventions
-    ]
-    names = ", ".join(name for kind, name in _UNPRICED.items() if kind in kinds)
+    scenarios = [strategy.scenario for strategy in evaluation.strategies.values()]
+    unpriced = {measure.unpriced_as for scenario in scenarios for measure in scenario.interventions}
+    names = ", ".join(sorted(unpriced - {""}))
     return names and f"No cost is counted for {names}, which favours strategies with such measures."
 
 

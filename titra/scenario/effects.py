@@ -1,0 +1,128 @@
+"""What interventions do, in the few plain terms that the engines know.
+
+A kind of intervention is a table that gives some of these effects. Each engine matches on `Effect`
+exhaustively, so the type checker names the one that has not been taught a new effect.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from titra.scenario.selection import Selection
+
+Priority = Literal["random", "youngest", "oldest", "fewest_doses", "lowest_titre", "most_contacts"]
+
+
+class _Traits:
+    """What code outside the engines asks of an effect."""
+
+    gives_doses: ClassVar[bool] = False
+    needs_detection: ClassVar[bool] = False
+
+    @property
+    def counts_people(self) -> bool:
+        """Whether it names a number of people, and so means less in a larger population."""
+        return False
+
+
+@dataclass(frozen=True)
+class OfferDose(_Traits):
+    """A routine offer to everyone who reaches an age."""
+
+    gives_doses: ClassVar[bool] = True
+
+    age_months: float
+    coverage: float
+
+
+@dataclass(frozen=True)
+class MoveDose(_Traits):
+    """A new age for a dose of the calendar, counted from 1."""
+
+    dose: int
+    age_months: float
+
+
+@dataclass(frozen=True)
+class VaccinateOnce(_Traits):
+    """One offer to the people selected when a spell begins, served from a queue."""
+
+    gives_doses: ClassVar[bool] = True
+
+    who: Selection
+    coverage: float
+    doses_per_day: int | None
+    priority: Priority
+
+    @property
+    def counts_people(self) -> bool:
+        return self.doses_per_day is not None
+
+
+@dataclass(frozen=True)
+class FollowContacts(_Traits):
+    """What the effects on a detected case's lasting ties have in common."""
+
+    needs_detection: ClassVar[bool] = True
+
+    layers: tuple[str, ...]
+    who: Selection
+    found_share: float
+    delay_days: int
+
+
+@dataclass(frozen=True)
+class VaccinateContacts(FollowContacts):
+    """A dose for each contact found, at most once a year."""
+
+    gives_doses: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class QuarantineContacts(FollowContacts):
+    """No contacts at all, for so many days, for each contact found."""
+
+    days: int
+
+
+@dataclass(frozen=True)
+class IsolateCases(_Traits):
+    """A share of detected cases have no contacts until they recover."""
+
+    needs_detection: ClassVar[bool] = True
+
+    adherence: float
+
+
+@dataclass(frozen=True)
+class ThinContacts(_Traits):
+    """The share of contacts that still transmit, by how many of the two people the measure reaches."""
+
+    layers: tuple[str, ...]
+    one_end: float
+    both_ends: float
+
+
+@dataclass(frozen=True)
+class ExcludeUnvaccinated(_Traits):
+    """People without a dose have no contacts in these layers."""
+
+    layers: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ImportCases(_Traits):
+    """So many susceptible people are infected when a spell begins."""
+
+    cases: int
+
+    @property
+    def counts_people(self) -> bool:
+        return True
+
+
+Amendment = OfferDose | MoveDose
+"""Effects on the routine offers."""
+Restriction = IsolateCases | ThinContacts | ExcludeUnvaccinated
+"""Effects that hold for as long as their measure is in force."""
+# Effects that fall on one day take place in this order, however their measures are listed.
+Effect = Amendment | VaccinateOnce | VaccinateContacts | QuarantineContacts | Restriction | ImportCases

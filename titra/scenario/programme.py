@@ -1,0 +1,111 @@
+"""A scenario's interventions as effects in one fixed order, and what those in force add up to."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import assert_never
+
+import numpy as np
+from numpy.typing import NDArray
+
+from titra.arrays import Floats
+from titra.errors import InputError
+from titra.results import LAYERS
+from titra.scenario.effects import (
+    Effect,
+    ExcludeUnvaccinated,
+    FollowContacts,
+    IsolateCases,
+    Restriction,
+    ThinContacts,
+)
+from titra.scenario.measures import Measure
+
+Spells = Mapping[int, Sequence[tuple[float, float]]]
+"""By position in `interventions`, the days [from, until) on which a measure has been or will be in force."""
+
+
+@dataclass(frozen=True, eq=False)
+class Action:
+    """One effect of the measure at `index` in `interventions`, and the regions that it reaches."""
+
+    index: int
+    measure: Measure
+    effect: Effect
+    regions: NDArray[np.bool_]
+
+    @property
+    def place(self) -> str:
+        return self.measure.place(self.index)
+
+
+def plan_actions(
+    measures: Sequence[Measure], regions: NDArray[np.bool_], layers: tuple[str, ...], *, mixed: bool
+) -> tuple[Action, ...]:
+    """The effects of the measures, given the contact layers in use. `regions` has a row for each measure."""
+    actions = [
+        Action(index, measure, effect, regions[index])
+        for index, measure in enumerate(measures)
+        for effect in measure.effects(layers)
+    ]
+    for action in actions:
+        _check_layers(action, layers, mixed)
+    return tuple(actions)
+
+
+def _check_layers(action: Action, present: tuple[str, ...], mixed: bool) -> None:
+    if not isinstance(effect := action.effect, FollowContacts | ThinContacts | ExcludeUnvaccinated):
+        return
+    for name in effect.layers:
+        if name not in present:
+            raise InputError(
+                f"{action.place}: there is no {name} layer. Set layers to some of: {', '.join(present)}."
+            )
+    if isinstance(effect, FollowContacts) and (mixed or not effect.layers or "community" in effect.layers):
+        raise InputError(
+            f"{action.place} needs lasting ties. Use a graph, households, schools or workplaces."
+        )
+    if not effect.layers:
+        raise InputError(f'{action.place} leaves households alone by default. Set layers = ["household"].')
+
+
+def rank_in_kind(actions: Sequence[Action], action: Action, spells: Spells) -> int:
+    """What keys an action's draws, so that listing another kind before it does not shift them."""
+    return sum(other.measure.kind == action.measure.kind for other in actions[: actions.index(action)])
+
+
+@dataclass(frozen=True)
+class Restrictions:
+    """What the measures in force do to contacts. Layers are numbered as in `LAYERS`.
+
+    Attributes:
+        kept: The share of contacts that still transmit, by layer, the case's region and the contact's.
+        excluded: Whether people without a dose are kept out, by layer and region.
+        adherence: The share of detected cases who isolate, by region.
+    """
+
+    kept: Floats
+    excluded: NDArray[np.bool_]
+    adherence: Floats
+
+
+def combine_restrictions(
+    in_force: Iterable[tuple[Restriction, NDArray[np.bool_]]], n_regions: int
+) -> Restrictions:
+    """Measures thin contacts independently of each other, and the strictest isolation holds."""
+    kept = np.ones((len(LAYERS), n_regions, n_regions))
+    excluded, adherence = np.zeros((len(LAYERS), n_regions), bool), np.zeros(n_regions)
+    for effect, regions in in_force:
+        match effect:
+            case ThinContacts():
+                kept[_numbers(effect.layers)] *= np.where(regions, effect.both_ends, 1)[:, None]
+            case ExcludeUnvaccinated():
+                excluded[_numbers(effect.layers)] |= regions
+            case IsolateCases():
+                adherence[regions] = np.maximum(adherence[regions], effect.adherence)
+            case _:
+                assert_never(effect)
+    return Restrictions(kept, excluded, adherence)
+
+
+def _numbers(layers: tuple[str, ...]) -> list[int]:
+    return sorted({LAYERS.index(name) for name in layers})

@@ -1,0 +1,29 @@
+"""Whom a measure reaches. Both engines choose people through this one description."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True)
+class Selection:
+    """People by what can change in their lives. Where they live is given beside it, as a mask of regions.
+
+    Every range includes its lower end and not its upper one.
+    """
+
+    age_from_years: float = 0.0
+    age_below_years: float = math.inf
+    doses_below: float = math.inf
+
+    def is_of_age(self, ages_years: ArrayLike) -> NDArray[np.bool_]:
+        ages = np.asarray(ages_years)
+        return np.asarray((ages >= self.age_from_years) & (ages < self.age_below_years))
+
+    def lacks_doses(self, doses: ArrayLike) -> NDArray[np.bool_]:
+        return np.asarray(np.asarray(doses) < self.doses_below)
+
+    def includes(self, ages_years: ArrayLike, doses: ArrayLike) -> NDArray[np.bool_]:
+        return self.is_of_age(ages_years) & self.lacks_doses(doses)
