@@ -12,7 +12,7 @@ import pytest
 import titra
 from tests.experiments.studies import assert_same, sir, two_strategies
 from titra.cli import main, options
-from titra.experiments import runner
+from titra.runs import runner
 
 distributed = pytest.importorskip("distributed")
 LOCAL = "127.0.0.1"

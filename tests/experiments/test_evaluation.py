@@ -4,7 +4,7 @@ import pytest
 
 import titra
 from tests.experiments.studies import BOOSTED, Pickling, assert_same, sir, two_strategies
-from titra.experiments import batches, single_run
+from titra.runs import batches, single_run
 
 VARIED = {"disease.r0": [0.2], "economics.discount_per_year": [0.1]}
 

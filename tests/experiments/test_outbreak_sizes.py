@@ -7,7 +7,7 @@ from scipy import stats
 import titra
 from tests.experiments.studies import assert_same, sir
 from titra.experiments import OutbreakSizes
-from titra.experiments.single_run import ActiveRun
+from titra.runs.single_run import ActiveRun
 
 
 def assert_share(found, expected, n):

@@ -6,7 +6,7 @@ import pytest
 
 import titra
 from tests.experiments.studies import BOOSTED, SIR, Pickling, assert_same, sir
-from titra.experiments import batches, single_run
+from titra.runs import batches, single_run
 
 
 class DoseOnThirdCall(titra.Intervention):

@@ -5,8 +5,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 import pytest
 
 from titra import InputError
-from titra.experiments import runner
-from titra.experiments.runner import check_stop, run_tasks
+from titra.runs import runner
+from titra.runs.runner import check_stop, run_tasks
 
 
 class Memory(dict):

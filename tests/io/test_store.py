@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from titra.io.store import Codec, Shelf
+from titra.io.store import Codec
 from titra.io.store_text import to_json, write_csv
+from titra.runs.cache import RunCache
 
 texts = st.text(st.characters(codec="utf-8", exclude_characters="\0") | st.sampled_from("=+-@'\t\r\n;,\" "))
 
@@ -37,8 +38,8 @@ def test_an_object_of_an_unknown_class_is_not_stored(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_clearing_a_shelf_spares_other_jobs(tmp_path):
-    mine, theirs = Shelf(tmp_path / "shelf", Codec([])), Shelf(tmp_path / "shelf", Codec([]))
+def test_clearing_a_cache_spares_other_jobs(tmp_path):
+    mine, theirs = RunCache(tmp_path / "cache", Codec([])), RunCache(tmp_path / "cache", Codec([]))
     mine.save("a", 1)
     theirs.save("b", 2)
     mine.clear()

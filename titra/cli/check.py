@@ -36,7 +36,7 @@ def check(scenario: options.ScenarioArgument, settings: options.SetOption = None
 
     Gives each strategy's R0, effective reproduction number, herd threshold and memory. Nothing is written.
     """
-    from titra.experiments.variation import sensitivity_values, strategies_of
+    from titra.runs.variation import sensitivity_values, strategies_of
 
     study = options.load_scenario(scenario, settings)
     findings = {}

@@ -14,7 +14,7 @@ from titra.cli.output import say
 from titra.errors import InputError
 
 if TYPE_CHECKING:
-    from titra.experiments.runner import Workers
+    from titra.runs.runner import Workers
     from titra.scenario.schema import Scenario
 
 DEFAULT_OUT = Path("results")

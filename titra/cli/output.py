@@ -14,7 +14,7 @@ from rich.text import Text
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from titra.experiments.runner import Progress
+    from titra.runs.runner import Progress
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _UNBOUNDED_WIDTH = 10_000

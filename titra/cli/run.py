@@ -13,7 +13,7 @@ from titra.errors import InputError
 
 if TYPE_CHECKING:
     from titra.experiments.evaluation.result import Evaluation
-    from titra.io.store import Shelf
+    from titra.runs.cache import RunCache
     from titra.scenario.schema import Scenario
 
 _UNFINISHED = "unfinished"
@@ -42,14 +42,14 @@ def run(
         from titra.experiments.evaluation.run import run as evaluate
         from titra.experiments.outputs import Study
         from titra.experiments.stored import CODEC
-        from titra.io.store import Shelf
+        from titra.runs.cache import RunCache
 
         OUTPUTS.claim(out, Study(study), overwrite=overwrite)
-        shelf = Shelf(out / _UNFINISHED, CODEC)
+        cache = RunCache(out / _UNFINISHED, CODEC)
         try:
-            with options.open_executor(workers, scheduler) as executor, _tidy_after_mistake(shelf):
+            with options.open_executor(workers, scheduler) as executor, _tidy_after_mistake(cache):
                 evaluation = evaluate(
-                    study, replicates=replicates, rng=seed, executor=executor, progress=progress, store=shelf
+                    study, replicates=replicates, rng=seed, executor=executor, progress=progress, store=cache
                 )
             progress("Drawing the report", 0, 2)
             from titra.viz.report.page import render_report
@@ -58,15 +58,15 @@ def run(
             progress("Writing", 1, 2)
             written = save_results(evaluation, out, report=report, overwrite=overwrite)
         except KeyboardInterrupt:
-            kept = len(shelf.found | shelf.written)
+            kept = len(cache.found | cache.written)
             say(
-                f"Stopped. The same command continues from the {kept} finished runs in {shelf.folder}.",
+                f"Stopped. The same command continues from the {kept} finished runs in {cache.folder}.",
                 stderr=True,
             )
             raise
-    shelf.clear()
-    if shelf.found:
-        say(f"Continued from {len(shelf.found)} finished runs.")
+    cache.clear()
+    if cache.found:
+        say(f"Continued from {len(cache.found)} finished runs.")
     _show(evaluation)
     say_written(out, written)
 
@@ -90,14 +90,14 @@ def _ignores(study: Scenario, without: Scenario) -> bool:
 
 
 @contextmanager
-def _tidy_after_mistake(shelf: Shelf) -> Iterator[None]:
+def _tidy_after_mistake(cache: RunCache) -> Iterator[None]:
     """A mistake that shows in the first few runs leaves nothing behind."""
-    new_folders = [folder for folder in shelf.folder.parents if not folder.exists()]
+    new_folders = [folder for folder in cache.folder.parents if not folder.exists()]
     try:
         yield
     except InputError:
-        if not shelf.found and len(shelf.written) < _RUNS_WORTH_KEEPING:
-            shelf.clear()
+        if not cache.found and len(cache.written) < _RUNS_WORTH_KEEPING:
+            cache.clear()
             with suppress(OSError):
                 for folder in new_folders:
                     folder.rmdir()

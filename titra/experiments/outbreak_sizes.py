@@ -16,9 +16,9 @@ from titra.abm.simulation import Rng, to_seed
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.experiments.policy.default import with_policy
-from titra.experiments.runner import Progress, Workers, as_count, run_tasks
-from titra.experiments.single_run import ActiveRun, Setup, replicate_seeds, require_room
 from titra.kernels.engine import State
+from titra.runs.runner import Progress, Workers, as_count, run_tasks
+from titra.runs.single_run import ActiveRun, Setup, replicate_seeds, require_room
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 

@@ -18,9 +18,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from titra.errors import InputError
-from titra.experiments.identity import digest, scenario_digest
 from titra.io.archive import require_writable
 from titra.io.store_text import to_json, write_csv
+from titra.runs.identity import digest, scenario_digest
 from titra.scenario.schema import Scenario
 
 if TYPE_CHECKING:

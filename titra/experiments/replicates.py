@@ -14,11 +14,12 @@ from titra.abm.outputs import AgentResults
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
 from titra.errors import InputError
-from titra.experiments.batches import Job, open_shelf, run_jobs
+from titra.experiments.caching import open_cache
 from titra.experiments.policy.default import with_policy
-from titra.experiments.runner import Progress, Workers, as_count
-from titra.experiments.single_run import Setup, replicate_seeds, require_room
 from titra.results import Results
+from titra.runs.batches import Job, run_jobs
+from titra.runs.runner import Progress, Workers, as_count
+from titra.runs.single_run import Setup, replicate_seeds, require_room
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
@@ -119,8 +120,8 @@ def replicate(
         store: A folder in which each run is kept as it finishes. The same call then continues from there.
     """
     setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
-    n, shelf = as_count(n, "The number of replicates"), open_shelf(store, setup, rng)
+    n, cache = as_count(n, "The number of replicates"), open_cache(store, setup, rng)
     require_room(setup, n, executor)
-    setup = with_policy(setup, seed, executor, progress, shelf)
+    setup = with_policy(setup, seed, executor, progress, cache)
     jobs = [Job(setup, "full", each) for each in replicate_seeds(seed, n)]
-    return Replicates(run_jobs(jobs, executor, progress, shelf, "Replicates"), seed, setup.policy)
+    return Replicates(run_jobs(jobs, executor, progress, cache, "Replicates"), seed, setup.policy)

@@ -21,10 +21,10 @@ from titra.economics.appraisal import appraise
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.experiments.policy.default import with_policy
-from titra.experiments.runner import Progress, Workers, as_count, run_tasks
-from titra.experiments.single_run import Setup, replicate_seeds, require_room, simulate
-from titra.experiments.variation import takes_whole_numbers
 from titra.results import Results
+from titra.runs.runner import Progress, Workers, as_count, run_tasks
+from titra.runs.single_run import Setup, replicate_seeds, require_room, simulate
+from titra.runs.variation import takes_whole_numbers
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 

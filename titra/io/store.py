@@ -1,9 +1,7 @@
 """Results on disk: tables, arrays and known dataclasses in one archive. Loading runs nothing."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -136,37 +134,3 @@ def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind != "i" or not values.size or values.min() < 0:
         return values
     return values.astype(np.min_scalar_type(values.max()))
-
-
-class Shelf:
-    """A folder of finished tasks, one file each, named by a hash of all that decides the result."""
-
-    def __init__(self, folder: Path, codec: Codec) -> None:
-        self.folder, self._codec = folder, codec
-        self.found: set[Path] = set()
-        self.written: set[Path] = set()
-
-    def load(self, key: str) -> Any:
-        """What was saved under this key, or None. A damaged file is reported and counts as absent."""
-        path = self.folder / f"{key}.titra"
-        if not path.exists():
-            return None
-        try:
-            value = self._codec.read(path, "finished run")
-        except InputError:
-            warnings.warn(f"{path} is truncated or damaged, so that run is made again.", stacklevel=2)
-            return None
-        self.found.add(path)
-        return value
-
-    def save(self, key: str, value: Any) -> None:
-        path = self.folder / f"{key}.titra"
-        self._codec.write(path, "finished run", value)
-        self.written.add(path)
-
-    def clear(self) -> None:
-        """Remove what this job used and what a killed one left half written. Other jobs' runs stay."""
-        with suppress(OSError):
-            for path in [*self.found, *self.written, *self.folder.glob(".*.partial")]:
-                path.unlink(missing_ok=True)
-            self.folder.rmdir()

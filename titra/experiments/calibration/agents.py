@@ -21,9 +21,9 @@ from titra.errors import InputError
 from titra.experiments.calibration import search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.space import Parameter, first_points, settings_at
-from titra.experiments.runner import Progress, Workers, run_tasks
-from titra.experiments.single_run import ActiveRun, Setup, replicate_seeds
 from titra.results import FLOWS, STATES
+from titra.runs.runner import Progress, Workers, run_tasks
+from titra.runs.single_run import ActiveRun, Setup, replicate_seeds
 
 _BATCH = 8
 _REFINEMENTS = 2

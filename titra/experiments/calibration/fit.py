@@ -13,9 +13,9 @@ from titra.experiments.calibration.result import Calibration
 from titra.experiments.calibration.search import Problem
 from titra.experiments.calibration.space import Bounds, own_value, scenario_parameters
 from titra.experiments.calibration.tables import doubts, fitted_table, misfits, parameter_table
-from titra.experiments.identity import arrays_digest, digest
 from titra.experiments.outputs import Study
-from titra.experiments.runner import Progress, Workers, as_count, require_progress
+from titra.runs.identity import arrays_digest, digest
+from titra.runs.runner import Progress, Workers, as_count, require_progress
 from titra.scenario.inputs import Inputs
 from titra.scenario.network import Network
 from titra.scenario.policy import Policy
@@ -101,7 +101,7 @@ def calibrate(
         from titra.abm.simulation import to_seed
         from titra.experiments.calibration.agents import fit_agents, require_optuna
         from titra.experiments.policy.default import with_policy
-        from titra.experiments.single_run import Setup, require_room
+        from titra.runs.single_run import Setup, require_room
 
         require_optuna()
         n = DEFAULT_REPLICATES if replicates is None else as_count(replicates, "replicates")

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import tomli_w
 
-from titra.experiments.identity import with_paths
 from titra.experiments.outputs import Content, Outputs, Study, as_folder
+from titra.runs.identity import with_paths
 from titra.scenario.schema import Scenario
 
 if TYPE_CHECKING:

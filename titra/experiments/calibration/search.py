@@ -14,7 +14,7 @@ from titra.economics.wording import CONFIDENCE
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.noise import Noise
 from titra.experiments.calibration.space import Parameter
-from titra.experiments.runner import Progress, Workers, check_stop, run_tasks
+from titra.runs.runner import Progress, Workers, check_stop, run_tasks
 
 _IMPOSSIBLE = 1e12
 _STEP = 1e-4

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 
 from titra.arrays import Floats
 from titra.errors import InputError, suggest
-from titra.experiments.variation import takes_whole_numbers, value_at
+from titra.runs.variation import takes_whole_numbers, value_at
 from titra.scenario.schema import Scenario
 
 Bounds: TypeAlias = tuple[float, float] | tuple[float, float, str]

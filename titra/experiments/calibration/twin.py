@@ -16,8 +16,8 @@ from titra.errors import InputError
 from titra.experiments.calibration import search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.space import Parameter, first_points, settings_at
-from titra.experiments.runner import Progress, Workers, run_tasks
 from titra.results import STATES
+from titra.runs.runner import Progress, Workers, run_tasks
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.network import Network
 from titra.scenario.policy import Policy

@@ -15,15 +15,15 @@ from titra.compartmental.twin.omissions import Omission, omissions
 from titra.compartmental.twin.results import TwinResults
 from titra.compartmental.twin.solver import solve_twin
 from titra.errors import InputError
-from titra.experiments.batches import Job, run_jobs
 from titra.experiments.comparison.causes import chance_cause
 from titra.experiments.comparison.runs import Runs, TakeOff
 from titra.experiments.comparison.table import Tolerances, peak_width_days, tabulate
 from titra.experiments.policy.default import with_policy
 from titra.experiments.replicates import Replicates
-from titra.experiments.runner import Progress, Workers, as_count, require_progress
-from titra.experiments.single_run import Setup, replicate_seeds, require_room
 from titra.results import Results
+from titra.runs.batches import Job, run_jobs
+from titra.runs.runner import Progress, Workers, as_count, require_progress
+from titra.runs.single_run import Setup, replicate_seeds, require_room
 from titra.scenario.measures import Campaign
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from titra.experiments.batches import Job, tables_of
 from titra.experiments.comparison.engines import Comparison, agent_arms, arm_jobs, judge
 from titra.experiments.comparison.table import Tolerances
-from titra.experiments.single_run import Setup
+from titra.runs.batches import Job, tables_of
+from titra.runs.single_run import Setup
 
 
 def check_jobs(baseline: Setup, seed: int, n: int) -> list[Job]:

@@ -6,9 +6,9 @@ from pathlib import Path
 from titra.errors import InputError
 from titra.experiments.evaluation.result import Evaluation
 from titra.experiments.outputs import Content, Outputs, Study, as_folder
-from titra.experiments.single_run import replicate_seeds
 from titra.experiments.stored import CODEC
 from titra.io.store_text import write_csv
+from titra.runs.single_run import replicate_seeds
 
 _ARCHIVE = "results.titra"
 OUTPUTS = Outputs("manifest.json", ("report.html", "daily.csv", "summary.csv", "sensitivity.csv", _ARCHIVE))

@@ -13,7 +13,7 @@ from titra.abm.simulation import Rng, to_seed
 from titra.economics.appraisal import Appraisal, appraise
 from titra.economics.ranking import rank, require_comparable
 from titra.errors import InputError
-from titra.experiments.batches import Job, Product, open_shelf, run_jobs, tables_of
+from titra.experiments.caching import open_cache
 from titra.experiments.evaluation.check import check_jobs, judge_check
 from titra.experiments.evaluation.result import Evaluation, StrategyResults
 from titra.experiments.evaluation.sensitivity import (
@@ -23,14 +23,15 @@ from titra.experiments.evaluation.sensitivity import (
     variants_of,
     varied_replicates,
 )
-from titra.experiments.identity import arrays_digest
 from titra.experiments.outputs import installed_versions
 from titra.experiments.policy.default import with_policy
 from titra.experiments.replicates import Replicates
-from titra.experiments.runner import Progress, Workers, as_count
-from titra.experiments.single_run import Setup, replicate_seeds, require_room
-from titra.io.store import Shelf
 from titra.results import DAILY_COLUMNS, Results
+from titra.runs.batches import Job, Product, run_jobs, tables_of
+from titra.runs.cache import RunCache
+from titra.runs.identity import arrays_digest
+from titra.runs.runner import Progress, Workers, as_count
+from titra.runs.single_run import Setup, replicate_seeds, require_room
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
@@ -47,7 +48,7 @@ def run(
     person_class: type[Person] | None = None,
     executor: Workers = None,
     progress: Progress | None = None,
-    store: str | Path | Shelf | None = None,
+    store: str | Path | RunCache | None = None,
 ) -> Evaluation:
     """Simulate every strategy on paired replicates, solve its twin, and rank the strategies.
 
@@ -56,7 +57,7 @@ def run(
     none has.
     """
     given, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
-    n, shelf = as_count(replicates, "replicates"), open_shelf(store, given, rng)
+    n, cache = as_count(replicates, "replicates"), open_cache(store, given, rng)
     setups, variants, n_varied = given.strategies(), variants_of(given, executor), varied_replicates(n)
     for name, setup in setups.items():
         try:
@@ -64,11 +65,11 @@ def run(
         except InputError as error:
             raise InputError(f"strategy '{name}': {error}") if scenario.strategies else error from None
     _require_prices(setups)
-    setups = {name: with_policy(setup, seed, executor, progress, shelf) for name, setup in setups.items()}
+    setups = {name: with_policy(setup, seed, executor, progress, cache) for name, setup in setups.items()}
     for variant in variants:
         for name, setup in variant.setups.items():
             held = holding_policy(setup, setups[name])
-            variant.setups[name] = with_policy(held, seed, executor, progress, shelf)
+            variant.setups[name] = with_policy(held, seed, executor, progress, cache)
 
     seeds, baseline = replicate_seeds(seed, n), next(iter(setups.values()))
     jobs = [
@@ -77,7 +78,7 @@ def run(
         *(job for variant in variants for job in _agent_jobs(variant.setups, seeds[:n_varied])),
         *check_jobs(baseline, seed, n),
     ]
-    products = iter(run_jobs(jobs, executor, progress, shelf, "Simulating"))
+    products = iter(run_jobs(jobs, executor, progress, cache, "Simulating"))
 
     twins = dict(zip(setups, islice(products, len(setups)), strict=True))
     strategies = {

@@ -9,10 +9,10 @@ import pandas as pd
 from titra.economics.appraisal import Appraisal
 from titra.economics.ranking import rank
 from titra.errors import InputError
-from titra.experiments.identity import scenario_digest
-from titra.experiments.runner import Workers
-from titra.experiments.single_run import Setup, require_room
-from titra.experiments.variation import sensitivity_values, value_at
+from titra.runs.identity import scenario_digest
+from titra.runs.runner import Workers
+from titra.runs.single_run import Setup, require_room
+from titra.runs.variation import sensitivity_values, value_at
 from titra.scenario.schema import Scenario
 
 _FEWEST_REPLICATES = 4

@@ -15,10 +15,10 @@ from titra.abm.outputs import AgentResults
 from titra.arrays import Floats
 from titra.experiments.policy.hazard import AGE_FROM_YEARS, age_band
 from titra.experiments.policy.solved import same_decisions
-from titra.experiments.runner import Progress, Workers, run_tasks
-from titra.experiments.single_run import Setup, simulate
 from titra.optimizer.booster.cohort import BoosterCohort
 from titra.optimizer.booster.terms import Terms, at_ages
+from titra.runs.runner import Progress, Workers, run_tasks
+from titra.runs.single_run import Setup, simulate
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.measures import Campaign, Introduction
 from titra.scenario.policy import Policy

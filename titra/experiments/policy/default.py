@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from titra.experiments.identity import digest
-from titra.experiments.runner import Progress, Workers
-from titra.experiments.single_run import Setup
-from titra.io.store import Shelf
+from titra.runs.cache import RunCache
+from titra.runs.identity import digest
+from titra.runs.runner import Progress, Workers
+from titra.runs.single_run import Setup
 
 
 def with_policy(
-    setup: Setup, seed: int, executor: Workers, progress: Progress | None, shelf: Shelf | None = None
+    setup: Setup, seed: int, executor: Workers, progress: Progress | None, cache: RunCache | None = None
 ) -> Setup:
     """The same setup, with the policy that [boosters] asks for unless it has one."""
     if setup.policy is not None or setup.scenario.boosters is None:
@@ -17,7 +17,7 @@ def with_policy(
     from titra.experiments.policy.solve import solve_policy  # runs without boosters need no optimizer
 
     key = digest("policy", setup.key(), seed)
-    policy = None if shelf is None else shelf.load(key)
+    policy = None if cache is None else cache.load(key)
     if policy is None:
         policy = solve_policy(
             setup.scenario,
@@ -28,6 +28,6 @@ def with_policy(
             executor=executor,
             progress=progress,
         )
-        if shelf is not None:
-            shelf.save(key, policy)
+        if cache is not None:
+            cache.save(key, policy)
     return replace(setup, policy=policy)

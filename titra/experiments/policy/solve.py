@@ -18,11 +18,11 @@ from titra.experiments.policy.hazard import hazard_table
 from titra.experiments.policy.loop import close_loop, iteration_table
 from titra.experiments.policy.society import best_for_society
 from titra.experiments.policy.solved import SolvedPolicy, nominal_schedule
-from titra.experiments.runner import Progress, Workers
-from titra.experiments.single_run import Setup
 from titra.io.limits import MAX_PEOPLE
 from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes
 from titra.results import ONE_REGION
+from titra.runs.runner import Progress, Workers
+from titra.runs.single_run import Setup
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario

@@ -1,24 +1,23 @@
-"""Batches of runs of either engine. A run that is asked for twice, or is on the shelf, is not made again."""
+"""Batches of runs of either engine. A run that is asked for twice, or is in the cache, is not made again."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from titra.abm.people import lowest
-from titra.abm.simulation import Rng, Simulation
+from titra.abm.simulation import Simulation
 from titra.abm.tables import people_table
 from titra.errors import InputError
-from titra.experiments.identity import digest
-from titra.experiments.runner import Progress, Workers, run_tasks
-from titra.experiments.single_run import ActiveRun, Setup, simulate
-from titra.io.store import Shelf
 from titra.kernels.engine import Purpose
 from titra.results import Results
+from titra.runs.cache import RunCache
+from titra.runs.identity import digest
+from titra.runs.runner import Progress, Workers, run_tasks
+from titra.runs.single_run import ActiveRun, Setup, simulate
 
 Product = Literal["full", "tables", "surveyed", "twin", "whole twin"]
 _Task = tuple[str, Product, int]
@@ -34,7 +33,7 @@ class Job:
     """One run, and what to bring back.
 
     "full" gives `AgentResults`, and "tables" only their `Results`. "surveyed" gives the former and a sample
-    of people. "whole twin" gives `TwinResults`, which no shelf can hold, and "twin" only their `Results`;
+    of people. "whole twin" gives `TwinResults`, which no cache can hold, and "twin" only their `Results`;
     or both give the reason why the twin refuses.
     """
 
@@ -44,7 +43,7 @@ class Job:
 
 
 def run_jobs(
-    jobs: Sequence[Job], executor: Workers, progress: Progress | None, shelf: Shelf | None, stage: str
+    jobs: Sequence[Job], executor: Workers, progress: Progress | None, cache: RunCache | None, stage: str
 ) -> list[Any]:
     """The product of each job. All must share their users' code, which no key can describe."""
     # Prices reach a run only through its policy.
@@ -59,29 +58,11 @@ def run_jobs(
         executor=executor,
         progress=progress,
         stage=stage,
-        store=None if shelf is None else _ByDigest(shelf),
+        store=None if cache is None else _ByDigest(cache),
         bytes_per_task=max(setup.peak_bytes for setup in keys),
     )
     made = dict(zip(distinct, products, strict=True))
     return [made[task] if task in made else _tables_within(made[richer[task]]) for task in wanted]
-
-
-def open_shelf(store: str | Path | Shelf | None, setup: Setup, rng: Rng) -> Shelf | None:
-    """The shelf that `store=` names."""
-    if store is None or isinstance(store, Shelf):
-        return store
-    if not isinstance(store, str | Path):
-        raise InputError(f"store is {store!r}. Give the path of a folder.")
-    if rng is None:
-        raise InputError("store needs a seed, or a second call could not continue the first. Pass rng=.")
-    if setup.has_user_code:
-        raise InputError(
-            "store cannot be used with your own interventions or person class, since a change in their code "
-            "would go unnoticed. Leave it out, or use the scenario's [[interventions]]."
-        )
-    from titra.experiments.stored import CODEC  # it knows the classes that are built on this module
-
-    return Shelf(Path(store), CODEC)
 
 
 def tables_of(results: Results) -> Results:
@@ -112,14 +93,14 @@ def _tables_within(product: Any) -> Results | str:
 
 @dataclass(frozen=True)
 class _ByDigest:
-    shelf: Shelf
+    cache: RunCache
 
     def load(self, task: _Task) -> Any:
-        return None if task[1] == "whole twin" else self.shelf.load(digest(*task))
+        return None if task[1] == "whole twin" else self.cache.load(digest(*task))
 
     def save(self, task: _Task, result: Any) -> None:
         if task[1] != "whole twin":
-            self.shelf.save(digest(*task), result)
+            self.cache.save(digest(*task), result)
 
 
 def _make(setups: dict[str, Setup], task: _Task) -> Any:

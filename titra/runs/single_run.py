@@ -14,11 +14,11 @@ from titra.abm.model import Model
 from titra.abm.outputs import AgentResults
 from titra.abm.person import Person
 from titra.abm.simulation import Simulation
-from titra.experiments.identity import WORDS, arrays_digest, digest, scenario_digest
-from titra.experiments.runner import Workers, check_stop, titra_version
-from titra.experiments.variation import strategies_of
 from titra.io.limits import require_memory
 from titra.results import DAILY_COLUMNS
+from titra.runs.identity import WORDS, arrays_digest, digest, scenario_digest
+from titra.runs.runner import Workers, check_stop, titra_version
+from titra.runs.variation import strategies_of
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.footprint import memory_bytes
 from titra.scenario.inputs import Inputs
