@@ -146,7 +146,9 @@ def test_a_quiet_year_does_no_work_per_person(seed):
     def work(size):
         model = titra.Model(outbreak(size, first=0, initial={"immune_share": 0.5}), rng=seed)
         # With the people's arrays gone, a kernel that read them would crash or miscount.
-        model._world.assign({name: model._world[name][:1].copy() for name in ("state", "cell", "birth_day")})
+        model._world.assign(
+            {name: model._world[name][:1].copy() for name in ("state", "tally_row", "birth_day")}
+        )
         calls = []
         tracemalloc.start()
         sys.setprofile(lambda *event: calls.append(None))

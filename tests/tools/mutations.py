@@ -28,7 +28,7 @@ MUTATIONS = {
     ),
     "ageing between contact bands": (
         "kernels/pools.pxi",
-        "w.calendar.day - w.birth_day[p]",
+        "w.queue.day - w.birth_day[p]",
         "-w.birth_day[p]",
         "tests/kernels/test_sweep.py",
     ),

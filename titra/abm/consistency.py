@@ -27,21 +27,21 @@ def check_world(world: World, day: int) -> None:
         for table in ("people", "cases", "doses", "detections", "ties")
         for name, a in world.used(table).items()
     }
-    require(n >= world.n_initial and 0 <= world.n_classes <= world.n_groups <= n, "the counts")
+    require(n >= world.n_initial and 0 <= world.n_classes <= world.n_venues <= n, "the counts")
     limits = {
         "state": (0, State.DEAD),
         "region": (0, world.n_regions - 1),
-        "cell": (0, len(world["tally"]) - 1),
+        "tally_row": (0, len(world["tally"]) - 1),
         "birth_day": (-MAX_AGE_YEARS * DAYS_PER_YEAR, day),
         "latest_case": (0, world.n_cases),
         "first_tie": (0, world.n_ties),
-        "group": (0, world.n_groups),
+        "venue": (0, world.n_venues),
         "mother": (0, n),
         "place": (0, 1),
         "case_infector": (-1, last),
         "case_layer": (0, Layer.ABROAD),
         "dose_reason": (0, DoseReason.BY_USER),
-        **dict.fromkeys(("next_at_home", "household", "group_members", "tie_target"), (0, last)),
+        **dict.fromkeys(("next_at_home", "household", "venue_members", "tie_target"), (0, last)),
         **dict.fromkeys(("case_person", "dose_person", "detection_person"), (0, last)),
         **dict.fromkeys(("case_day", "dose_day", "detection_day"), (0, day)),
         **dict.fromkeys(("doses", "reviews_done", "tie_count", "tie_next", "case_episode"), (0, 2**31 - 2)),
@@ -54,8 +54,8 @@ def check_world(world: World, day: int) -> None:
     state = columns["state"]
     require((np.bincount(state, minlength=len(State)) == world["counts"]).all(), "the counts of states")
     require(columns["latest_case"][(state == State.EXPOSED) | (state == State.INFECTIOUS)].all(), "cases")
-    starts = world["group_start"][: world.n_groups + 1]
-    require(starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= n, "the groups")
+    starts = world["venue_start"][: world.n_venues + 1]
+    require(starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= n, "the venues")
     if world.has_places:
         require((np.bincount(columns["next_at_home"], minlength=n) == 1).all(), "the households")
     _check_roster(world, columns)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from titra.abm.consistency import check_events, check_world, require
 from titra.abm.measures import Progress
+from titra.abm.old_columns import upgrade_world
 from titra.abm.simulation import Simulation
-from titra.abm.world import TABLES
+from titra.abm.world import COUNTERS, TABLES
 from titra.scenario.inputs import Inputs
 from titra.scenario.network import from_arrays
 from titra.scenario.policy import Policy
@@ -18,11 +19,6 @@ from titra.scenario.schema import MAX_DAYS, Scenario
 
 Arrays = dict[str, NDArray[Any]]
 
-_NUMBERS = (
-    *(counter for counter, _ in TABLES.values()),
-    *("n_groups", "n_classes", "n_confined", "live_edges", "year", "year_start", "year_end"),
-    *("any_titre", "any_reinfection"),
-)
 _FIXED_SHAPE = ("counts", "flows", "living")
 _NETWORK = ("starts", "targets", "weights", "ages_years", "region_codes")
 
@@ -35,7 +31,7 @@ def snapshot(simulation: Simulation) -> tuple[dict[str, Any], Arrays]:
         arrays |= {name: column for name, column in world.used(table).items() if column.any()}
     spans = zip(world["roster_start"], world["roster_count"], strict=False)
     arrays |= {
-        "group_start": world["group_start"][: world.n_groups + 1],
+        "venue_start": world["venue_start"][: world.n_venues + 1],
         "roster": np.concatenate([world["roster"][start : start + n] for start, n in spans]),
         "daily": world["daily"][: world.day + 1],
         "events": world.waiting_events(),
@@ -53,7 +49,7 @@ def snapshot(simulation: Simulation) -> tuple[dict[str, Any], Arrays]:
         "seed": simulation.seed,
         "day": world.day,
         "transmission_per_day": simulation.transmission_per_day,
-        "numbers": {name: int(getattr(world, name)) for name in _NUMBERS},
+        "numbers": {name: int(getattr(world, name)) for name in COUNTERS},
         "census_days": [day for day, _ in simulation.censuses],
         "spells": [
             [(begin, None if math.isinf(end) else end) for begin, end in progress.spells]
@@ -89,7 +85,7 @@ def restore(header: dict[str, Any], arrays: Arrays) -> Simulation:
     simulation = Simulation(Inputs.of(scenario, network), header["seed"], policy)
     simulation.set_transmission(header["transmission_per_day"])
     require(0 <= simulation.transmission_per_day < math.inf, "the transmission rate")
-    _fill_world(simulation, header, arrays)
+    _fill_world(simulation, *upgrade_world(header, arrays))
 
     measures = simulation.measures
     require(len(header["spells"]) == len(measures.progress), "interventions")
@@ -113,19 +109,19 @@ def _fill_world(simulation: Simulation, header: dict[str, Any], arrays: Arrays) 
     )
     require(day <= 2 * MAX_DAYS and len(arrays["daily"]) == day + 1, "the day")
     require(
-        numbers["n_people"] == len(arrays["cell"])
-        if "cell" in arrays
+        numbers["n_people"] == len(arrays["tally_row"])
+        if "tally_row" in arrays
         else numbers["n_people"] == world.n_initial,
         "people",
     )
-    world.assign({name: numbers[name] for name in _NUMBERS})
+    world.assign({name: numbers[name] for name in COUNTERS})
     for counter, columns in TABLES.values():
         rows = numbers[counter]
         require(0 <= rows < 2**31 - 16, counter)
         for name in columns:
             world.extend(name, rows + 16)
             if name in arrays:
-                world[name][: world.n_groups + 1 if name == "group_start" else rows] = arrays[name]
+                world[name][: world.n_venues + 1 if name == "venue_start" else rows] = arrays[name]
     for name in _FIXED_SHAPE:
         world[name][:] = arrays[name]
     if world.year_end:

@@ -1,5 +1,7 @@
 """The arrays behind the kernels: their types, their allocation and their growth."""
 
+from contextlib import suppress
+from inspect import isgetsetdescriptor
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.typing import NDArray
 
 from titra.errors import InputError
 from titra.io.limits import MAX_PEOPLE, require_memory
+from titra.kernels import engine
 from titra.kernels.engine import Engine, State, Tally
 from titra.kernels.threads import threads_for
 from titra.results import FLOWS, LAYERS, STATES
@@ -14,37 +17,36 @@ from titra.scenario.base import DAYS_PER_YEAR
 
 People = NDArray[np.int32]
 MAX_ROWS = 2**31 - 2
+_DTYPES = ("u1", "i2", "i4", "u8", "f4", "f8")
+
+
+def _declared(group: type) -> list[str]:
+    return [name for name, field in vars(group).items() if isgetsetdescriptor(field)]
+
+
+def _dtype(group: type, name: str) -> str:
+    """Cython does not tell a column's type, but it accepts only that one."""
+    for dtype in _DTYPES:
+        with suppress(ValueError):
+            setattr(group(), name, np.zeros(1, dtype))
+            return dtype
+    raise TypeError(f"The column {name} has none of the types {_DTYPES}.")
+
 
 # Tables that grow by rows: the counter of rows in use, and the type of each column.
 TABLES: dict[str, tuple[str, dict[str, str]]] = {
-    "people": (
-        "n_people",
-        {
-            **dict.fromkeys(("state", "flags"), "u1"),
-            "region": "i2",
-            "newborn_key": "u8",
-            "place": "f4",
-            **dict.fromkeys(("cell", "doses", "latest_case", "reviews_done", "first_tie", "tie_count"), "i4"),
-            **dict.fromkeys(("next_at_home", "household", "mother"), "i4"),
-            **dict.fromkeys(("group", "group_start", "group_members"), "i4"),
-            **dict.fromkeys(("birth_day", "peak_titre", "peak_day", "loss_per_day"), "f8"),
-            **dict.fromkeys(("lapse_day", "expiry_day", "confined_until"), "f8"),
-        },
-    ),
-    "cases": (
-        "n_cases",
-        {
-            **dict.fromkeys(("case_person", "case_infector", "case_doses", "case_episode"), "i4"),
-            **dict.fromkeys(("case_day", "case_onset_day", "case_recovery_day"), "f8"),
-            **dict.fromkeys(("case_layer", "case_waned"), "u1"),
-        },
-    ),
-    "doses": ("n_doses", {"dose_person": "i4", "dose_day": "f8", "dose_reason": "u1", "dose_worked": "u1"}),
-    "detections": ("n_detections", {"detection_person": "i4", "detection_day": "f8"}),
-    "ties": ("n_ties", {"tie_target": "i4", "tie_next": "i4"}),
+    table: (f"n_{table}", {name: _dtype(group, name) for name in _declared(group)})
+    for table, group in {
+        "people": engine.PersonColumns,
+        "cases": engine.CaseColumns,
+        "doses": engine.DoseColumns,
+        "detections": engine.DetectionColumns,
+        "ties": engine.TieColumns,
+    }.items()
 }
+COUNTERS = _declared(engine.Counters)
 # What an infection reads of a person, kept in one cache line.
-_RECORD = np.dtype([("edge_start", "i8"), ("cell", "i4"), ("latest_case", "i4")])
+_RECORD = np.dtype([("edge_start", "i8"), ("tally_row", "i4"), ("latest_case", "i4")])
 _HUGE_PAGE_BYTES = 2**21
 
 

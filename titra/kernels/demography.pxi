@@ -49,10 +49,10 @@ cdef int plan_life(World w, int32_t p, double t) except -1 nogil:
     cdef double born = w.birth_day[p], age = death_age(w, p, t)
     cdef int64_t number = 0
     if age != INFINITY:
-        schedule(&w.calendar, min(max(born + age, t), w.year_end), DEATH, p, -1, 0, 0)
+        schedule(&w.queue, min(max(born + age, t), w.year_end), DEATH, p, -1, 0, 0)
     age = next_birth_age(w, p, t - born, 0)
     while age != INFINITY:
-        schedule(&w.calendar, min(max(born + age, t), w.year_end), BIRTH, p, -1, number, 0)
+        schedule(&w.queue, min(max(born + age, t), w.year_end), BIRTH, p, -1, number, 0)
         number += 1
         age = next_birth_age(w, p, age, number)
     return 0
@@ -89,7 +89,7 @@ cdef int plan_year(World w) except -1 nogil:
         if busy[p]:
             plan_life(w, p, t)
             if lapses_this_year(w, p):
-                schedule(&w.calendar, w.lapse_day[p], LAPSE, p, -1, 0, 0)
+                schedule(&w.queue, w.lapse_day[p], LAPSE, p, -1, 0, 0)
             plan_review(w, p, t)
     return 0
 

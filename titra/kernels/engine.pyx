@@ -8,7 +8,10 @@ from libc.stdlib cimport free
 
 from titra.kernels.draws cimport uniform
 
-include "calendar.pxi"
+include "queue.pxi"
+include "codes.pxi"
+include "columns.pxi"
+include "settings.pxi"
 include "world.pxi"
 include "scratch.pxi"
 include "roster.pxi"
@@ -16,7 +19,7 @@ include "titres.pxi"
 include "offers.pxi"
 include "reviews.pxi"
 include "households.pxi"
-include "groups.pxi"
+include "venues.pxi"
 include "ties.pxi"
 include "demography.pxi"
 include "transmission.pxi"
@@ -66,9 +69,9 @@ cdef inline int handle(World w, const Event* event) except -1 nogil:
 cdef void record_day(World w) noexcept nogil:
     cdef int i
     for i in range(<int> DEAD):
-        w.daily[w.calendar.day, i] = w.counts[i]
+        w.daily[w.queue.day, i] = w.counts[i]
     for i in range(w.flows.shape[0]):
-        w.daily[w.calendar.day, DEAD + i] = w.flows[i]
+        w.daily[w.queue.day, DEAD + i] = w.flows[i]
         w.flows[i] = 0
 
 
@@ -83,13 +86,13 @@ cdef int run_day(World w) except -1 nogil:
     make_todays_offers(w)
     plan_imports(w)
     slice_day(w)
-    for number in range(w.calendar.n_slices):
+    for number in range(w.queue.n_slices):
         open_slice(w, number)
-        while next_event(&w.calendar, &event):
+        while next_event(&w.queue, &event):
             look_ahead(w)
             handle(w, &event)
-    w.calendar.is_open = False
-    w.calendar.day += 1
+    w.queue.is_open = False
+    w.queue.day += 1
     record_day(w)
     return 0
 
@@ -98,7 +101,7 @@ cdef class Engine(World):
     """A subclass assigns every array and provides `grow(table)`. Arguments are trusted to be in range."""
 
     def __dealloc__(self):
-        free_calendar(&self.calendar)
+        free_queue(&self.queue)
         free(self.spent)
         free(self.picked)
         free(self.ranked)
@@ -107,12 +110,12 @@ cdef class Engine(World):
 
     @property
     def day(self):
-        return self.calendar.day
+        return self.queue.day
 
     @property
     def interrupted(self):
         """Whether an error stopped a day halfway."""
-        return self.calendar.is_open
+        return self.queue.is_open
 
     def shuffled(self):
         """The first people's numbers in random order."""
@@ -149,7 +152,7 @@ cdef class Engine(World):
                 add_person(self, p, 0)
             if self.has_places:
                 form_households(self)
-            form_groups(self, school_year_start)
+            form_venues(self, school_year_start)
 
     def replay(self, const uint8_t[::1] recovered, const uint8_t[::1] missed):
         """Give everyone their starting immunity. Those who `missed` get no past dose."""
@@ -163,21 +166,21 @@ cdef class Engine(World):
 
     def begin_year(self, int64_t end_day):
         """Renew the ties, unless this is the first year, and queue the slow events up to `end_day`."""
-        self.year_start, self.year_end = self.calendar.day, end_day
+        self.year_start, self.year_end = self.queue.day, end_day
         with nogil:
-            if self.calendar.day > 0:
+            if self.queue.day > 0:
                 self.year += 1
                 if self.counts[<int> DEAD]:
                     drop_dead(self)
                 if self.has_homes:
                     renew_households(self, self.year_start)
-                form_groups(self, self.year_start)
+                form_venues(self, self.year_start)
             plan_year(self)
 
     def advance(self, int64_t until_day):
         """Run whole days, within the year that has begun."""
         with nogil:
-            while self.calendar.day < until_day:
+            while self.queue.day < until_day:
                 run_day(self)
 
     def record(self):
@@ -187,40 +190,40 @@ cdef class Engine(World):
         cdef int32_t p
         for p in people:
             if self.state[p] != DEAD:
-                vaccinate(self, p, reason, self.calendar.day)
+                vaccinate(self, p, reason, self.queue.day)
 
     def infect(self, const int32_t[::1] people, int layer):
         cdef int32_t p
         for p in people:
-            if self.state[p] <= PROTECTED:
-                infect(self, p, -1, layer, self.calendar.day)
+            if is_at_risk(self.state[p]):
+                infect(self, p, -1, layer, self.queue.day)
 
     def confine(self, const int32_t[::1] people, const double[::1] until_day):
         cdef int64_t i
         for i in range(people.shape[0]):
             if self.state[people[i]] != DEAD:
-                confine(self, people[i], until_day[i], self.calendar.day)
+                confine(self, people[i], until_day[i], self.queue.day)
 
     def remove(self, const int32_t[::1] people):
         cdef int32_t p
         for p in people:
             if self.state[p] != DEAD:
-                die(self, p, self.calendar.day)
+                die(self, p, self.queue.day)
 
     def set_titres(self, const int32_t[::1] people, const double[::1] titres):
         cdef int64_t i
         for i in range(people.shape[0]):
             if self.state[people[i]] != DEAD:
-                assign_titre(self, people[i], titres[i], self.calendar.day)
+                assign_titre(self, people[i], titres[i], self.queue.day)
 
     def titre(self, int32_t person):
-        return titre_at(self, person, self.calendar.day)
+        return titre_at(self, person, self.queue.day)
 
     def titres(self, const int32_t[::1] people):
         cdef double[::1] out = np.empty(people.shape[0])
         cdef int64_t i, n = people.shape[0]
         for i in prange(n, nogil=True, num_threads=threads_for(self, n)):
-            out[i] = titre_at(self, people[i], self.calendar.day)
+            out[i] = titre_at(self, people[i], self.queue.day)
         return out.base
 
     def own_response(self, int32_t person, int64_t earlier_doses):
@@ -229,7 +232,7 @@ cdef class Engine(World):
 
     def next_review_day(self, int32_t person):
         """When the policy next tests or boosts someone, if nothing else happens to them; else None."""
-        cdef int64_t review = next_review(self, person, self.calendar.day, LAST_DAY)
+        cdef int64_t review = next_review(self, person, self.queue.day, LAST_DAY)
         return self.birth_day[person] + self.policy_age[review] if review >= 0 else None
 
     def draws(self, const int32_t[::1] people, int purpose, uint64_t number):
@@ -272,20 +275,20 @@ cdef class Engine(World):
         return np.repeat(people, counts), targets.base, weights.base
 
     def waiting_events(self):
-        cdef uint8_t[::1] raw = np.empty(copy_events(&self.calendar, NULL) * sizeof(Event), np.uint8)
+        cdef uint8_t[::1] raw = np.empty(copy_events(&self.queue, NULL) * sizeof(Event), np.uint8)
         if raw.shape[0]:
-            copy_events(&self.calendar, <Event*> &raw[0])
+            copy_events(&self.queue, <Event*> &raw[0])
         return raw.base.view(EVENT_DTYPE)
 
     def resume(self, int64_t day, const Event[::1] events):
         """Set the clock of a new engine and refill its queue."""
         cdef int64_t i
         cdef Event e
-        self.calendar.day = day
+        self.queue.day = day
         reserve_bits(self, self.n_people)
         for i in range(self.n_people):
-            if self.state[i] > PROTECTED:
+            if not is_at_risk(self.state[i]):
                 flip_spent(self, i)
         for i in range(events.shape[0]):
             e = events[i]
-            schedule(&self.calendar, e.day, e.kind, e.person, e.other, e.number, e.layer)
+            schedule(&self.queue, e.day, e.kind, e.person, e.other, e.number, e.layer)

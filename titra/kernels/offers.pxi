@@ -39,7 +39,7 @@ cdef inline double due_day(World w, int64_t p, int64_t offer) noexcept nogil:
 
 cdef inline int make_offer(World w, int64_t p, int64_t offer) except -1 nogil:
     if w.state[p] != DEAD and accepts(w, p, offer):
-        schedule(&w.calendar, due_day(w, p, offer), DOSE, p, -1, w.offer_dose[offer], 0)
+        schedule(&w.queue, due_day(w, p, offer), DOSE, p, -1, w.offer_dose[offer], 0)
     return 0
 
 
@@ -47,8 +47,8 @@ cdef int make_todays_offers(World w) except -1 nogil:
     cdef int64_t offer, region, i, first
     cdef double born_from, born_below
     for offer in range(w.offer_age.shape[0]):
-        born_from = w.calendar.day - w.offer_age[offer]
-        born_below = (w.calendar.day + 1) - w.offer_age[offer]
+        born_from = w.queue.day - w.offer_age[offer]
+        born_below = (w.queue.day + 1) - w.offer_age[offer]
         if born_below <= w.offer_born_from[offer] or born_from >= w.offer_born_below[offer]:
             continue
         for region in range(w.n_regions):
@@ -63,7 +63,7 @@ cdef int make_newborn_offers(World w, int64_t p) except -1 nogil:
     """Offers due on the day of birth, which today's pass over the roster came too early for."""
     cdef int64_t offer
     for offer in range(w.offer_age.shape[0]):
-        if w.birth_day[p] < (w.calendar.day + 1) - w.offer_age[offer]:
+        if w.birth_day[p] < (w.queue.day + 1) - w.offer_age[offer]:
             make_offer(w, p, offer)
     return 0
 

@@ -9,12 +9,12 @@ from titra.kernels.draws cimport uniform
 cdef void find_bands(World w) noexcept nogil:
     """Band b of a region holds the roster positions from band_end[b + 1] up to band_end[b]."""
     cdef int64_t region, band
-    w.band_stamp = w.calendar.day + 1
+    w.band_stamp = w.queue.day + 1
     for region in range(w.n_regions):
         w.band_end[region, 0] = w.roster_at_dawn[region]
         for band in range(1, w.band_age.shape[0]):
             w.band_end[region, band] = min(
-                born_before(w, region, w.calendar.day - w.band_age[band], w.band_end[region, band]),
+                born_before(w, region, w.queue.day - w.band_age[band], w.band_end[region, band]),
                 w.roster_at_dawn[region],
             )
 
@@ -22,7 +22,7 @@ cdef void find_bands(World w) noexcept nogil:
 cdef void sum_bands(World w, int layer, int64_t own) noexcept nogil:
     cdef int64_t region, band, places
     cdef double total
-    if w.band_stamp != w.calendar.day + 1:
+    if w.band_stamp != w.queue.day + 1:
         find_bands(w)
     for region in range(w.n_regions):
         total = 0
@@ -35,10 +35,10 @@ cdef void sum_bands(World w, int layer, int64_t own) noexcept nogil:
 cdef void sum_regions(World w, int layer, int64_t own, int64_t home) noexcept nogil:
     cdef int64_t region, everyone = 0, row = layer * w.band_age.shape[0] + own
     cdef double total = 0, reach
-    if w.pool_stamp[row, w.n_regions] != w.calendar.day + 1:
-        w.pool_stamp[row, w.n_regions] = w.calendar.day + 1
+    if w.pool_stamp[row, w.n_regions] != w.queue.day + 1:
+        w.pool_stamp[row, w.n_regions] = w.queue.day + 1
         sum_bands(w, layer, own)
-    w.pool_stamp[row, home] = w.calendar.day + 1
+    w.pool_stamp[row, home] = w.queue.day + 1
     for region in range(w.n_regions):
         everyone += w.living_at_dawn[region]
     for region in range(w.n_regions):
@@ -53,8 +53,8 @@ cdef inline int64_t prepare_pool(World w, int layer, int64_t p, int64_t home) no
     """Make today's sums for someone, and return their age band."""
     cdef int64_t n_bands = w.band_age.shape[0], own = 0
     if n_bands > 1:
-        own = count_below(&w.band_age[1], n_bands - 1, w.calendar.day - w.birth_day[p])
-    if w.pool_stamp[layer * n_bands + own, home] != w.calendar.day + 1:
+        own = count_below(&w.band_age[1], n_bands - 1, w.queue.day - w.birth_day[p])
+    if w.pool_stamp[layer * n_bands + own, home] != w.queue.day + 1:
         sum_regions(w, layer, own, home)
     return own
 

@@ -47,7 +47,7 @@ cdef inline bint follows_policy(World w, int64_t p) noexcept nogil:
     return (
         w.policy_age.shape[0] > 0
         and w.doses[p] > 0
-        and w.state[p] <= PROTECTED
+        and is_at_risk(w.state[p])
         and (w.policy_uptake == 1 or uniform(person_key(w, p), FOR_BOOSTER) < w.policy_uptake)
     )
 
@@ -81,7 +81,7 @@ cdef int64_t next_review(World w, int64_t p, double t, double until) noexcept no
 cdef inline int plan_review(World w, int64_t p, double t) except -1 nogil:
     cdef int64_t review = next_review(w, p, t, w.year_end)
     if review >= 0:
-        schedule(&w.calendar, max(w.birth_day[p] + w.policy_age[review], t), REVIEW, p, -1, review, 0)
+        schedule(&w.queue, max(w.birth_day[p] + w.policy_age[review], t), REVIEW, p, -1, review, 0)
     return 0
 
 

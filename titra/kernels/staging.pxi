@@ -29,7 +29,7 @@ cdef void pick_pool_targets(World w, Chunk* chunk) noexcept nogil:
 cdef int sift(World w, Chunk* chunk) except -1 nogil:
     """Spare the sort what needs no order: contacts with the immune for life, and recoveries into it."""
     cdef int32_t recovering[CHUNK_EVENTS]
-    cdef int32_t cells[CHUNK_EVENTS]
+    cdef int32_t tally_rows[CHUNK_EVENTS]
     cdef bint keep[CHUNK_EVENTS]
     cdef int64_t i, kept = 0, n_recovering = 0
     cdef int32_t target
@@ -38,7 +38,7 @@ cdef int sift(World w, Chunk* chunk) except -1 nogil:
     for i in range(chunk.count):
         prefetch(&w.spent[max(chunk.events[i].other, 0) >> 3])
         recovering[n_recovering] = chunk.events[i].person
-        cells[n_recovering] = chunk.events[i].number
+        tally_rows[n_recovering] = chunk.events[i].number
         n_recovering += chunk.events[i].kind == early_kind
     for i in range(n_recovering):
         prefetch(&w.state[recovering[i]])
@@ -51,7 +51,7 @@ cdef int sift(World w, Chunk* chunk) except -1 nogil:
     chunk.count = kept
     for i in range(n_recovering):
         if w.state[recovering[i]] != DEAD:
-            move(w, recovering[i], cells[i], RECOVERED, w.calendar.day)
+            move(w, recovering[i], tally_rows[i], RECOVERED, w.queue.day)
     return 0
 
 
@@ -64,29 +64,29 @@ cdef inline int prepare(World w, Chunk* chunk) except -1 nogil:
 
 
 cdef int slice_day(World w) except -1 nogil:
-    cdef Calendar* c = &w.calendar
-    cdef Bucket today = open_day(c)
+    cdef Queue* q = &w.queue
+    cdef Bucket today = open_day(q)
     cdef Chunk* chunk = chunks_of(today)
-    if c.n_slices == 1:
-        c.slices[0] = today
+    if q.n_slices == 1:
+        q.slices[0] = today
         return 0
     while chunk != NULL:
         prepare(w, chunk)
-        file_in_slices(c, chunk)
-        chunk = recycle(c, chunk)
+        file_in_slices(q, chunk)
+        chunk = recycle(q, chunk)
     return 0
 
 
 cdef int open_slice(World w, int64_t number) except -1 nogil:
-    cdef Calendar* c = &w.calendar
-    cdef Chunk* chunk = chunks_of(take(&c.slices[number]))
-    c.slice = number
+    cdef Queue* q = &w.queue
+    cdef Chunk* chunk = chunks_of(take(&q.slices[number]))
+    q.slice = number
     while chunk != NULL:
         prepare(w, chunk)
-        gather(c, chunk)
-        chunk = recycle(c, chunk)
-    sort_gathered(c)
-    c.prefetched = -BURST
+        gather(q, chunk)
+        chunk = recycle(q, chunk)
+    sort_gathered(q)
+    q.prefetched = -BURST
     return 0
 
 
@@ -109,14 +109,14 @@ cdef inline void prefetch_edges(World w, const Event* event) noexcept nogil:
 
 
 cdef inline void look_ahead(World w) noexcept nogil:
-    cdef Calendar* c = &w.calendar
+    cdef Queue* q = &w.queue
     cdef int64_t i
-    while c.prefetched < min(c.cursor + 4, c.n_ordered):
-        for i in range(c.prefetched + BURST, min(c.prefetched + 2 * BURST, c.n_ordered)):
-            prefetch_subject(w, &c.ordered[i])
-        for i in range(max(c.prefetched, 0), min(c.prefetched + BURST, c.n_ordered)):
-            prefetch_edges(w, &c.ordered[i])
-        c.prefetched += BURST
-    if c.n_heap and c.heap[0].day != c.prefetched_day:
-        c.prefetched_day = c.heap[0].day
-        prefetch_edges(w, c.heap)
+    while q.prefetched < min(q.cursor + 4, q.n_ordered):
+        for i in range(q.prefetched + BURST, min(q.prefetched + 2 * BURST, q.n_ordered)):
+            prefetch_subject(w, &q.ordered[i])
+        for i in range(max(q.prefetched, 0), min(q.prefetched + BURST, q.n_ordered)):
+            prefetch_edges(w, &q.ordered[i])
+        q.prefetched += BURST
+    if q.n_heap and q.heap[0].day != q.prefetched_day:
+        q.prefetched_day = q.heap[0].day
+        prefetch_edges(w, q.heap)

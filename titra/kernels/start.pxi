@@ -7,10 +7,6 @@ from titra.kernels.draws cimport subkey, uniform
 from titra.kernels.memory cimport prefetch
 
 
-cdef inline uint64_t shared_key(World w, int purpose, uint64_t number) noexcept nogil:
-    return subkey(subkey(~w.seed, purpose), number)
-
-
 cdef void fill_shuffled(int32_t[::1] order, uint64_t key) noexcept nogil:
     """The numbers from 0 up in random order, by the method of Fisher and Yates."""
     cdef int64_t places[16]

@@ -51,13 +51,13 @@ cdef inline double layer_contacts_per_day(World w, int layer, int64_t p) noexcep
         return edge_weight_total(w, p)
     if layer == ADDED_TIES:
         return w.tie_count[p] * w.mean_weight
-    return w.contacts_per_day[layer] if layer == HOUSEHOLD or in_group(w, p, layer) else 0
+    return w.contacts_per_day[layer] if layer == HOUSEHOLD or in_venue(w, p, layer) else 0
 
 
 cdef inline bint is_safe_today(World w, int64_t p) noexcept nogil:
     if w.state[p] != PROTECTED:
-        return w.state[p] > PROTECTED
-    return not w.boost_chance and susceptibility(w, titre_at(w, p, w.calendar.day + 1)) == 0
+        return not is_at_risk(w.state[p])
+    return not w.boost_chance and susceptibility(w, titre_at(w, p, w.queue.day + 1)) == 0
 
 
 cdef bint is_futile(World w, int32_t p, int layer) except -1 nogil:
@@ -91,8 +91,8 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
         return too_many_contacts()
     if first and first % (8 * SWEEP_CONTACTS) < SWEEP_CONTACTS and rate > <int> EXTREME_PER_DAY:
         if is_futile(w, p, layer):
-            t = (w.calendar.day + 1) + 1e-9
-            return schedule(&w.calendar, t, SWEEP, p, -1, first, layer) if t < recovery else 0
+            t = (w.queue.day + 1) + 1e-9
+            return schedule(&w.queue, t, SWEEP, p, -1, first, layer) if t < recovery else 0
     if layer == GRAPH and w.has_graph:
         return sweep_edges(w, p, layer_key, first, t, -1)
     cdef double until = min(recovery, t + SWEEP_DAYS), mean_gap = 1 / rate
@@ -102,10 +102,10 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
         t -= log(to_unit(key)) * mean_gap
         if not t < until:
             # The process has no memory, so it starts afresh at the end of the window.
-            return schedule(&w.calendar, until, SWEEP, p, -1, number + 1, layer) if until < recovery else 0
+            return schedule(&w.queue, until, SWEEP, p, -1, number + 1, layer) if until < recovery else 0
         if steady or is_strong_enough(w, row, key, t):
-            schedule(&w.calendar, t, CONTACT, p, -1, number, layer)
-    return schedule(&w.calendar, t, SWEEP, p, -1, first + SWEEP_CONTACTS, layer)
+            schedule(&w.queue, t, CONTACT, p, -1, number, layer)
+    return schedule(&w.queue, t, SWEEP, p, -1, first + SWEEP_CONTACTS, layer)
 
 
 cdef inline int sweep_edges(
@@ -135,13 +135,13 @@ cdef inline int sweep_edges(
         if reopened < 0:
             n_kept += keep_all | (not is_spent(w, targets[i]))
         else:
-            n_kept += targets[i] == reopened and days[i] > w.calendar.day
+            n_kept += targets[i] == reopened and days[i] > w.queue.day
     for j in range(n_kept):
         i = kept[j]
         if steady or is_strong_enough(w, row, subkey(layer_key, first + i), days[i]):
-            schedule(&w.calendar, days[i], CONTACT, p, targets[i], first + i, GRAPH)
+            schedule(&w.queue, days[i], CONTACT, p, targets[i], first + i, GRAPH)
     if n == SWEEP_CONTACTS and reopened < 0:
-        schedule(&w.calendar, t, SWEEP, p, -1, first + SWEEP_CONTACTS, GRAPH)
+        schedule(&w.queue, t, SWEEP, p, -1, first + SWEEP_CONTACTS, GRAPH)
     return 0
 
 

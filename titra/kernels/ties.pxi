@@ -38,12 +38,12 @@ cdef int64_t list_ties(World w, int32_t p, int layer) except -1 nogil:
             other = w.next_at_home[other]
             w.picked[i] = other
             w.positions[i] = w.contacts_per_day[layer] / n
-    elif layer != COMMUNITY and in_group(w, p, layer):
-        first, last = w.group_start[w.group[p] - 1], w.group_start[w.group[p]]
+    elif layer != COMMUNITY and in_venue(w, p, layer):
+        first, last = w.venue_start[w.venue[p] - 1], w.venue_start[w.venue[p]]
         n = last - first
         reserve_scratch(w, n)
         for i in range(n):
-            w.picked[i] = w.group_members[first + i]
+            w.picked[i] = w.venue_members[first + i]
             w.positions[i] = w.contacts_per_day[layer] / max(n - 1, 1)
     last = 0
     for i in range(n):

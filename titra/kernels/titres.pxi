@@ -65,7 +65,7 @@ cdef int plan_lapse(World w, int64_t p, double t) except -1 nogil:
         lapse = min(lapse, w.expiry_day[p])
     w.lapse_day[p] = max(lapse, t)
     if w.lapse_day[p] <= w.year_end:
-        schedule(&w.calendar, w.lapse_day[p], LAPSE, p, -1, 0, 0)
+        schedule(&w.queue, w.lapse_day[p], LAPSE, p, -1, 0, 0)
     return 0
 
 
@@ -105,8 +105,8 @@ cdef int assign_titre(World w, int64_t p, double titre, double t) except -1 nogi
         if w.lifelong:
             restore_contacts(w, p)
     set_peak(w, p, titre, waning_rate(w, p, max(w.doses[p] - 1, 0)), t)
-    set_expiry(w, p, w.vaccine_lasts_days, subkey(stream(w, p, FOR_EXPIRY), w.calendar.day), t)
-    return settle(w, p, t) if w.state[p] <= PROTECTED else 0
+    set_expiry(w, p, w.vaccine_lasts_days, subkey(stream(w, p, FOR_EXPIRY), w.queue.day), t)
+    return settle(w, p, t) if is_at_risk(w.state[p]) else 0
 
 
 cdef bint take_dose(World w, int64_t p, double failure, double t) noexcept nogil:
@@ -147,7 +147,7 @@ cdef int boost_naturally(World w, int64_t p, double titre, double t) except -1 n
     if w.flags[p] & IMMUNISED and titre < w.boost_titre:
         set_peak(w, p, w.boost_titre, w.loss_per_day[p], t)
         if (w.vaccine_lasts_days or w.recovery_lasts_days) and w.expiry_day[p] <= t:
-            set_expiry(w, p, w.vaccine_lasts_days, subkey(stream(w, p, FOR_EXPIRY), w.calendar.day), t)
+            set_expiry(w, p, w.vaccine_lasts_days, subkey(stream(w, p, FOR_EXPIRY), w.queue.day), t)
         settle(w, p, t)
     return 0
 

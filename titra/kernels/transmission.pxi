@@ -29,8 +29,8 @@ cdef inline uint64_t case_key(World w, int64_t p) noexcept nogil:
 
 cdef inline void prefetch_person(World w, int32_t p) noexcept nogil:
     """Ask early for what infecting someone reads."""
-    prefetch(&w.cell[p])
-    prefetch(&w.cell[p + 1])
+    prefetch(&w.tally_row[p])
+    prefetch(&w.tally_row[p + 1])
 
 
 cdef int infect(World w, int32_t p, int32_t infector, int layer, double t) except -1 nogil:
@@ -58,20 +58,20 @@ cdef int infect(World w, int32_t p, int32_t infector, int layer, double t) excep
         w.case_doses[row] = w.doses[p]
         w.case_waned[row] = w.flags[p] & IMMUNISED
     set_state(w, p, INFECTIOUS if onset == t else EXPOSED, t)
-    if onset == t and w.calendar.is_open:
+    if onset == t and w.queue.is_open:
         return begin_infectious(w, p, key, t)
     # Between days the sweep waits, so that it sees whatever else the user does first.
-    return schedule(&w.calendar, onset, ONSET, p, -1, 0, 0)
+    return schedule(&w.queue, onset, ONSET, p, -1, 0, 0)
 
 
 cdef int begin_infectious(World w, int32_t p, uint64_t key, double t) except -1 nogil:
     cdef double recovery = w.case_recovery_day[w.latest_case[p] - 1], found
     cdef int layer
-    schedule(&w.calendar, recovery, RECOVER, p, -1, w.cell[p], 0)
+    schedule(&w.queue, recovery, RECOVER, p, -1, w.tally_row[p], 0)
     if w.detected_share and uniform(key, FOUND) < w.detected_share:
         found = t + gamma_days(key, FOUND_AFTER, w.detection_days, w.detection_shape)
         if found < recovery:
-            schedule(&w.calendar, found, DETECT, p, -1, 0, 0)
+            schedule(&w.queue, found, DETECT, p, -1, 0, 0)
     for layer in range(ADDED_TIES + 1):
         if w.has_layer[layer]:
             sweep(w, p, key, layer, 0, t)
@@ -96,14 +96,14 @@ cdef int32_t pick_target(World w, int32_t p, int layer, uint64_t key) noexcept n
         for _step in range(pick(u, w.tie_count[p])):
             first = w.tie_next[first - 1]
         return w.tie_target[first - 1]
-    if (layer != SCHOOL and layer != WORK) or not in_group(w, p, layer):
+    if (layer != SCHOOL and layer != WORK) or not in_venue(w, p, layer):
         return -1
-    first = w.group_start[w.group[p] - 1]
-    others = w.group_start[w.group[p]] - first - 1
+    first = w.venue_start[w.venue[p] - 1]
+    others = w.venue_start[w.venue[p]] - first - 1
     if others < 1:
         return -1
-    target = w.group_members[first + pick(u, others)]
-    return target if target != p else w.group_members[first + others]
+    target = w.venue_members[first + pick(u, others)]
+    return target if target != p else w.venue_members[first + others]
 
 
 cdef inline uint64_t contact_key(World w, const Event* event) noexcept nogil:
@@ -130,15 +130,15 @@ cdef inline int on_contact(World w, const Event* event) except -1 nogil:
     w.last_contact = event[0]
     if w.counts[<int> DEAD] and w.state[p] == DEAD:
         return 0
-    if event.layer == SCHOOL and not w.in_term[w.calendar.day - w.year_start]:
+    if event.layer == SCHOOL and not w.in_term[w.queue.day - w.year_start]:
         return 0
     if target < 0:
         target = pick_target(w, p, event.layer, contact_key(w, event))
-    if target < 0 or w.state[target] > PROTECTED:
+    if target < 0 or not is_at_risk(w.state[target]):
         return 0
     if (w.restricted or w.n_confined) and is_prevented(w, event, target):
         return 0
-    w.tally[w.cell[target], <int> EXPOSURES] += 1
+    w.tally[w.tally_row[target], <int> EXPOSURES] += 1
     cdef double titre = titre_at(w, target, event.day), chance = susceptibility(w, titre), draw = 0
     if 0 < chance < 1:
         if w.all_or_nothing:
@@ -157,15 +157,15 @@ cdef int confine(World w, int32_t p, double until, double t) except -1 nogil:
         return 0
     if not w.confined_until[p]:
         w.n_confined += 1
-        count(w, ISOLATION_DAYS, w.calendar.day + 1 - t if w.calendar.is_open else 0)
+        count(w, ISOLATION_DAYS, w.queue.day + 1 - t if w.queue.is_open else 0)
     w.confined_until[p] = until
-    return schedule(&w.calendar, until, RELEASE, p, -1, 0, 0)
+    return schedule(&w.queue, until, RELEASE, p, -1, 0, 0)
 
 
 cdef void release(World w, int32_t p, double t) noexcept nogil:
     w.confined_until[p] = 0
     w.n_confined -= 1
-    count(w, ISOLATION_DAYS, t - (w.calendar.day + 1) if w.calendar.is_open else 0)
+    count(w, ISOLATION_DAYS, t - (w.queue.day + 1) if w.queue.is_open else 0)
 
 
 cdef int on_detection(World w, int32_t p, double t) except -1 nogil:
@@ -181,17 +181,17 @@ cdef int on_detection(World w, int32_t p, double t) except -1 nogil:
 
 
 cdef inline uint64_t todays_import_key(World w) noexcept nogil:
-    return subkey(subkey(~w.seed, FOR_IMPORT), w.calendar.day)
+    return shared_key(w, FOR_IMPORT, w.queue.day)
 
 
 cdef int plan_imports(World w) except -1 nogil:
-    cdef double rate = w.imports_per_day[w.calendar.day - w.year_start], elapsed = 0
+    cdef double rate = w.imports_per_day[w.queue.day - w.year_start], elapsed = 0
     cdef int64_t number = 0
     while rate > 0:
         elapsed += exponential(todays_import_key(w), number) / rate
         if elapsed >= 1:
             break
-        schedule(&w.calendar, w.calendar.day + elapsed, IMPORT, 0, -1, number, 0)
+        schedule(&w.queue, w.queue.day + elapsed, IMPORT, 0, -1, number, 0)
         number += 1
     return 0
 
@@ -199,20 +199,20 @@ cdef int plan_imports(World w) except -1 nogil:
 cdef int on_import(World w, int64_t number, double t) except -1 nogil:
     """Expose random people abroad until one is susceptible."""
     cdef uint64_t key = subkey(todays_import_key(w), number)
-    cdef int64_t region = -1, size = w.n_people, cell, attempt
+    cdef int64_t region = -1, size = w.n_people, cohort, attempt
     cdef double susceptible = w.counts[<int> SUSCEPTIBLE]
     cdef int32_t p
     if w.import_shares.shape[0]:
         region = pick_weighted(&w.import_shares[0], w.n_regions, uniform(key, 0))
         size = w.roster_count[region]
         susceptible = 0
-        for cell in range(w.tally.shape[0] // w.n_regions):
-            susceptible += w.tally[cell * w.n_regions + region, <int> SUSCEPTIBLE]
+        for cohort in range(w.tally.shape[0] // w.n_regions):
+            susceptible += w.tally[cohort * w.n_regions + region, <int> SUSCEPTIBLE]
     for attempt in range(1, 40 * size + 1 if susceptible > 0 else 0):
         p = pick(uniform(key, attempt), size)
         if region >= 0:
             p = listed(w, region, p)
-        w.tally[w.cell[p], <int> EXPOSURES] += w.state[p] <= PROTECTED
+        w.tally[w.tally_row[p], <int> EXPOSURES] += is_at_risk(w.state[p])
         if w.state[p] == SUSCEPTIBLE:
             return infect(w, p, -1, ABROAD, t)
     return 0

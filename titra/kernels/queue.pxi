@@ -1,4 +1,4 @@
-# The calendar queue. Events wait unsorted in a bucket per day. A busy day is cut into slices that fit the
+# The event queue. Events wait unsorted in a bucket per day. A busy day is cut into slices that fit the
 # cache. A slice is sorted when it opens, and what it adds to itself goes through a heap.
 # Day d holds the times (d, d + 1].
 
@@ -47,7 +47,7 @@ cdef struct Bucket:  # all its chunks are full but the first, whose count is kep
     int32_t room
     int32_t n_chunks
 
-cdef struct Calendar:
+cdef struct Queue:
     Bucket* buckets
     int64_t n_buckets
     Chunk* spare
@@ -105,30 +105,30 @@ cdef int compare_events(const void* a, const void* b) noexcept nogil:
     return earlier(<const Event*> b, <const Event*> a) - earlier(<const Event*> a, <const Event*> b)
 
 
-cdef int heap_push(Calendar* c, Event event) except -1 nogil:
-    cdef int64_t hole = c.n_heap
-    reserve(<void**> &c.heap, &c.heap_room, hole + 1, sizeof(Event))
-    c.n_heap += 1
-    while hole > 0 and earlier(&event, &c.heap[(hole - 1) >> 1]):
-        c.heap[hole] = c.heap[(hole - 1) >> 1]
+cdef int heap_push(Queue* q, Event event) except -1 nogil:
+    cdef int64_t hole = q.n_heap
+    reserve(<void**> &q.heap, &q.heap_room, hole + 1, sizeof(Event))
+    q.n_heap += 1
+    while hole > 0 and earlier(&event, &q.heap[(hole - 1) >> 1]):
+        q.heap[hole] = q.heap[(hole - 1) >> 1]
         hole = (hole - 1) >> 1
-    c.heap[hole] = event
+    q.heap[hole] = event
     return 0
 
 
-cdef inline void heap_pop(Calendar* c) noexcept nogil:
+cdef inline void heap_pop(Queue* q) noexcept nogil:
     cdef int64_t hole = 0, child = 1
-    c.n_heap -= 1
-    cdef Event last = c.heap[c.n_heap]
-    while child < c.n_heap:
+    q.n_heap -= 1
+    cdef Event last = q.heap[q.n_heap]
+    while child < q.n_heap:
         # Reading one past the end is safe: `last` is still there.
-        child += earlier(&c.heap[child + 1], &c.heap[child])
-        if not earlier(&c.heap[child], &last):
+        child += earlier(&q.heap[child + 1], &q.heap[child])
+        if not earlier(&q.heap[child], &last):
             break
-        c.heap[hole] = c.heap[child]
+        q.heap[hole] = q.heap[child]
         hole = child
         child = 2 * hole + 1
-    c.heap[hole] = last
+    q.heap[hole] = last
 
 
 cdef inline void prefetch_chunk(const Chunk* chunk) noexcept nogil:
@@ -137,41 +137,41 @@ cdef inline void prefetch_chunk(const Chunk* chunk) noexcept nogil:
         prefetch(<const char*> chunk + 64 * line)
 
 
-cdef int add_slab(Calendar* c) except -1 nogil:
-    cdef int64_t room = min(max(4 * c.slab_room, 64), 16_384)
+cdef int add_slab(Queue* q) except -1 nogil:
+    cdef int64_t room = min(max(4 * q.slab_room, 64), 16_384)
     cdef Chunk* slab = <Chunk*> malloc(room * sizeof(Chunk))
     if slab == NULL:
         return out_of_memory()
     prefer_huge_pages(slab, room * sizeof(Chunk))
-    slab.next = c.slab
-    c.slab, c.slab_used, c.slab_room = slab, 1, room
+    slab.next = q.slab
+    q.slab, q.slab_used, q.slab_room = slab, 1, room
     return 0
 
 
-cdef int add_chunk(Calendar* c, Bucket* bucket) except -1 nogil:
-    cdef Chunk* chunk = c.spare
+cdef int add_chunk(Queue* q, Bucket* bucket) except -1 nogil:
+    cdef Chunk* chunk = q.spare
     if chunk != NULL:
-        c.spare = chunk.next
+        q.spare = chunk.next
     else:
-        if c.slab_used == c.slab_room:
-            add_slab(c)
-        chunk = c.slab + c.slab_used
-        c.slab_used += 1
+        if q.slab_used == q.slab_room:
+            add_slab(q)
+        chunk = q.slab + q.slab_used
+        q.slab_used += 1
     if bucket.first != NULL:
         bucket.first.count = CHUNK_EVENTS
     chunk.next = bucket.first
     bucket[0] = Bucket(chunk, CHUNK_EVENTS, bucket.n_chunks + 1)
-    if c.spare != NULL:
-        prefetch_chunk(c.spare)
-    elif c.slab_used < c.slab_room:
-        prefetch_chunk(c.slab + c.slab_used)
+    if q.spare != NULL:
+        prefetch_chunk(q.spare)
+    elif q.slab_used < q.slab_room:
+        prefetch_chunk(q.slab + q.slab_used)
     return 0
 
 
-cdef inline Event* append(Calendar* c, Bucket* bucket) except NULL nogil:
+cdef inline Event* append(Queue* q, Bucket* bucket) except NULL nogil:
     """Room for one more event."""
     if not bucket.room:
-        add_chunk(c, bucket)
+        add_chunk(q, bucket)
     bucket.room -= 1
     return &bucket.first.events[CHUNK_EVENTS - 1 - bucket.room]
 
@@ -188,36 +188,36 @@ cdef inline Bucket take(Bucket* bucket) noexcept nogil:
     return taken
 
 
-cdef int add_buckets(Calendar* c, int64_t day) except -1 nogil:
-    cdef int64_t known = c.n_buckets
-    reserve(<void**> &c.buckets, &c.n_buckets, day + 1, sizeof(Bucket))
-    memset(c.buckets + known, 0, (c.n_buckets - known) * sizeof(Bucket))
+cdef int add_buckets(Queue* q, int64_t day) except -1 nogil:
+    cdef int64_t known = q.n_buckets
+    reserve(<void**> &q.buckets, &q.n_buckets, day + 1, sizeof(Bucket))
+    memset(q.buckets + known, 0, (q.n_buckets - known) * sizeof(Bucket))
     return 0
 
 
-cdef inline double slices_before(const Calendar* c, double when) noexcept nogil:
-    return max(when - c.day, 0.0) * c.n_slices
+cdef inline double slices_before(const Queue* q, double when) noexcept nogil:
+    return max(when - q.day, 0.0) * q.n_slices
 
 
-cdef inline int64_t slice_of(const Calendar* c, double when) noexcept nogil:
-    return min(<int64_t> slices_before(c, when), c.n_slices - 1)
+cdef inline int64_t slice_of(const Queue* q, double when) noexcept nogil:
+    return min(<int64_t> slices_before(q, when), q.n_slices - 1)
 
 
 cdef inline int schedule(
-    Calendar* c, double when, int kind, int32_t person, int32_t other, uint32_t number, int layer
+    Queue* q, double when, int kind, int32_t person, int32_t other, uint32_t number, int layer
 ) except -1 nogil:
     cdef int64_t day
     cdef Event* event
-    if when <= c.day + 1 and c.is_open:
-        if slice_of(c, when) <= c.slice:
-            return heap_push(c, Event(when, person, other, number, kind, layer))
-        event = append(c, &c.slices[slice_of(c, when)])
+    if when <= q.day + 1 and q.is_open:
+        if slice_of(q, when) <= q.slice:
+            return heap_push(q, Event(when, person, other, number, kind, layer))
+        event = append(q, &q.slices[slice_of(q, when)])
     elif when < LAST_DAY:
         day = <int64_t> when
-        day = max(day - (day == when), c.day)
-        if day >= c.n_buckets:
-            add_buckets(c, day)
-        event = append(c, &c.buckets[day])
+        day = max(day - (day == when), q.day)
+        if day >= q.n_buckets:
+            add_buckets(q, day)
+        event = append(q, &q.buckets[day])
     else:
         return 0
     # Field by field: copying a whole event that has just been written stalls the processor.
@@ -230,93 +230,93 @@ cdef inline int schedule(
     return 0
 
 
-cdef Bucket open_day(Calendar* c) noexcept nogil:
+cdef Bucket open_day(Queue* q) noexcept nogil:
     """Today's events, which the caller must put in slices."""
-    cdef Bucket today = take(&c.buckets[c.day]) if c.day < c.n_buckets else Bucket(NULL, 0, 0)
-    c.is_open = True
-    c.n_slices = min(today.n_chunks // SLICE_CHUNKS + 1, <int> MOST_SLICES)
+    cdef Bucket today = take(&q.buckets[q.day]) if q.day < q.n_buckets else Bucket(NULL, 0, 0)
+    q.is_open = True
+    q.n_slices = min(today.n_chunks // SLICE_CHUNKS + 1, <int> MOST_SLICES)
     return today
 
 
-cdef inline Chunk* recycle(Calendar* c, Chunk* chunk) noexcept nogil:
+cdef inline Chunk* recycle(Queue* q, Chunk* chunk) noexcept nogil:
     """Returns the chunk that followed this one."""
     cdef Chunk* following = chunk.next
-    chunk.next = c.spare
-    c.spare = chunk
+    chunk.next = q.spare
+    q.spare = chunk
     return following
 
 
-cdef int file_in_slices(Calendar* c, const Chunk* chunk) except -1 nogil:
+cdef int file_in_slices(Queue* q, const Chunk* chunk) except -1 nogil:
     cdef int64_t i
     cdef Event* event
     for i in range(chunk.count):
-        event = append(c, &c.slices[slice_of(c, chunk.events[i].day)])
+        event = append(q, &q.slices[slice_of(q, chunk.events[i].day)])
         event[0] = chunk.events[i]
     return 0
 
 
-cdef inline int gather(Calendar* c, const Chunk* chunk) except -1 nogil:
-    reserve(<void**> &c.gathered, &c.gathered_room, c.n_gathered + CHUNK_EVENTS, sizeof(Event))
-    memcpy(c.gathered + c.n_gathered, chunk.events, chunk.count * sizeof(Event))
-    c.n_gathered += chunk.count
+cdef inline int gather(Queue* q, const Chunk* chunk) except -1 nogil:
+    reserve(<void**> &q.gathered, &q.gathered_room, q.n_gathered + CHUNK_EVENTS, sizeof(Event))
+    memcpy(q.gathered + q.n_gathered, chunk.events, chunk.count * sizeof(Event))
+    q.n_gathered += chunk.count
     return 0
 
 
-cdef inline int64_t bin_of(const Calendar* c, double when, int64_t n_bins) noexcept nogil:
-    return <int64_t> ((slices_before(c, when) - c.slice) * (n_bins - 1))
+cdef inline int64_t bin_of(const Queue* q, double when, int64_t n_bins) noexcept nogil:
+    return <int64_t> ((slices_before(q, when) - q.slice) * (n_bins - 1))
 
 
-cdef int sort_gathered(Calendar* c) except -1 nogil:
+cdef int sort_gathered(Queue* q) except -1 nogil:
     """By counting into bins that mostly hold one event or none, then by insertion."""
-    cdef int64_t n = c.n_gathered, n_bins = 2 * n + 1, i, j, first
+    cdef int64_t n = q.n_gathered, n_bins = 2 * n + 1, i, j, first
     cdef Event event
-    c.n_ordered = n
-    c.cursor = c.n_gathered = 0
-    reserve(<void**> &c.ordered, &c.ordered_room, n, sizeof(Event))
-    reserve(<void**> &c.bins, &c.bins_room, n_bins + 1, sizeof(int64_t))
-    memset(c.bins, 0, (n_bins + 1) * sizeof(int64_t))
+    q.n_ordered = n
+    q.cursor = q.n_gathered = 0
+    reserve(<void**> &q.ordered, &q.ordered_room, n, sizeof(Event))
+    reserve(<void**> &q.bins, &q.bins_room, n_bins + 1, sizeof(int64_t))
+    memset(q.bins, 0, (n_bins + 1) * sizeof(int64_t))
     for i in range(n):
-        c.bins[bin_of(c, c.gathered[i].day, n_bins) + 1] += 1
+        q.bins[bin_of(q, q.gathered[i].day, n_bins) + 1] += 1
     for i in range(n_bins):
-        c.bins[i + 1] += c.bins[i]
+        q.bins[i + 1] += q.bins[i]
     for i in range(n):
-        j = bin_of(c, c.gathered[i].day, n_bins)
-        c.ordered[c.bins[j]] = c.gathered[i]
-        c.bins[j] += 1
+        j = bin_of(q, q.gathered[i].day, n_bins)
+        q.ordered[q.bins[j]] = q.gathered[i]
+        q.bins[j] += 1
     first = 0
     for i in range(n_bins):
-        if c.bins[i] - first > 24:  # fixed periods crowd one instant
-            qsort(c.ordered + first, c.bins[i] - first, sizeof(Event), compare_events)
-        first = c.bins[i]
+        if q.bins[i] - first > 24:  # fixed periods crowd one instant
+            qsort(q.ordered + first, q.bins[i] - first, sizeof(Event), compare_events)
+        first = q.bins[i]
     for i in range(1, n):
-        if earlier(&c.ordered[i], &c.ordered[i - 1]):
-            event = c.ordered[i]
+        if earlier(&q.ordered[i], &q.ordered[i - 1]):
+            event = q.ordered[i]
             j = i
-            while j > 0 and earlier(&event, &c.ordered[j - 1]):
-                c.ordered[j] = c.ordered[j - 1]
+            while j > 0 and earlier(&event, &q.ordered[j - 1]):
+                q.ordered[j] = q.ordered[j - 1]
                 j -= 1
-            c.ordered[j] = event
+            q.ordered[j] = event
     return 0
 
 
-cdef inline bint next_event(Calendar* c, Event* event) noexcept nogil:
-    if c.n_heap and (c.cursor == c.n_ordered or earlier(c.heap, &c.ordered[c.cursor])):
-        event[0] = c.heap[0]
-        heap_pop(c)
-    elif c.cursor < c.n_ordered:
-        event[0] = c.ordered[c.cursor]
-        c.cursor += 1
+cdef inline bint next_event(Queue* q, Event* event) noexcept nogil:
+    if q.n_heap and (q.cursor == q.n_ordered or earlier(q.heap, &q.ordered[q.cursor])):
+        event[0] = q.heap[0]
+        heap_pop(q)
+    elif q.cursor < q.n_ordered:
+        event[0] = q.ordered[q.cursor]
+        q.cursor += 1
     else:
         return False
     return True
 
 
-cdef int64_t copy_events(Calendar* c, Event* out) noexcept nogil:
+cdef int64_t copy_events(Queue* q, Event* out) noexcept nogil:
     """Count the waiting events, and copy them unless `out` is NULL."""
     cdef int64_t n = 0, day, i
     cdef Chunk* chunk
-    for day in range(c.n_buckets):
-        chunk = chunks_of(c.buckets[day])
+    for day in range(q.n_buckets):
+        chunk = chunks_of(q.buckets[day])
         while chunk != NULL:
             for i in range(chunk.count if out != NULL else 0):
                 out[n + i] = chunk.events[i]
@@ -325,13 +325,13 @@ cdef int64_t copy_events(Calendar* c, Event* out) noexcept nogil:
     return n
 
 
-cdef void free_calendar(Calendar* c) noexcept nogil:
+cdef void free_queue(Queue* q) noexcept nogil:
     cdef Chunk* slab
-    while c.slab != NULL:
-        slab, c.slab = c.slab, c.slab.next
+    while q.slab != NULL:
+        slab, q.slab = q.slab, q.slab.next
         free(slab)
-    free(c.gathered)
-    free(c.buckets)
-    free(c.ordered)
-    free(c.bins)
-    free(c.heap)
+    free(q.gathered)
+    free(q.buckets)
+    free(q.ordered)
+    free(q.bins)
+    free(q.heap)

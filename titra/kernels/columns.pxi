@@ -1,0 +1,61 @@
+# The tables that grow by rows. Each column is declared here alone: `titra.abm.world` reads its name and type
+# from these classes, and allocates, grows and stores it. Zero always means "none", so that an unused column
+# costs no memory. Each class extends the last only so that `World` has them all without a further pointer.
+
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
+
+
+cdef class PersonColumns:
+    cdef public uint8_t[::1] state, flags
+    cdef public int16_t[::1] region
+    cdef public double[::1] birth_day
+    cdef public uint64_t[::1] newborn_key
+
+    # Infection. The first two are interleaved with `edge_start`, since an infection reads all three.
+    cdef public int32_t[:] tally_row  # that of their birth cohort and region
+    cdef public int32_t[:] latest_case  # from 1
+    cdef public double[::1] confined_until
+
+    # Doses and titres.
+    cdef public int32_t[::1] doses, reviews_done
+    cdef public double[::1] peak_titre, peak_day, loss_per_day, expiry_day
+    cdef public double[::1] lapse_day
+
+    # Households. `mother` counts from 1, and `place` is a point from 0 to 1 within the region.
+    cdef public int32_t[::1] next_at_home, household, mother
+    cdef public float[::1] place
+
+    # Classes and workplaces, from 1. There are never more of them than people, so their lists fit here too.
+    cdef public int32_t[::1] venue, venue_start, venue_members
+
+    # The chain of edges that newborns have added to a graph, from 1.
+    cdef public int32_t[::1] first_tie, tie_count
+
+
+cdef class CaseColumns(PersonColumns):
+    cdef public int32_t[::1] case_person, case_infector, case_doses, case_episode
+    cdef public double[::1] case_day, case_onset_day, case_recovery_day
+    cdef public uint8_t[::1] case_layer, case_waned
+
+
+cdef class DoseColumns(CaseColumns):
+    cdef public int32_t[::1] dose_person
+    cdef public double[::1] dose_day
+    cdef public uint8_t[::1] dose_reason, dose_worked
+
+
+cdef class DetectionColumns(DoseColumns):
+    cdef public int32_t[::1] detection_person
+    cdef public double[::1] detection_day
+
+
+cdef class TieColumns(DetectionColumns):
+    cdef public int32_t[::1] tie_target, tie_next
+
+
+cdef class Counters(TieColumns):
+    """The numbers that change in a run, all of which a checkpoint holds."""
+    cdef public int64_t n_people, n_cases, n_doses, n_detections, n_ties
+    cdef public int64_t n_venues, n_classes, n_confined, live_edges
+    cdef public int64_t year, year_start, year_end
+    cdef public bint any_titre, any_reinfection  # until set, the columns behind them need not be read

@@ -1,0 +1,79 @@
+# What a scenario tells the kernels, by mechanism; `titra.abm.settings` assigns it. Times are in days from
+# the start, ages in days, rates per day and titres in mIU/ml.
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+
+cdef class DiseaseSettings(Counters):
+    cdef public double latent_days, latent_shape, infectious_days, infectious_shape
+    cdef public double ceiling_per_day, rash_after_days, before_rash, after_rash, waned_infectiousness
+    cdef public double season_amplitude, season_peak_day
+    cdef public double detected_share, detection_days, detection_shape
+    cdef public const double[::1] imports_per_day, import_shares
+
+
+cdef class ImmunitySettings(DiseaseSettings):
+    cdef public bint lifelong, all_or_nothing
+    cdef public double none_titre, full_titre, steepness, efficacy, boost_chance, boost_titre
+    cdef public double recovery_titre, recovery_loss_per_day, recovery_lasts_days
+    cdef public double failure, titre_log_sd, waning_log_sd, vaccine_lasts_days
+    cdef public double maternal_transfer, maternal_loss_per_day, blocking_titre
+    cdef public const double[::1] titre_gmt, waning_per_day
+
+
+cdef class OfferSettings(ImmunitySettings):
+    """Routine offers, youngest first. A person accepts when their reluctance is below the limit."""
+    cdef public const double[::1] offer_age, offer_spread, offer_born_from, offer_born_below
+    cdef public const double[::1] offer_edges, offer_failure
+    cdef public const int32_t[::1] offer_dose
+    cdef public const uint8_t[::1] offer_past
+    cdef public const double[:, :, ::1] offer_limit
+    cdef public const double[::1] reluctance_weights, neighbourhood_reluctance
+    cdef public const int64_t[::1] neighbourhood_start
+
+
+cdef class PolicySettings(OfferSettings):
+    cdef public bint policy_tests
+    cdef public double policy_uptake, assay_log_sd
+    cdef public const double[::1] policy_age, policy_log_response, policy_log_waning
+    cdef public const double[:, :, :, ::1] policy_boundary
+    cdef public const double[:, ::1] policy_ceiling
+
+
+cdef class DemographySettings(PolicySettings):
+    """Rates by region and age band."""
+    cdef public bint women_give_birth
+    cdef public const double[::1] death_age, birth_age, mother_age
+    cdef public const double[:, ::1] deaths_per_day, births_per_day, mother_weight
+
+
+cdef class ContactSettings(DemographySettings):
+    """A layer is absent, a pool, or made of lasting ties."""
+    cdef public const uint8_t[::1] has_layer, is_pool, in_term
+    cdef public const double[::1] contacts_per_day
+
+    cdef public bint any_pool
+    cdef public const double[::1] band_age, pool_own_region
+    cdef public const double[:, :, ::1] pool_by_age, pool_between_regions
+
+    cdef public bint has_graph, weighted
+    cdef public const int64_t[:] edge_start
+    cdef public const int32_t[::1] edge_target
+    cdef public const double[::1] edge_weight_sum
+    cdef public double mean_degree, mean_weight
+
+    cdef public bint has_homes, has_places
+    cdef public double leave_home_span_days, couple_share
+    cdef public const double[::1] partner_survival
+
+    cdef public const double[::1] attendance
+    cdef public const double[:, ::1] class_size, commuting_sum
+    cdef public double work_age_from, work_age_below, workplace_size, employment, job_years
+
+
+cdef class MeasureSettings(ContactSettings):
+    """The restrictions in force, by layer and region."""
+    cdef public bint restricted
+    cdef public double[:, ::1] contact_scale
+    cdef public uint8_t[:, ::1] excluded
+    cdef public double[::1] isolation_adherence
