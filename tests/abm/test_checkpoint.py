@@ -103,7 +103,7 @@ def test_bad_files_get_a_message(seed, tmp_path):
         refused("truncated")
     write_archive(path, "checkpoint", 1, header | {"format": 2}, arrays)
     refused("Upgrade")
-    write_archive(path, "checkpoint", 1, header, arrays | {"cell": arrays["cell"] + 10**6})
+    write_archive(path, "checkpoint", 1, header, arrays | {"tally_row": arrays["tally_row"] + 10**6})
     refused("damaged")
     path.write_bytes(whole)
     with zipfile.ZipFile(path, "a") as archive, archive.open("extra.npy", "w") as member:
