@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 STATES = ("susceptible", "protected", "exposed", "infectious", "recovered")
 FLOWS = (
@@ -46,7 +48,30 @@ class Results:
     census: pd.DataFrame
     hazard: pd.DataFrame
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    _every_day: pd.DataFrame | None = field(default=None, kw_only=True)
+
+    @property
+    def every_day(self) -> pd.DataFrame:
+        """Internal: `daily` before `record.every_days` thinned it. Derive every figure from this table.
+
+        Results that were made by hand, edited, or stored by release 1.0.0 have only `daily` to give.
+        """
+        if self._every_day is None:
+            return self.daily
+        totals = [table.reindex(columns=FLOWS).sum() for table in (self._every_day, self.daily)]
+        return self._every_day if np.allclose(*totals) else self.daily
 
     def __repr__(self) -> str:
         days, infections = self.daily["day"].iloc[-1], self.daily["infections"].sum()
         return f"<{type(self).__name__}: {days} days, {infections:,.0f} infections>"
+
+
+def daily_tables(
+    every_day: pd.DataFrame, recorded_days: NDArray[np.intp]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The table of the recorded days, and the whole table if that leaves any day out."""
+    if len(recorded_days) == len(every_day):
+        return every_day, None
+    first_days = np.r_[0, recorded_days[:-1] + 1]
+    flows = {name: np.add.reduceat(every_day[name].to_numpy(), first_days) for name in FLOWS}
+    return every_day.iloc[recorded_days].reset_index(drop=True).assign(**flows), every_day

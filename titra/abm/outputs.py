@@ -14,7 +14,7 @@ from titra.errors import InputError, suggest
 from titra.kernels.counting import ages_at, count_rows
 from titra.kernels.engine import Layer, State, Tally
 from titra.kernels.threads import threads_for
-from titra.results import FLOWS, LAYERS, STATES, Results
+from titra.results import FLOWS, LAYERS, STATES, Results, daily_tables
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.dates import recorded_days, year_of, year_starts
 from titra.scenario.inputs import Inputs
@@ -107,8 +107,11 @@ def collect_results(
         censuses = [*censuses, (world.day, world["tally"])]
     cases, doses = _cases(world, inputs), _doses(world, inputs)
     counted = world.used("cases")["case_layer"] != Layer.FIRST_CASE.value
+    days = recorded_days(world.day, inputs.scenario.record.every_days)
+    daily, every_day = daily_tables(_daily(world), days)
     return AgentResults(
-        daily=_daily(world, inputs.scenario.record.every_days),
+        daily=daily,
+        _every_day=every_day,
         yearly=_yearly(
             inputs, world.day, infections=(cases, counted), doses=(doses, np.ones(len(doses), bool))
         ),
@@ -121,14 +124,13 @@ def collect_results(
     )
 
 
-def _daily(world: World, every_days: int) -> pd.DataFrame:
+def _daily(world: World) -> pd.DataFrame:
     rows = world["daily"][: world.day + 1]
-    days = recorded_days(world.day, every_days)
-    states = rows[days, : len(STATES)].astype(np.int64)
-    flows = np.add.reduceat(rows[:, len(STATES) :], np.r_[0, days[:-1] + 1])
+    states = rows[:, : len(STATES)].astype(np.int64)
+    flows = rows[:, len(STATES) :]
     return pd.DataFrame(
         {
-            "day": days,
+            "day": np.arange(len(rows)),
             "population": states.sum(axis=1),
             **dict(zip(STATES, states.T, strict=True)),
             **{

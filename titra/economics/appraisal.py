@@ -90,6 +90,8 @@ def appraise(results: Results, economics: Economics | None = None) -> Appraisal:
     not, to have no chance in it.
     """
     economics = Economics() if economics is None else require_economics(economics)
+    if len(runs := getattr(results, "runs", ())) == 1:
+        results = runs[0]
     daily, yearly = _tables(results)
     if "replicate" in daily and daily["replicate"].nunique() > 1:
         raise InputError("These results hold several replicates. Use appraise_replicates.")
@@ -103,7 +105,9 @@ def appraise(results: Results, economics: Economics | None = None) -> Appraisal:
 
 
 def appraise_replicates(runs: Results, economics: Economics | None = None) -> list[Appraisal]:
-    """Price each run in results whose tables have a `replicate` column, in the order of that column."""
+    """Price each of several runs: replicates, a list of results, or tables with a `replicate` column."""
+    if isinstance(each := getattr(runs, "runs", runs), list | tuple):
+        return [appraise(run, economics) for run in each]
     daily, yearly = _tables(runs)
     if "replicate" not in daily:
         return [appraise(runs, economics)]
@@ -129,15 +133,14 @@ def _tables(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
         raise InputError(
             f"A {type(results).__name__} cannot be appraised. Pass what model.run or solve returns."
         )
-    return checks.columns(
-        "results.daily", results.daily, ("day", "population", *_COUNTS.values())
-    ), results.yearly
+    daily = getattr(results, "every_day", results.daily)
+    return checks.columns("results.daily", daily, ("day", "population", *_COUNTS.values())), results.yearly
 
 
 def _usage(name: str, days: Floats, daily: pd.DataFrame, yearly: pd.DataFrame) -> _Usage:
     # An equation solver may leave a count a rounding error below zero.
     recorded = checks.figures(f"results.daily: {name}", daily[name], low=-1e-3).clip(min=0)
-    # Where rows are several days apart, a row's count is spread evenly over its days.
+    # Where only rows several days apart are known, a row's count is spread evenly over its days.
     by_day = np.diff(np.interp(np.arange(days[-1] + 1), days, recorded.cumsum(), left=0), prepend=0)
     if name not in ("infections", "doses") or (yearly.empty and not recorded.any()):
         by_year = np.bincount(

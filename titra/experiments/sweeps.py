@@ -248,7 +248,7 @@ def _run_at_point(
 
 
 def _totals(results: Results, scenario: Scenario) -> dict[str, float]:
-    daily, appraisal = results.daily, appraise(results, scenario.economics)
+    daily, appraisal = results.every_day, appraise(results, scenario.economics)
     return {
         "infections": daily["infections"].sum(),
         "doses": daily["doses"].sum(),

@@ -122,7 +122,7 @@ class ActiveRun:
 def require_room(setup: Setup, n_runs: int, executor: Workers) -> None:
     """Refuse at once if one run, or the tables of them all, would not fit in this machine's memory."""
     scenario, regions = setup.scenario, len(setup.inputs.regions)
-    daily = (scenario.days / scenario.record.every_days + 2) * len(DAILY_COLUMNS) * 8
+    daily = (scenario.days + 2) * len(DAILY_COLUMNS) * 8
     by_year = (scenario.days / DAYS_PER_YEAR + 1) * regions * _YEARLY_BYTES_PER_REGION
     if not hasattr(executor, "get_executor"):  # a cluster's workers judge their own memory
         require_memory(setup.peak_bytes, f"A population of {setup.inputs.size:,} over {scenario.days:,} days")

@@ -86,7 +86,7 @@ def plot_curves(
         handles.append(curve.draw(group, colour=colour, label=plain_label(name)))
         if name in solved:
             # Strategies that the twin cannot tell apart share one curve, which must not pass for the last's.
-            alike = sum(solved[name][0].daily.equals(other[0].daily) for other in solved.values())
+            alike = sum(solved[name][0].every_day.equals(other[0].every_day) for other in solved.values())
             curve.draw(solved[name], colour=colour if len(runs) > 1 and alike == 1 else "black", dashed=True)
     if any(len(group) > 1 for group in runs.values()):
         handles.append(Patch(color=MUTED, alpha=0.2, linewidth=0, label="Middle 90% of runs"))
@@ -115,7 +115,7 @@ class _Curve:
     def draw(self, runs: list[Results], *, colour: str, label: str = "", dashed: bool = False) -> Artist:
         end = min(float(runs[0].daily["day"].iloc[-1]), self.days[-1])
         days = np.append(self.days[self.days < end], end)
-        values = np.array([self._values(run.daily, days) for run in runs])
+        values = np.array([self._values(run.every_day, days) for run in runs])
         step: Literal["post"] | None = "post" if self.period else None
         if len(runs) > 1:
             low, high = np.quantile(values, BAND, axis=0)

@@ -9,9 +9,9 @@ from titra.compartmental.twin.epidemic import COUNTED, OBSERVED, Epidemic
 from titra.compartmental.twin.lives import Indices, survival
 from titra.compartmental.twin.people import People
 from titra.kernels.twin import tally
-from titra.results import DAILY_COLUMNS, FLOWS, STATES
+from titra.results import DAILY_COLUMNS, STATES
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.dates import recorded_days, year_starts
+from titra.scenario.dates import year_starts
 from titra.scenario.inputs import Inputs
 
 _ROUNDING = 1e-12
@@ -25,7 +25,6 @@ class Ledger:
         self.inputs, days = inputs, inputs.scenario.days
         self.daily = {name: np.zeros(days + 1) for name in DAILY_COLUMNS[1:]}
         self.census_days = np.union1d(year_starts(days), [days])
-        self.recorded_days = recorded_days(days, inputs.scenario.record.every_days)
         self.n_ages = int(inputs.pyramid[0][-1]) + self.census_days.size + 1
         shape = (max(self.census_days.size - 1, 1), self.n_ages, len(inputs.regions))
         self.by_age = {name: np.zeros(shape) for name in _BY_AGE}
@@ -141,18 +140,16 @@ class Ledger:
                     by_year += sum_rows(self._year(days[rows]), len(by_year), np.ascontiguousarray(doses))
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-        """`daily`, `yearly`, `census` and `hazard`."""
-        daily, days = self.daily, self.recorded_days
+        """`daily` with a row for every day, `yearly`, `census` and `hazard`."""
+        daily = self.daily
         rest = daily["population"] - sum(daily[name] for name in OBSERVED)
         daily["recovered"] = np.where(rest > _ROUNDING * daily["population"], rest, 0)
         if self.inputs.deaths_per_year.values.any():
             daily["deaths"][1:] = np.maximum(daily["births"][1:] - np.diff(daily["population"]), 0)
-        columns = {name: values[days] for name, values in daily.items()}
-        columns |= {name: np.add.reduceat(daily[name], np.r_[0, days[:-1] + 1]) for name in FLOWS}
         years, by_age = np.arange(len(self.by_age["doses"])), self.by_age
         census = np.array(self._census)
         return (
-            pd.DataFrame({"day": days, **columns}),
+            pd.DataFrame({"day": np.arange(daily["population"].size), **daily}),
             self._tidy("year", years, {name: by_age[name] for name in _BY_AGE[:2]}),
             self._tidy("day", self.census_days, {name: census[:, i] for i, name in enumerate(STATES)}),
             self._tidy("year", years, {name: by_age[name] for name in _BY_AGE[2:]}),

@@ -19,7 +19,9 @@ from titra.compartmental.twin.results import Generations, Thresholds, TwinResult
 from titra.compartmental.twin.transmission import Transmission
 from titra.errors import InputError
 from titra.kernels.twin import tally
+from titra.results import daily_tables
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.dates import recorded_days
 from titra.scenario.effects import ImportCases
 from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
@@ -51,8 +53,13 @@ def solve_twin(
     run = _Run(inputs, policy, refine)
     run.finish()
     notes = (*inputs.notes, *run.transmission.course.notes, *(omission.note for omission in left_out))
+    whole_table, *tables = run.ledger.tables()
+    days = recorded_days(inputs.scenario.days, inputs.scenario.record.every_days)
+    daily, every_day = daily_tables(whole_table, days)
     return TwinResults(
-        *run.ledger.tables(),
+        daily,
+        *tables,
+        _every_day=every_day,
         notes=(*notes, *run.notes),
         unrepresented=tuple(dict.fromkeys(omission.name for omission in left_out)),
         _generations=run.generations,

@@ -65,7 +65,7 @@ def _hangs_on_imports(strategy: StrategyResults) -> bool:
     """Whether many cases are imports themselves, or most come after a day on which nobody was infected."""
     total = imported = restarted = 0
     for run in strategy.replicates.runs:
-        daily = run.daily
+        daily = run.every_day
         was_clear = ((daily["exposed"] + daily["infectious"]) == 0).cummax().shift(fill_value=False)
         total += daily["infections"].sum()
         imported += daily["imports"].sum()
