@@ -3,6 +3,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import lambertw
 
+import titra.compartmental
 from titra import InputError
 from titra import compartmental as c
 
@@ -79,3 +80,24 @@ def test_a_cohort_with_three_doses_matches_simulated_people(seed):
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_every_textbook_r0_counts_the_cases_who_die():
+    beta, gamma, mu, year = 0.115, 0.1, 0.02, 365.25  # per year: a chronic infection that cannot persist
+    rates = {"contacts_per_day": beta / year, "infectious_days": year / gamma}
+    by_age = titra.compartmental.AgeStructuredSIR(
+        age_edges_years=[0, 20, 100],
+        contacts_per_day=[[beta / year / 2] * 2] * 2,
+        transmission_probability=1,
+        infectious_days=year / gamma,
+        deaths_per_year=mu,
+    )
+    waifw = titra.compartmental.WaifwModel(
+        population=[1000], births_per_year=1000 * mu, pattern=[[0]], infectious_days=year / gamma
+    )
+    found = [
+        titra.compartmental.SIR(population=1000, turnover_per_year=mu, **rates).r0,
+        by_age.effective_r({"susceptible": [500, 500]}),
+        waifw.r0([beta / year]),
+    ]
+    assert found == pytest.approx([beta / (gamma + mu)] * 3)

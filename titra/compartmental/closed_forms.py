@@ -14,6 +14,11 @@ def spectral_radius(next_generation: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(next_generation)).max())
 
 
+def exceeds_one(ratio: float) -> bool:
+    """Whether a ratio such as a reproduction number is above 1 by more than rounding."""
+    return ratio > 1 + 1e-14
+
+
 def critical_coverage(r0: float, *, efficacy: float = 1.0, transmission_factor: float = 1.0) -> float:
     """The share to vaccinate so that a case causes one more; with the defaults, the herd threshold.
 
@@ -21,7 +26,8 @@ def critical_coverage(r0: float, *, efficacy: float = 1.0, transmission_factor: 
     that this vaccine cannot stop the spread even if everybody takes it.
     """
     reproduction = number("r0", r0) * number("transmission_factor", transmission_factor)
-    return (1 - 1 / max(reproduction, 1)) / number("efficacy", efficacy, high=1, positive=True)
+    immune_share = 1 - 1 / reproduction if exceeds_one(reproduction) else 0.0
+    return immune_share / number("efficacy", efficacy, high=1, positive=True)
 
 
 def critical_transmission(r0: float, *, immune_share: float = 0.0) -> float:
@@ -49,7 +55,7 @@ def final_size(r0: float, *, immune_share: float = 0.0, transmission_factor: flo
     """The share of the whole population that an outbreak infects (Kermack and McKendrick 1927)."""
     susceptible = 1 - share("immune_share", immune_share)
     reproduction = number("r0", r0) * number("transmission_factor", transmission_factor) * susceptible
-    if reproduction <= 1 + 1e-14:
+    if not exceeds_one(reproduction):
         return 0.0
     # Dividing by z removes the root at zero, which otherwise crowds the wanted one near the threshold.
     attacked = brentq(lambda z: -np.expm1(-reproduction * z) / z - 1, 1e-100, 1, xtol=1e-16)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from titra.arrays import Floats
 from titra.checks import number, numbers, share
+from titra.compartmental.closed_forms import exceeds_one
 from titra.compartmental.flows import FlowSystem
 from titra.errors import InputError
 from titra.scenario.base import DAYS_PER_YEAR
@@ -37,7 +38,7 @@ class EndemicSIR:
     def equilibrium(self, coverage: float) -> dict[str, float]:
         """The shares `susceptible`, `infectious` and `immune` to which every epidemic tends."""
         susceptible, infectious = 1 - share("coverage", coverage), 0.0
-        if self.r0 * susceptible > 1:
+        if exceeds_one(self.r0 * susceptible):
             infectious = self._turnover_per_day / self._transmission_per_day * (self.r0 * susceptible - 1)
             susceptible = 1 / self.r0
         return {"susceptible": susceptible, "infectious": infectious, "immune": 1 - susceptible - infectious}

@@ -1,6 +1,6 @@
 """Vaccine protection that wanes as log-normal antibody titres fall, by time since the dose and by cohort."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,14 +73,15 @@ def cohort_immunity(
     """
     ages = numbers("age_years", age_years)
     dose_ages = increasing("dose_ages_years", dose_ages_years, least=1)
-    if not hasattr(coverage, "__len__") or len(coverage) != dose_ages.size:
+    by_dose = list(coverage) if np.iterable(coverage) and not isinstance(coverage, Mapping) else []
+    if len(by_dose) != dose_ages.size:
         raise InputError(f"coverage needs a list with one entry for each of the {dose_ages.size} doses.")
     if waning is not None:
         instance("waning", waning, Waning, "Give a Waning, or None for lifelong protection.")
     takes = 1 - share("failure", failure)
     responded, protected = np.zeros(ages.shape), np.zeros(ages.shape)
     for dose, dose_age in enumerate(dose_ages):
-        attends = numbers(f"coverage[{dose}]", coverage[dose], high=1, shape=ages.shape, broadcast=True)
+        attends = numbers(f"coverage[{dose}]", by_dose[dose], high=1, shape=ages.shape, broadcast=True)
         attends = attends * (ages >= dose_age)
         fresh = attends * (responded + (1 - responded) * takes)
         kept = 1 - waning.lost_share(np.maximum(ages - dose_age, 0)) if waning else 1

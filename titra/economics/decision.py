@@ -13,6 +13,23 @@ from titra.errors import InputError
 
 # Differences below this share of the values compared are rounding, not a reason to choose.
 ROUNDING = 1e-12
+# The same for a value beside the largest of its column, or of its pair: what a subtraction leaves of zero.
+_RESIDUE = 1e-14
+
+
+def difference(first: ArrayLike, second: ArrayLike, *, scale: ArrayLike = 0.0) -> Floats:
+    """`first` less `second`, and exactly 0 where that is rounding in them, or in terms of size `scale`."""
+    gap = np.subtract(first, second, dtype=np.float64)
+    size = np.maximum(np.maximum(np.abs(first), np.abs(second)), scale)
+    return np.asarray(np.where(np.abs(gap) <= ROUNDING * size, 0.0, gap))
+
+
+def levelled(values: Floats, *, scale: float = 0.0) -> Floats:
+    """The values, with those that differ only by rounding made equal, so that they can be sorted."""
+    distinct, place = np.unique(values + 0.0, return_inverse=True)
+    scale = max(scale, _RESIDUE / ROUNDING * np.abs(distinct).max(initial=0))
+    is_new = np.r_[True, difference(distinct[1:], distinct[:-1], scale=scale) > 0][: distinct.size]
+    return np.asarray(distinct[is_new][is_new.cumsum() - 1][place])
 
 
 @dataclass(frozen=True)
@@ -26,9 +43,14 @@ class Increment:
 
 
 def icer(*, extra_cost: float, extra_effect: float) -> Increment:
-    """The incremental cost-effectiveness ratio, with the quadrant that gives it its meaning."""
+    """The incremental cost-effectiveness ratio, with the quadrant that gives it its meaning.
+
+    An increment under 1e-14, or under 1e-14 of the other, is taken for a zero that rounding has missed.
+    """
     cost = checks.number("extra_cost", extra_cost, low=-np.inf)
     effect = checks.number("extra_effect", extra_effect, low=-np.inf)
+    residue = _RESIDUE * max(abs(cost), abs(effect), 1)
+    cost, effect = (value if abs(value) > residue else 0.0 for value in (cost, effect))
     if cost == 0 and effect == 0:
         return Increment("equivalent", None)
     if cost <= 0 <= effect:
@@ -76,10 +98,14 @@ def frontier(table: pd.DataFrame) -> pd.DataFrame:
     - `icer`: its cost per unit of effect against the previous strategy on the frontier; NaN for the cheapest
       and for those off the frontier;
     - `status`: `frontier`, `dominated`, or `extended dominance` when a mix of two others beats it;
-    - `tied`: whether another strategy has exactly its cost and effect. Tied strategies share their results.
+    - `tied`: whether another strategy has its cost and effect. Tied strategies share their results.
+
+    Values that differ only by rounding count as equal.
     """
     frame = strategy_table("The table", table)
-    values = np.column_stack([frame["cost"].to_numpy(np.float64), -frame["effect"].to_numpy(np.float64)])
+    values = np.column_stack(
+        [levelled(frame["cost"].to_numpy(np.float64)), -levelled(frame["effect"].to_numpy(np.float64))]
+    )
     # Sorted by cost and then by falling effect, so a point is dominated unless it sets a new best effect.
     points, point_of, repeats = np.unique(values + 0.0, axis=0, return_inverse=True, return_counts=True)
     cost, effect = points[:, 0], -points[:, 1]
@@ -88,9 +114,15 @@ def frontier(table: pd.DataFrame) -> pd.DataFrame:
     def ratio(cheaper: int, dearer: int) -> float:
         return float(cost[dearer] - cost[cheaper]) / float(effect[dearer] - effect[cheaper])
 
+    def beaten_by_mix(cheaper: int, middle: int, dearer: int) -> bool:
+        slope, three = ratio(cheaper, dearer), [cheaper, middle, dearer]
+        mixed_cost = cost[cheaper] + slope * (effect[middle] - effect[cheaper])
+        scale = np.abs(cost[three]).max() + slope * np.abs(effect[three]).max()
+        return bool(difference(cost[middle], mixed_cost, scale=scale) > 0)
+
     hull: list[int] = []
     for point in undominated.tolist():
-        while len(hull) > 1 and ratio(hull[-2], hull[-1]) > ratio(hull[-1], point) * (1 + ROUNDING):
+        while len(hull) > 1 and beaten_by_mix(hull[-2], hull[-1], point):
             hull.pop()
         hull.append(point)
 
@@ -105,8 +137,13 @@ def frontier(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def win_shares(benefit: Floats) -> Floats:
-    """For net benefits with strategies on the last axis: 1 for the best, split equally in a tie, else 0."""
-    slack = ROUNDING * np.abs(benefit).max(axis=-1, keepdims=True)
-    best = benefit >= benefit.max(axis=-1, keepdims=True) - slack
+def win_shares(benefit: Floats, scale: ArrayLike = 0.0) -> Floats:
+    """For net benefits with strategies on the last axis: 1 for the best, split equally in a tie, else 0.
+
+    `scale` is the size of the terms of each benefit, whose rounding stays when they cancel.
+    """
+    top = benefit.argmax(axis=-1, keepdims=True)
+    scale = np.broadcast_to(scale, benefit.shape)
+    scale = np.maximum(scale, np.take_along_axis(scale, top, -1))
+    best = difference(benefit, np.take_along_axis(benefit, top, -1), scale=scale) == 0
     return np.asarray(best / best.sum(axis=-1, keepdims=True))

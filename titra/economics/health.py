@@ -118,7 +118,13 @@ class OutcomeTree:
 
     def mean(self, values: Mapping[str, float] | pd.Series) -> float:
         """The expected value of anything given for each outcome by name, such as its cost."""
+        if not isinstance(values, Mapping | pd.Series):
+            raise InputError(
+                f"values cannot be a {type(values).__name__}. Give a dict or a Series, by outcome."
+            )
         given = pd.Series(values)
+        if given.index.has_duplicates:
+            raise InputError("values names an outcome twice. Give one value for each outcome of the tree.")
         if odd := set(given.index) ^ set(self._table.index):
             raise InputError(
                 f"The values and the tree differ in the outcomes {', '.join(sorted(map(str, odd)))}. "

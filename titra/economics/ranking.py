@@ -14,7 +14,7 @@ from scipy import stats
 from titra import checks
 from titra.arrays import Floats
 from titra.economics.appraisal import Appraisal, rediscounted
-from titra.economics.decision import frontier, win_shares
+from titra.economics.decision import difference, frontier, levelled, win_shares
 from titra.economics.prices import willingness_to_pay
 from titra.economics.sensitivity import acceptability, evpi, tornado
 from titra.economics.wording import CONFIDENCE, Lead, describe
@@ -155,7 +155,8 @@ def require_comparable(
 
 def _interval(values: Floats, exact: bool) -> tuple[Floats, Floats, Floats]:
     """The mean over the last axis and its Student interval; NaN where one random run can give none."""
-    mean, size = values.mean(axis=-1), values.shape[-1]
+    size = values.shape[-1]
+    mean = difference(values.mean(axis=-1), 0, scale=np.abs(values).max(axis=-1))
     if size == 1:
         margin = np.full_like(mean, 0 if exact else np.nan)
     else:
@@ -167,10 +168,10 @@ def _summary(
     names: list[str], levels: dict[str, Floats], benefit: Floats, by_item: pd.DataFrame, exact: bool
 ) -> pd.DataFrame:
     differences = {
-        "cases_averted": levels["cases"][0] - levels["cases"],
-        "extra_cost": levels["cost"] - levels["cost"][0],
-        "qalys_gained": levels["qalys_lost"][0] - levels["qalys_lost"],
-        "net_benefit": benefit - benefit[0],
+        "cases_averted": difference(levels["cases"][0], levels["cases"]),
+        "extra_cost": difference(levels["cost"], levels["cost"][0]),
+        "qalys_gained": difference(levels["qalys_lost"][0], levels["qalys_lost"]),
+        "net_benefit": difference(benefit, benefit[0]),
     }
     columns: dict[str, object] = {"strategy": names, "replicates": benefit.shape[1]}
     for key, values in (levels | differences).items():
@@ -181,20 +182,20 @@ def _summary(
             f"{key}_high": high,
         }
     table = pd.DataFrame(columns)
-    extra = by_item - by_item.iloc[0]
-    programme = extra.drop(columns="case").sum(axis=1)
-    table["benefit_cost_ratio"] = ((0 - extra["case"]) / programme.where(programme > 0)).to_numpy()
+    illness, programme = by_item["case"].to_numpy(), by_item.drop(columns="case").sum(axis=1).to_numpy()
+    spent = difference(programme, programme[0])
+    table["benefit_cost_ratio"] = difference(illness[0], illness) / np.where(spent > 0, spent, np.nan)
     return frontier(table.assign(effect=-table["qalys_lost"])).drop(columns="effect")
 
 
 def _ranks(benefit: Floats) -> list[int]:
     """1 for the highest; strategies that tie share a rank."""
-    pairs = np.stack(np.broadcast_arrays(benefit[:, np.newaxis], benefit), axis=-1)
-    return [1 + int(beaten) for beaten in (win_shares(pairs)[..., 0] == 0).sum(axis=1)]
+    level = levelled(benefit)
+    return [1 + int((level > value).sum()) for value in level]
 
 
 def _lead(rival: str, best: Floats, other: Floats, exact: bool) -> Lead:
-    mean, low, high = _interval(best - other, exact)
+    mean, low, high = _interval(difference(best, other), exact)
     wins = int((win_shares(np.column_stack([best, other]))[:, 0] == 1).sum())
     return Lead(rival, float(mean), float(low), float(high), wins)
 

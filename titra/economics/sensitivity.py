@@ -5,22 +5,21 @@ With a `replicate` column, the runs of a draw are averaged first: chance is not 
 resolve.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
 
 from titra import checks
 from titra.arrays import Floats
-from titra.economics.decision import strategy_table, win_shares
+from titra.economics.decision import difference, levelled, strategy_table, win_shares
+from titra.economics.regression import conditional_mean
 from titra.errors import InputError, suggest
 
 _COLUMNS = ("draw", "strategy", "cost", "effect")
 _MOST_DRAWS = 1_000_000
-_FEW_VALUES = 10
 
 
 def draw_outcomes(
@@ -56,7 +55,7 @@ def draw_outcomes(
     if clash := set(values) & {*_COLUMNS, "replicate"}:
         raise InputError(f"An input is named '{clash.pop()}', like a column of the result. Rename it.")
     rows = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
-    outcomes = [pd.DataFrame(model(dict(row))) for row in rows]
+    outcomes = [_model_table(model(dict(row))) for row in rows]
     table = pd.concat(outcomes, ignore_index=True)
     table["draw"] = np.repeat(np.arange(len(rows)), [len(outcome) for outcome in outcomes])
     table = checks.columns("The model's result", table, _COLUMNS)
@@ -74,8 +73,13 @@ def acceptability(draws: pd.DataFrame, willingness_to_pay: ArrayLike) -> pd.Data
     cost, effect = _by_draw(draws)
     costs, effects = cost.to_numpy(), effect.to_numpy()
     thresholds = checks.figures("willingness_to_pay", willingness_to_pay, low=0).ravel()
-    benefits = (threshold * effects - costs for threshold in thresholds)
-    shares = np.array([(win_shares(b).mean(axis=0), win_shares(b.mean(axis=0))) for b in benefits])
+    benefits = (_benefit(costs, effects, threshold) for threshold in thresholds)
+    shares = np.array(
+        [
+            (win_shares(benefit, scale).mean(axis=0), win_shares(benefit.mean(axis=0), scale.mean(axis=0)))
+            for benefit, scale in benefits
+        ]
+    )
     shares = shares.reshape(len(thresholds), 2, cost.shape[1])
     return pd.DataFrame(
         {
@@ -87,18 +91,25 @@ def acceptability(draws: pd.DataFrame, willingness_to_pay: ArrayLike) -> pd.Data
     )
 
 
-def evpi(draws: pd.DataFrame, willingness_to_pay: float, *, of: str | None = None) -> float:
+def evpi(draws: pd.DataFrame, willingness_to_pay: float, *, of: str | Iterable[str] | None = None) -> float:
     """The expected value of perfect information: the most that ending the uncertainty could be worth.
 
-    `of` names the column of one input, for its partial EVPI. The mean net benefit given that input is exact
-    when it takes few values, and otherwise a cubic spline regression on it (after Strong et al. 2014).
+    `of` names the column of one input, or lists several, for the partial EVPI of knowing them together. The
+    mean net benefit given those inputs is exact when they take few values, and otherwise a regression on
+    cubic splines and their products (after Strong et al. 2014).
     """
     cost, effect = _by_draw(draws)
     threshold = checks.number("willingness_to_pay", willingness_to_pay)
-    benefit = threshold * effect.to_numpy() - cost.to_numpy()
-    gain = benefit - benefit[:, [benefit.mean(axis=0).argmax()]]
+    benefit, scale = _benefit(cost.to_numpy(), effect.to_numpy(), threshold)
+    chosen = [benefit.mean(axis=0).argmax()]
+    gain = difference(benefit, benefit[:, chosen], scale=np.maximum(scale, scale[:, chosen]))
     if of is not None:
-        gain = _conditional_mean(gain, _input_by_draw(pd.DataFrame(draws), of)[cost.index].to_numpy())
+        listed = of if np.iterable(of) and not isinstance(of, str) else [of]
+        names = list(dict.fromkeys(map(str, listed)))
+        if not names:
+            raise InputError("of names no input. Give one or more, or leave it out for the whole EVPI.")
+        known = [_input_by_draw(pd.DataFrame(draws), name)[cost.index].to_numpy() for name in names]
+        gain = difference(conditional_mean(gain, known), 0, scale=np.abs(gain).max(axis=0))
     return float(gain.max(axis=1).mean())
 
 
@@ -126,15 +137,19 @@ def tornado(
             )
     base = {name: float(values[1]) for name, values in ranges.items()}
 
+    scales = []
+
     def gain(changed: dict[str, float]) -> float:
         table = strategy_table("The model's result", model(base | changed)).set_index("strategy")
         for name in (strategy, against):
-            if name not in table.index:
+            if not isinstance(name, Hashable) or name not in table.index:
                 raise InputError(
                     f"There is no strategy '{name}'. {suggest(str(name), map(str, table.index))}"
                 )
-        benefit = threshold * table["effect"] - table["cost"]
-        return float(benefit[strategy] - benefit[against])
+        cost, effect = table.loc[[strategy, against], ["cost", "effect"]].to_numpy(np.float64).T
+        benefit, scale = _benefit(cost, effect, threshold)
+        scales.append(float(scale.max()))
+        return float(difference(benefit[0], benefit[1], scale=scales[-1]))
 
     at_base = gain({})
     rows = [
@@ -142,8 +157,24 @@ def tornado(
         for name, (low, _, high) in ranges.items()
     ]
     table = pd.DataFrame(rows, columns=["input", "low", "high", "at_low", "at_base", "at_high"])
-    table["swing"] = (table["at_high"] - table["at_low"]).abs()
+    at_low, at_high = table[["at_low", "at_high"]].to_numpy(np.float64).T
+    table["swing"] = levelled(np.abs(difference(at_high, at_low, scale=max(scales))), scale=max(scales))
     return table.sort_values("swing", ascending=False, kind="stable", ignore_index=True)
+
+
+def _benefit(cost: Floats, effect: Floats, threshold: float) -> tuple[Floats, Floats]:
+    """The net benefit, and the size of its terms, which sets that of its rounding."""
+    return threshold * effect - cost, threshold * np.abs(effect) + np.abs(cost)
+
+
+def _model_table(result: Any) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(result)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"model returned a {type(result).__name__} that is no table. Return a DataFrame with a row for "
+            "each strategy and the columns strategy, cost and effect."
+        ) from None
 
 
 def _check_model(model: object, inputs: object) -> None:
@@ -179,12 +210,3 @@ def _input_by_draw(draws: pd.DataFrame, name: str) -> pd.Series:
     if (values.nunique() > 1).any():
         raise InputError(f"The input '{name}' varies within a draw. Give all strategies the same draw.")
     return values.first()
-
-
-def _conditional_mean(outcomes: Floats, values: Floats) -> Floats:
-    distinct, rank = np.unique(values, return_inverse=True)
-    if len(distinct) <= max(_FEW_VALUES, np.sqrt(len(values))):
-        return pd.DataFrame(outcomes).groupby(rank).transform("mean").to_numpy()
-    knots = np.quantile(distinct, [0, 0, 0, 0, 0.25, 0.5, 0.75, 1, 1, 1, 1])
-    basis = BSpline.design_matrix(values, knots, 3).toarray()
-    return np.asarray(basis @ np.linalg.lstsq(basis, outcomes)[0])

@@ -9,7 +9,7 @@ from math import log1p
 from typing import Literal
 
 from titra.checks import choice, number, share
-from titra.compartmental.closed_forms import critical_coverage
+from titra.compartmental.closed_forms import critical_coverage, exceeds_one
 
 
 def nash_coverage(
@@ -22,11 +22,11 @@ def nash_coverage(
     """
     r0, risk = number("r0", r0), number("relative_risk", relative_risk)
     choice("exposure", exposure, ("lifetime", "outbreak"))
-    if r0 <= 1 or risk >= 1:
+    if risk >= 1:
         return 0.0
     if exposure == "outbreak" and risk > 0:
-        return max(0.0, 1 + log1p(-risk) / risk / r0)
-    return max(0.0, 1 - 1 / (r0 * (1 - risk)))
+        return critical_coverage(-r0 * risk / log1p(-risk))
+    return critical_coverage(r0 * (1 - risk))
 
 
 def lifetime_risk(*, r0: float, coverage: float) -> float:
@@ -35,7 +35,7 @@ def lifetime_risk(*, r0: float, coverage: float) -> float:
     It is also the relative risk that parents must perceive, if `coverage` is their free choice.
     """
     spread = number("r0", r0) * (1 - share("coverage", coverage))
-    return 1 - 1 / spread if spread > 1 else 0.0
+    return 1 - 1 / spread if exceeds_one(spread) else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,12 +63,13 @@ class VaccinationGame:
     @property
     def group_optimum(self) -> float:
         """The least coverage with the least mean loss."""
-        return self.critical_coverage if self.relative_risk < 1 else 0.0
+        vaccine_is_safer = self.relative_risk == 0 or exceeds_one(1 / self.relative_risk)
+        return self.critical_coverage if vaccine_is_safer else 0.0
 
     @property
     def price_of_anarchy(self) -> float:
         """The mean loss under free choice divided by that at the group optimum; 1 when both are 0."""
-        if self.r0 <= 1 or not 0 < self.relative_risk < 1:
+        if self.group_optimum == 0 or self.relative_risk == 0:
             return 1.0
         return min(1 / self.critical_coverage, 1 / self.relative_risk)
 

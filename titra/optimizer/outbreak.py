@@ -13,7 +13,7 @@ import pandas as pd
 
 from titra.arrays import Floats
 from titra.checks import choice, instance, number, numbers, share, whole
-from titra.compartmental.closed_forms import critical_coverage
+from titra.compartmental.closed_forms import critical_coverage, exceeds_one
 from titra.compartmental.flows import FlowSystem, State
 from titra.errors import InputError
 
@@ -144,7 +144,7 @@ class OutbreakProblem:
         exit_per_day = 1 / self.infectious_days + found_per_day
         susceptible, infectious = self.population / (1 + protected), 0.0
         isolated, recovered = found_per_day * self.infectious_days, exit_per_day * self.recovery_lasts_days
-        if self.transmission_per_day * susceptible > exit_per_day * self.population:
+        if exceeds_one(self.transmission_per_day * susceptible / (exit_per_day * self.population)):
             susceptible = self.population * exit_per_day / self.transmission_per_day
             infectious = (self.population - susceptible * (1 + protected)) / (1 + isolated + recovered)
         people = (

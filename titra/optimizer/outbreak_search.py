@@ -24,6 +24,8 @@ _OBJECTIVES = ("cost_total", "cost_government", "cost_public")
 _STRETCH = np.log(1e4)
 _SCAN_POINTS = 7
 _MOST_PERIODS = 20
+# Costs within this share of each other differ by the solver's error, so the lesser control wins.
+_EQUAL_COST = 1e-7
 # The step of the differences stays well above the error of the equation solver.
 _OPTIONS: Any = {"eps": 1e-5, "ftol": 1e-7, "maxiter": 100}
 
@@ -74,11 +76,13 @@ def optimise_controls(
         return outcome(point).totals[objective] / scale
 
     def descend(start: Floats) -> Floats:
-        scale = abs(cost(start)) or 1.0
+        before = cost(start)
+        scale = abs(before) or 1.0
         bounds = Bounds(np.zeros(start.size), np.ones(start.size))
         found = minimize(cost, start, (scale,), method="L-BFGS-B", bounds=bounds, options=_OPTIONS)
-        return np.asarray(found.x)
+        return np.asarray(found.x) if found.fun < before / scale - _EQUAL_COST else start
 
-    scan = (np.array(point) for point in product(np.linspace(0, 1, _SCAN_POINTS), repeat=len(ranges)))
-    best = descend(min(scan, key=cost))
+    scan = np.array(list(product(np.linspace(0, 1, _SCAN_POINTS), repeat=len(ranges))))
+    costs = np.array([cost(point) for point in scan])
+    best = descend(scan[np.argmax(costs <= costs.min() + _EQUAL_COST * abs(costs.min()))])
     return outcome(descend(np.repeat(best, periods)) if periods > 1 else best)
