@@ -57,11 +57,7 @@ def load_scenario(name: str, settings: list[str] | None = None) -> Scenario:
     from titra.scenario.merging import parse_setting
     from titra.scenario.schema import Scenario
 
-    scenario = Scenario.load(name)
-    try:
-        return scenario.replace(dict(map(parse_setting, settings))) if settings else scenario
-    except InputError as error:
-        raise InputError(f"{name} with --set: {error}") from None
+    return Scenario.load_with(name, dict(map(parse_setting, settings or ())))
 
 
 @contextmanager

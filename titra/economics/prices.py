@@ -1,6 +1,8 @@
 """From an [economics] table to the cost and the health loss of one case, dose, test or day in isolation."""
 
+import json
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +20,36 @@ from titra.economics.costs import (
 )
 from titra.economics.health import OutcomeTree, shipped_table
 from titra.errors import InputError
+from titra.scenario.defaults import PRICES
 from titra.scenario.economics import DEFAULT_CURRENCY, Economics
 from titra.scenario.prices import PRICE_COLUMNS, PRICE_KEYS, UNSPECIFIED, Item, listed_prices
+from titra.scenario.schema import Scenario
 
 _WILLINGNESS_TO_PAY_EUR = 28_500.0
+
+
+def stored_tables(scenario: Scenario) -> dict[str, Any]:
+    """A scenario as files hold it: its keys, every default and the price tables. `from_dict` reads it."""
+    tables = scenario.to_stored()
+    tables["defaults"][PRICES] = built_in_prices(scenario.economics)
+    return tables
+
+
+def built_in_prices(economics: Economics) -> dict[str, Any]:
+    """What prices whatever the table leaves out, with tables by column. Do not change the result."""
+    return economics.carried_price_tables or current_prices()
+
+
+@cache
+def current_prices() -> dict[str, Any]:
+    """The built-in prices of this release, and the outcomes and ages from which health losses follow."""
+    ages = shipped_table("measles_age_groups")[
+        ["mid_age", "life_expectancy_local", "life_expectancy_standard"]
+    ]
+    tables: dict[str, pd.DataFrame] = {item: _default_prices(item) for item in PRICE_KEYS}
+    tables |= {"outcomes": OutcomeTree.measles().table, "ages": ages.assign(age_from=MEASLES_AGES_YEARS)}
+    by_column = {name: table.to_dict("list") for name, table in tables.items()}
+    return {"willingness_to_pay_per_qaly": _WILLINGNESS_TO_PAY_EUR, **by_column}
 
 
 def require_economics(economics: object) -> Economics:
@@ -32,7 +60,7 @@ def require_economics(economics: object) -> Economics:
 def willingness_to_pay(economics: Economics) -> float:
     """The worth of a QALY, in the table's currency."""
     given = economics.willingness_to_pay_per_qaly
-    return _WILLINGNESS_TO_PAY_EUR if given is None else given
+    return float(built_in_prices(economics)["willingness_to_pay_per_qaly"]) if given is None else given
 
 
 def is_priced(economics: Economics, item: Item) -> bool:
@@ -58,7 +86,7 @@ def price_table(economics: Economics, item: Item) -> pd.DataFrame:
             f"economics.{key} is needed, but its default is in {DEFAULT_CURRENCY} and is not converted. "
             f"Set it in {economics.currency}."
         )
-    return _default_prices(item)
+    return pd.DataFrame(built_in_prices(economics)[item])
 
 
 def unit_cost(economics: Economics, item: Item, *, age_years: ArrayLike = 0) -> Floats:
@@ -80,8 +108,12 @@ def applies(parts: pd.DataFrame, age_years: Floats) -> Floats:
 
 def health_losses(economics: Economics, age_years: Floats, discount_per_year: float) -> tuple[Floats, Floats]:
     """The QALYs and DALYs lost to one case at each age, discounted to its onset."""
-    band = np.searchsorted(MEASLES_AGES_YEARS, age_years, side="right") - 1
-    measles_qalys, measles_dalys = _measles_losses(discount_per_year, economics.age_weighting)[:, band]
+    tables = built_in_prices(economics)
+    band = np.searchsorted(tables["ages"]["age_from"], age_years, side="right") - 1
+    course = json.dumps([tables["outcomes"], tables["ages"]])
+    measles_qalys, measles_dalys = _measles_losses(course, discount_per_year, economics.age_weighting)[
+        :, band
+    ]
     qalys = economics.per_case("case_qaly_loss", age_years)
     dalys = economics.per_case("case_daly", age_years)
     if dalys is None:
@@ -90,9 +122,10 @@ def health_losses(economics: Economics, age_years: Floats, discount_per_year: fl
 
 
 @lru_cache(maxsize=32)
-def _measles_losses(discount_per_year: float, age_weighting: bool) -> Floats:
-    tree = OutcomeTree.measles()
-    groups = shipped_table("measles_age_groups")
+def _measles_losses(course: str, discount_per_year: float, age_weighting: bool) -> Floats:
+    """`course` is the tables of outcomes and ages as JSON, which can be a key of the cache."""
+    outcomes, groups = map(pd.DataFrame, json.loads(course))
+    tree = OutcomeTree(outcomes)
 
     def mean_loss(column: str, age: float, life: float) -> float:
         losses = tree.losses(
@@ -114,7 +147,6 @@ def _measles_losses(discount_per_year: float, age_weighting: bool) -> Floats:
     )
 
 
-@cache
 def _default_prices(item: Item) -> pd.DataFrame:
     if item == "case":
         bands = zip(MEASLES_AGES_YEARS, [*MEASLES_AGES_YEARS[1:], np.inf], strict=True)

@@ -1,6 +1,7 @@
 """What every table of a scenario has in common."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Annotated, Any, ClassVar, NoReturn, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
@@ -35,6 +36,12 @@ ByRegion = Annotated[
 ]
 
 
+# While a stored scenario is read: for each class of table, the values that stand in for today's defaults.
+STORED_DEFAULTS: ContextVar[Callable[[type["Table"]], dict[str, Any]] | None] = ContextVar(
+    "stored_defaults", default=None
+)
+
+
 class FrozenDict(dict[str, Any]):
     """An edit in place would reach a run but not its checkpoint or manifest."""
 
@@ -64,6 +71,27 @@ class Table(BaseModel):
     displaces: ClassVar[dict[str, tuple[str, tuple[str, ...]]]] = {}
     """Keys whose override drops some inherited keys of an inner table."""
 
+    @classmethod
+    def default_of(cls, key: str) -> Any:
+        """The default of a key, for the scenario that is being read."""
+        stand_ins = STORED_DEFAULTS.get()
+        return (stand_ins(cls) if stand_ins else {}).get(key, cls.model_fields[key].default)
+
+    def is_changed(self, key: str) -> bool:
+        """For validators: whether a key was given, with another value than its default."""
+        return key in self.model_fields_set and bool(getattr(self, key) != self.default_of(key))
+
+    # The first validator is the innermost, so all others see these keys as not given.
+    @model_validator(mode="wrap")
+    @classmethod
+    def _take_stored_defaults(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        stand_ins = STORED_DEFAULTS.get()
+        if stand_ins is None or not isinstance(given, dict):
+            return validate(given)
+        table = validate(stand_ins(cls) | given)
+        table.model_fields_set.intersection_update(given)
+        return table
+
     @model_validator(mode="after")
     def _freeze(self) -> Self:
         vars(self).update({key: FrozenDict(value) for key, value in self if type(value) is dict})
@@ -76,7 +104,7 @@ class Table(BaseModel):
             if len(given) > 1:
                 raise ValueError(f"{' and '.join(given)} are alternatives. Keep one of them")
         for key, switch in self.needs.items():
-            if getattr(self, key) != type(self).model_fields[key].default and not getattr(self, switch):
+            if self.is_changed(key) and not getattr(self, switch):
                 raise ValueError(f"{key} cannot apply without {switch}. Set that too, or remove {key}")
         return self
 

@@ -64,12 +64,9 @@ class Boosters(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        def changed(key: str) -> bool:
-            return bool(getattr(self, key) != type(self).model_fields[key].default)
-
-        if changed("assay_log_sd") and self.information != "test":
+        if self.is_changed("assay_log_sd") and self.information != "test":
             raise ValueError('assay_log_sd cannot apply without tests. Set information = "test" too')
         for key in ("illness_years", "illness_utility", "later_utility"):
-            if changed(key) and self.objective != "qaly":
+            if self.is_changed(key) and self.objective != "qaly":
                 raise ValueError(f'{key} cannot apply to the cost objective. Set objective = "qaly" too')
         return self

@@ -1,7 +1,7 @@
 """The [economics] table: prices, discounting and the worth of health."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -140,6 +140,16 @@ class Economics(Table):
                 f"converted. Set {', '.join(missing)} in {self.currency}"
             )
         return self
+
+    def carry_price_tables(self, tables: dict[str, Any]) -> None:
+        """Internal: keep the built-in prices that a stored scenario was made with."""
+        # Beside the fields and not a private attribute, which would count in comparisons.
+        vars(self)["_price_tables"] = tables
+
+    @property
+    def carried_price_tables(self) -> dict[str, Any] | None:
+        """Internal: those prices, or None where this release's apply."""
+        return vars(self).get("_price_tables")
 
     @property
     def in_default_currency(self) -> bool:

@@ -2,11 +2,13 @@
 
 import hashlib
 import inspect
+import os
 import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path, PurePath
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import Any, Self, TypeVar
 
 from pydantic_core import CoreSchema, core_schema
@@ -62,7 +64,8 @@ class DataFile:
 
     @property
     def name(self) -> str:
-        return _on_disk(self.path).name
+        """The last part of the path, on whichever system it was written."""
+        return PureWindowsPath(self.path.removeprefix(BUILTIN_PREFIX)).name
 
     @property
     def notes(self) -> list[str]:
@@ -97,10 +100,12 @@ class DataFile:
     def _locate(self, scratch: Path) -> Path:
         """The original while it is unchanged, so that messages name it; otherwise a copy."""
         path = _on_disk(self.path)
-        if path.is_file() and path.stat().st_size == len(self.content) and path.read_bytes() == self.content:
-            return path
+        with suppress(OSError, ValueError):  # the path may be another machine's
+            same_size = path.is_file() and path.stat().st_size == len(self.content)
+            if same_size and path.read_bytes() == self.content:
+                return path
         scratch.mkdir(exist_ok=True)
-        copy = scratch / path.name
+        copy = scratch / self.name
         copy.write_bytes(self.content)
         return copy
 
@@ -113,4 +118,4 @@ class DataFile:
 def _on_disk(name: str) -> Path:
     if name.startswith(BUILTIN_PREFIX):
         return BUILTIN_FOLDER / name.removeprefix(BUILTIN_PREFIX)
-    return Path(name).expanduser()
+    return Path(os.path.expanduser(name))

@@ -2,8 +2,9 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from typing import Any, get_origin
 
@@ -90,12 +91,15 @@ def open_files(
     """Replace every path in the tables by its `DataFile`, in place."""
     for key, value in tables.items():
         field = root.model_fields.get(key)
+        if key == "extended":
+            for layer in chain.from_iterable(extended_parts(tables).values()):
+                open_files(root, layer, folder, stored, f"{place}extended.")
         if field is None or value is None or value is False:
             continue
         if key == "strategies" and isinstance(value, dict):
             for name, overrides in value.items():
                 if isinstance(overrides, dict):
-                    value[name] = _expanded(overrides, folder)
+                    value[name] = _expanded(overrides, folder, extended_parts(tables))
                     open_files(root, value[name], folder, stored, f"strategies.{name}.")
         elif DataFile in types_within(field.annotation):
             # A coverage of "0.95" or "95%" is a mistyped number, not the name of a file.
@@ -113,12 +117,21 @@ def open_files(
                     open_files(child, item, folder, stored, inner)
 
 
-def _expanded(strategy: Tables, folder: Path) -> Tables:
+def extended_parts(tables: Tables) -> dict[str, list[Tables]]:
+    """What the strategies extend, as it was when first read: the tables that each name lays, in order."""
+    parts = tables.get("extended", {})
+    lists = parts.values() if isinstance(parts, dict) else [None]
+    if not all(isinstance(each, list) and all(isinstance(layer, dict) for layer in each) for each in lists):
+        raise InputError("extended: only Titra writes this table. Did you mean 'extends'?")
+    return dict(parts)
+
+
+def _expanded(strategy: Tables, folder: Path, held: Iterable[str]) -> Tables:
     """A strategy with its dotted keys as tables, and the paths that it extends tied to its own file."""
     tables: Tables = {}
     for key, value in strategy.items():
         if key == "extends":
-            known = builtin_names() + builtin_names(parts=True)
+            known = [*builtin_names(), *builtin_names(parts=True), *held]
             names = value if isinstance(value, list) else [value]
             value = [name if name in known else str(locate(str(name), folder)) for name in names]
         tables = _merge_strategies(tables, nest(key, value), top=False)
@@ -142,8 +155,8 @@ def merge(root: type[Table] | None, base: Tables, overrides: Tables) -> Tables:
                 merged.pop(key, None)
         elif key == "strategies" and isinstance(value, dict) and isinstance(base.get(key), dict):
             merged[key] = _merge_strategies(base[key], value)
-        elif _picks_entries(annotation, value):
-            merged[key] = _merge_entries(key, annotation, base.get(key, plain(fields[key].default)), value)
+        elif root and _picks_entries(annotation, value):
+            merged[key] = _merge_entries(key, annotation, base.get(key, plain(root.default_of(key))), value)
         elif isinstance(value, dict) and key != "strategies":
             inherited = base[key] if isinstance(base.get(key), dict) else {}
             merged[key] = merge(table_class(annotation, inherited | value), inherited, value)

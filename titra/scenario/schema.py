@@ -11,7 +11,7 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 
 from titra.errors import InputError, suggest
 from titra.io.limits import MAX_YEARS
-from titra.scenario import merging
+from titra.scenario import defaults, merging
 from titra.scenario.applicability import check_tables
 from titra.scenario.base import DAYS_PER_YEAR, Count, NonNegative, Table
 from titra.scenario.boosters import Boosters
@@ -47,7 +47,7 @@ class Scenario(Table):
     alternatives: ClassVar = (("duration_days", "duration_years"),)
 
     format: Count = FORMAT
-    """Version of the scenario format."""
+    """Version of the scenario format. With it, keys that are left out keep the defaults of Titra 1.0.0."""
     name: str = "scenario"
     """A title for reports. By default the name of the file."""
     description: str = ""
@@ -101,14 +101,20 @@ class Scenario(Table):
     @classmethod
     def load(cls, name: str | Path, /) -> Self:
         """Read a built-in scenario by name, or a TOML file."""
+        return cls.load_with(name, {})
+
+    @classmethod
+    def load_with(cls, name: str | Path, overrides: Mapping[str, Any], /) -> Self:
+        """Internal: `load` and `replace` in one, so that the overrides may complete what the file lacks."""
         if not isinstance(name, str | Path):
             raise InputError("Scenario.load takes a built-in name or a path. For a dict, use from_dict.")
         path = merging.locate(name, Path())
         tables = {"name": path.stem} | merging.read_toml(path)
         try:
-            return cls._validated(cls._extend({}, tables, path.parent, {}, (path,)))
+            tables = cls._extend({}, tables, path.parent, {}, (path,))
+            return cls._validated(cls._overridden(tables, overrides))
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise InputError(f"{name}{' with --set' if overrides else ''}: {error}") from None
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any], /, *, files: Mapping[str, bytes] | None = None) -> Self:
@@ -127,10 +133,7 @@ class Scenario(Table):
         """
         if not isinstance(overrides, Mapping):
             raise InputError('replace takes a dict, such as {"disease.r0": 12}.')
-        tables = self._given()
-        for key, value in merging.plain(overrides).items():
-            tables = self._extend(tables, merging.nest(key, value), Path(), {}, ())
-        return self._validated(tables)
+        return self._validated(self._overridden(self._given(), overrides))
 
     def strategy(self, name: str) -> Self:
         """The scenario with one strategy's overrides applied."""
@@ -144,7 +147,17 @@ class Scenario(Table):
 
     def to_dict(self) -> Tables:
         """The keys that were set, with `extends` resolved, as plain values that `from_dict` reads."""
-        tables: Tables = merging.export({"format": FORMAT} | self._given())
+        tables = self.to_stored()
+        tables.pop("extended", None)
+        other = defaults.beyond_format_1(type(self), tables.pop("defaults"))
+        return tables | ({"defaults": other} if other else {})
+
+    def to_stored(self) -> Tables:
+        """Internal: `to_dict` with every default, and with the tables that the strategies extend."""
+        given = self._given()
+        tables: Tables = merging.export(
+            {"format": FORMAT} | given | {"defaults": defaults.complete(type(self), given)}
+        )
         return tables
 
     def to_toml(self) -> str:
@@ -193,22 +206,40 @@ class Scenario(Table):
         return merging.plain(self) if self._tables is None else self._tables
 
     @classmethod
+    def _overridden(cls, tables: Tables, overrides: Mapping[str, Any]) -> Tables:
+        for key, value in merging.plain(overrides).items():
+            tables = cls._extend(tables, merging.nest(key, value), Path(), {}, ())
+        return tables
+
+    @classmethod
     def _extend(
-        cls, base: Tables, tables: Tables, folder: Path, stored: Mapping[str, bytes], chain: tuple[Path, ...]
+        cls,
+        base: Tables,
+        tables: Tables,
+        folder: Path,
+        stored: Mapping[str, bytes],
+        chain: tuple[Path, ...],
+        laid: list[Tables] | None = None,
     ) -> Tables:
-        """Lay tables, and first whatever they extend, over `base`."""
+        """Lay tables, and first whatever they extend, over `base`. Each layer is added to `laid`."""
         parents = tables.pop("extends", [])
         for parent in parents if isinstance(parents, list) else [parents]:
             if not isinstance(parent, str | Path):
                 raise InputError("extends: give a built-in name or a path, or a list of them.")
+            if not chain and (layers := merging.extended_parts(base).get(str(parent))):
+                for layer in layers:
+                    base = cls._extend(base, merging.plain(layer), folder, stored, chain, laid)
+                continue
             path = merging.locate(parent, folder)
             if path in chain:
                 raise InputError(f"extends: '{parent}' leads back to itself. Remove one link of the circle.")
             try:
-                base = cls._extend(base, merging.read_toml(path), path.parent, stored, (*chain, path))
+                base = cls._extend(base, merging.read_toml(path), path.parent, stored, (*chain, path), laid)
             except InputError as error:
                 raise InputError(f"in '{parent}': {error}") from None
         merging.open_files(cls, tables, folder, stored)
+        if laid is not None and tables:
+            laid.append(tables)
         if isinstance(base.get("sources"), dict):
             changed = [f"{key}." for key, value in merging.leaves(tables).items() if value != {}]
             kept = {
@@ -217,20 +248,34 @@ class Scenario(Table):
                 if not any(name.startswith(f"{key}.") or f"{key}.".startswith(name) for name in changed)
             }
             base = base | {"sources": kept}
-        return merging.merge(cls, base, tables)
+        with defaults.in_force(cls, tables | base):
+            return merging.merge(cls, base, tables)
 
     @classmethod
     def _validated(cls, tables: Tables) -> Self:
+        keys = {key: value for key, value in tables.items() if key not in ("defaults", "extended")}
         try:
-            scenario = cls.model_validate(tables)
+            with defaults.in_force(cls, tables):
+                if "defaults" in tables:
+                    defaults.check(cls, tables["defaults"])
+                scenario = cls.model_validate(keys)
         except ValidationError as error:
-            raise InputError(describe(error, cls, tables)) from None
+            raise InputError(describe(error, cls, keys)) from None
+        if carried := defaults.carried(tables):
+            scenario.economics.carry_price_tables(carried[defaults.PRICES])
         scenario._tables = tables
-        for name in scenario.strategies:
+        parts: dict[str, list[Tables]] = {}
+        for name, overrides in scenario.strategies.items():
             try:
                 scenario.strategy(name)
             except InputError as error:
                 raise InputError(f"strategy '{name}': {error}") from None
+            for part in overrides.get("extends", ()):
+                parts[part] = []
+                cls._extend(tables, {"extends": part}, Path(), {}, (), parts[part])
+        scenario._tables = {
+            key: value for key, value in (tables | {"extended": parts}).items() if key != "extended" or parts
+        }
         for key in scenario.sensitivity:
             try:
                 cls.model_validate(merging.nest(key, 0))
