@@ -92,7 +92,7 @@ def test_a_users_init_runs_once_for_each_person(seed, tmp_path):
 def test_bad_files_get_a_message(seed, tmp_path):
     path = tmp_path / "run.titra"
     titra.Model(outbreak(50), rng=seed).save(path)
-    whole, (header, arrays) = path.read_bytes(), read_archive(path, "checkpoint", 1)
+    whole, (header, arrays) = path.read_bytes(), read_archive(path, "checkpoint")
 
     def refused(message):
         with pytest.raises(titra.InputError, match=message):
@@ -101,9 +101,9 @@ def test_bad_files_get_a_message(seed, tmp_path):
     for content in (b"", whole[: len(whole) // 2], whole[:99] + bytes(20) + whole[119:]):
         path.write_bytes(content)
         refused("truncated")
-    write_archive(path, "checkpoint", 1, header | {"format": 2}, arrays)
+    write_archive(path, "checkpoint", header | {"format": 3}, arrays)
     refused("Upgrade")
-    write_archive(path, "checkpoint", 1, header, arrays | {"tally_row": arrays["tally_row"] + 10**6})
+    write_archive(path, "checkpoint", header, arrays | {"tally_row": arrays["tally_row"] + 10**6})
     refused("damaged")
     path.write_bytes(whole)
     with zipfile.ZipFile(path, "a") as archive, archive.open("extra.npy", "w") as member:

@@ -144,7 +144,7 @@ def test_a_truncated_archive_gives_a_clear_error(saved, kept):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ({"format": 2}, "Upgrade"),
+        ({"format": 3}, "Upgrade"),
         ({"kind": "checkpoint"}, "checkpoint"),
         ({"content": {"os.getcwd": {}}}, "damaged"),
         ({"content": {"evaluation": {"seed": 1}}}, "damaged"),
@@ -166,8 +166,8 @@ def test_a_missing_folder_is_named(tmp_path):
 def test_results_of_a_later_format_are_kept(other, tmp_path):
     other.save(tmp_path)
     manifest = tmp_path / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
-    with pytest.raises(titra.InputError, match=r"format 2, from a later Titra.*--overwrite"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 3}))
+    with pytest.raises(titra.InputError, match=r"format 3, from a later Titra.*--overwrite"):
         other.save(tmp_path)
 
 

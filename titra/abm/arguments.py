@@ -14,15 +14,24 @@ from titra.errors import InputError, suggest
 
 Selection = int | np.integer[Any] | Person | Iterable[Any]
 
+# Names of an index that holds person numbers, and of whole-number columns that do not.
+_PERSON_NAMES = ("person", "contact", "infector", "row", "unique_id", "AgentID")
+_OTHER_NUMBERS = ("household", "doses", "day", "year", "generation")
+# Columns of the tables of cases, doses and ties, whose rows are not people.
+_OTHER_COLUMNS = ("person", "contact", "infector", "day", "layer", "reason", "weight")
+_UNMATCHED = (
+    "The Series could be matched to these people in two ways. Name its index with rename_axis('person'), "
+    "or give .to_numpy() to go by position."
+)
+_NAME_THEM = "Give its person numbers, as in table['person'], or name its index with rename_axis('person')."
+
 
 def as_people(selection: Selection, world: World) -> People:
     """Person numbers, in the order given."""
     chosen: Any = selection
-    if isinstance(chosen, pd.DataFrame):
-        chosen = chosen.index
-    elif isinstance(chosen, pd.Series) and pd.api.types.is_bool_dtype(chosen):
-        chosen = chosen.index[chosen]
-    elif not isinstance(chosen, np.ndarray | pd.Index | pd.Series | range):
+    if isinstance(chosen, pd.DataFrame | pd.Series | pd.Index):
+        chosen = _named_in(chosen, world)
+    if not isinstance(chosen, np.ndarray | range) or _holds_objects(chosen):
         items = chosen if isinstance(chosen, Iterable) else [chosen]
         chosen = [item.row if isinstance(item, Person) else item for item in items]
     try:
@@ -46,6 +55,92 @@ def as_people(selection: Selection, world: World) -> People:
         stray = rows.min() if rows.min() < 0 else rows.max()
         raise InputError(f"There is no person {stray}. They are numbered 0 to {world.n_people - 1}.")
     return rows.astype(np.int32)
+
+
+def _holds_objects(values: object) -> bool:
+    return isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == object
+
+
+def _named_in(given: "pd.DataFrame | pd.Series[Any] | pd.Index[Any]", world: World) -> NDArray[Any]:
+    """The person numbers, or the plain mask, that a pandas object stands for."""
+    if len(given) == 0 and not (isinstance(given, pd.Series) and pd.api.types.is_bool_dtype(given)):
+        return np.zeros(0, np.int64)
+    if isinstance(given, pd.DataFrame):
+        named = given["person"] if "person" in given else _people_of(given.index)
+        if named is None:
+            raise InputError(f"This table has neither a column nor an index of people. {_NAME_THEM}")
+        return np.asarray(named)
+    if isinstance(given, pd.Series) and given.dtype == object:
+        given = given.infer_objects()
+    if isinstance(given, pd.Series) and pd.api.types.is_bool_dtype(given):
+        return _masked(given, world)
+    if isinstance(given, pd.MultiIndex) and (named_level := _people_of(given)) is not None:
+        return np.asarray(named_level)
+    if given.name in _OTHER_NUMBERS:
+        raise InputError(f"These are values of '{given.name}', not people. Give the rows that you mean.")
+    return np.asarray(given)
+
+
+def _masked(mask: "pd.Series[Any]", world: World) -> NDArray[Any]:
+    if mask.isna().any():
+        raise InputError("The mask has missing values. Say what they mean, as with fillna(False).")
+    chosen: NDArray[np.bool_] = mask.to_numpy(bool)
+    people = _people_of(mask.index)
+    if people is not None:
+        return np.asarray(people)[chosen]
+    if mask.index.names == [None] and mask.name not in _OTHER_COLUMNS:
+        living = world.alive()
+        if np.array_equal(mask.index.sort_values(), living):
+            return np.asarray(mask.index)[chosen]
+        if _is_counting(mask.index) and len(mask) in (living.size, world.n_people):
+            return chosen
+    if not chosen.any():
+        return np.zeros(0, np.int64)
+    raise InputError(
+        "This mask is over the rows of another table than model.people. Give the rows that it picks, "
+        "as in cases[mask], or name its index with rename_axis('person')."
+    )
+
+
+def _people_of(index: "pd.Index[Any]") -> "pd.Index[Any] | None":
+    """The level of an index that holds person numbers, if its name says so."""
+    return next((index.get_level_values(name) for name in _PERSON_NAMES if name in index.names), None)
+
+
+def _is_counting(index: "pd.Index[Any]") -> bool:
+    return index.equals(pd.RangeIndex(len(index)))
+
+
+def in_order_of(selection: Selection, rows: People, values: ArrayLike) -> ArrayLike:
+    """A Series of values matched by its index to the people chosen, who are `rows`. Others stay as given."""
+    if not isinstance(values, pd.Series):
+        return values
+    index, people = values.index, _people_of(values.index)
+    if isinstance(selection, pd.DataFrame | pd.Series) and len(selection) == rows.size:
+        own = selection.index
+        is_of_its_table = own.names == index.names and not pd.api.types.is_bool_dtype(selection)
+        if is_of_its_table and own.equals(index):
+            return values.to_numpy()
+        if is_of_its_table and people is None and index.is_unique and own.isin(index).all():
+            if _is_counting(index) and len(index) == rows.size:  # it may be by position or by row
+                raise InputError(_UNMATCHED)
+            if not np.isin(rows, index).all() or values.name in _OTHER_COLUMNS or len(index) == rows.size:
+                return values.loc[own].to_numpy()
+            raise InputError(_UNMATCHED)
+    if people is None:
+        if not np.isin(rows, index).all() or values.name in _OTHER_COLUMNS:
+            return values.to_numpy()
+        if _is_counting(index) and len(index) == rows.size and not np.array_equal(rows, index):
+            raise InputError(_UNMATCHED)
+        people = index
+    if np.array_equal(people, rows):
+        return values.to_numpy()
+    if not people.is_unique:
+        raise InputError("The Series has several values for one person. Give one each.")
+    places = people.get_indexer(pd.Index(rows))
+    if (places < 0).any():
+        raise InputError(f"The Series has no value for person {rows[places.argmin()]}. Give one each.")
+    return np.asarray(values.to_numpy()[places])
 
 
 def as_amounts(values: ArrayLike, n: int, what: str, *, infinite: bool = False) -> NDArray[np.float64]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 from types import MappingProxyType
@@ -15,8 +16,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from titra.abm import checkpoint, tables
-from titra.abm.arguments import Selection, as_amounts, as_days, as_interventions, as_layers, as_people
+from titra.abm import checkpoint, memory, tables
+from titra.abm.arguments import (
+    Selection,
+    as_amounts,
+    as_days,
+    as_interventions,
+    as_layers,
+    as_people,
+    in_order_of,
+)
 from titra.abm.intervention import Intervention
 from titra.abm.outputs import AGE_EDGES_YEARS, AgentResults
 from titra.abm.person import Person, declared_columns
@@ -29,12 +38,16 @@ from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 
+_ALWAYS_OWN = {"interventions", "random", "rng", "running", "step", "steps"}
+
 
 class Model(mesa.Model):  # type: ignore[misc]
     """People with antibody titres, in continuous time. State lives in arrays; agents are views of them.
 
-    Methods that act on `people` take person numbers, agents, rows of `model.people`, or a boolean mask
-    over it. They pass over the dead. What they do counts in the day that is about to begin.
+    Methods that act on `people` take person numbers, agents, rows of `model.people` or of a table with a
+    `person` column, or a boolean mask over `model.people`. A Series of `days` or `titres` is matched to them
+    by its index.
+    They pass over the dead. What they do counts in the day that is about to begin.
 
     Args:
         scenario: What to simulate. It is kept as `config`.
@@ -56,6 +69,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         interventions: Iterable[Intervention] = (),
         person_class: type[Person] | None = None,
     ) -> None:
+        memory.free_dropped_models()
         inputs = Inputs.of(require_scenario(scenario), graph)
         self._attach(Simulation.build(inputs, to_seed(rng), policy), interventions, person_class)
         self._starting = True
@@ -68,6 +82,8 @@ class Model(mesa.Model):  # type: ignore[misc]
     def _attach(
         self, simulation: Simulation, interventions: Iterable[Intervention], person_class: type[Person] | None
     ) -> None:
+        memory.count_model(sum(array.nbytes for array in simulation.world.arrays.values()))
+        set_by_user = set(vars(self))
         mesa.Model.__init__(self, rng=simulation.seed)
         self._mesa_step, self.__dict__["step"] = self.step, self._sure_step
         self._simulation = simulation
@@ -88,6 +104,8 @@ class Model(mesa.Model):  # type: ignore[misc]
             schedule.resume()
         self.running = self.day < self.config.days
         self._extend_columns()
+        self._class_fingerprints = checkpoint.class_fingerprints(self)
+        self._own_attributes = {*vars(self), "_own_attributes"} - set_by_user | _ALWAYS_OWN
 
     @property
     def _world(self) -> World:
@@ -111,11 +129,12 @@ class Model(mesa.Model):  # type: ignore[misc]
 
     def _sure_step(self) -> None:
         """Once a step has raised an error, Mesa 3.5 drops it from its schedule and would silently idle."""
-        steps = self.steps
+        steps, day = self.steps, self.day
         self._mesa_step()
         if self.steps == steps:
             self.steps += 1
-            type(self).step(self)
+            if self.day == day:  # a Mesa that does not count steps has made this one all the same
+                type(self).step(self)
 
     def run(self, days: int | None = None) -> AgentResults:
         """Run that many more days, by default to the end of the scenario, and return all results so far."""
@@ -144,7 +163,10 @@ class Model(mesa.Model):  # type: ignore[misc]
         person_class: type[Person] | None = None,
     ) -> Self:
         """Resume a checkpoint. Pass your interventions and class again; their saved state is put back."""
-        return checkpoint.load(cls, path, interventions, person_class)
+        memory.free_dropped_models()
+        model = cls.__new__(cls)
+        checkpoint.load(model, path, interventions, person_class)
+        return model
 
     # Looking
 
@@ -272,12 +294,14 @@ class Model(mesa.Model):  # type: ignore[misc]
     def isolate(self, people: Selection, days: ArrayLike) -> None:
         """Cut these people off from all contacts, in both directions. It never shortens an isolation."""
         rows = as_people(people, self._world)
-        self._world.confine(rows, self.day + as_amounts(days, rows.size, "days", infinite=True))
+        self._world.confine(
+            rows, self.day + as_amounts(in_order_of(people, rows, days), rows.size, "days", infinite=True)
+        )
 
     def set_titres(self, people: Selection, titres: ArrayLike) -> None:
         """Set titres in mIU/ml. They wane as after a dose, and overrule a recovered person's immunity."""
         rows = as_people(people, self._world)
-        self._world.set_titres(rows, as_amounts(titres, rows.size, "A titre"))
+        self._world.set_titres(rows, as_amounts(in_order_of(people, rows, titres), rows.size, "A titre"))
 
     def scale_layer(self, layer: str, factor: float, *, regions: Sequence[str] | None = None) -> None:
         """From now on keep this share, 0 to 1, of the contacts that cases make in a layer. 1 restores it."""
@@ -308,7 +332,7 @@ class Model(mesa.Model):  # type: ignore[misc]
             (row,) = as_people(row, self._world).tolist()
             if self._world["state"][row] == State.DEAD:
                 raise InputError(f"Person {row} has died. The living are in model.people.")
-            self._views[row] = self._person_class(self, row)
+            return self._views.get(row) or self._person_class(self, row)
         return self._views[row]
 
     @property
@@ -335,9 +359,22 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._other_agents += not isinstance(agent, Person)
         agent.unique_id = agent.row if isinstance(agent, Person) else -self._other_agents
 
+    def deregister_agent(self, agent: mesa.Agent) -> None:
+        """Internal: a person dies of it, and may have been taken out of Mesa's sets by the user before."""
+        if not isinstance(agent, Person):
+            super().deregister_agent(agent)
+        elif self._views.get(agent.row) is agent:
+            Person.remove(agent)
+        else:
+            with suppress(KeyError):
+                super().deregister_agent(agent)
+            super().agents.discard(agent)
+            if type(agent) in super().agents_by_type:
+                super().agents_by_type[type(agent)].discard(agent)
+
     def remove_all_agents(self) -> None:
         """As in Mesa: everyone dies."""
-        self._register_people()
+        self.remove_people(self._world.alive())
         super().remove_all_agents()
 
     def _register_people(self) -> None:
@@ -347,13 +384,19 @@ class Model(mesa.Model):  # type: ignore[misc]
         for row in (
             first + np.flatnonzero(self._world["state"][first : self._registered_rows] != State.DEAD)
         ).tolist():
-            person = self._views[row] = self._views.get(row) or self._person_class(self, row)
-            self.register_agent(person)
+            # A user's __init__ may remove this person, or later ones.
+            if row not in self._views and self._world["state"][row] != State.DEAD:
+                self._person_class(self, row)
+            if row in self._views:
+                self.register_agent(self._views[row])
 
     def _drop_views(self, rows: list[int]) -> None:
+        """The dead leave as Mesa's agents do, by `remove`, which takes them off its grids."""
         for row in rows:
-            if (person := self._views.pop(row, None)) is not None and row < self._registered_rows:
-                self.deregister_agent(person)
+            if row in self._views:
+                self._views[row].remove()
+            if row in self._views:  # a subclass did not call super().remove()
+                Person.remove(self._views[row])
 
     def _extend_columns(self) -> None:
         world = self._world

@@ -72,6 +72,11 @@ class Person(mesa.Agent):  # type: ignore[misc]
         # Agent.__init__ is skipped: Mesa 3.3 would keep the model alive for ever in a class attribute.
         self.model = model
         self.row = self.unique_id = row
+        if not 0 <= row < model._world.n_people:
+            raise InputError(f"There is no person {row}. People come from population.size and from births.")
+        # At once, so that the rest of a subclass's __init__ can reach this person through others.
+        if type(self) is model._person_class and self.state != "dead":
+            model._views.setdefault(row, self)
 
     @classmethod
     def create_agents(cls, model: Model, n: int, *args: Any, **kwargs: Any) -> NoReturn:
@@ -145,8 +150,14 @@ class Person(mesa.Agent):  # type: ignore[misc]
         self.model.isolate(self.row, days=days)
 
     def remove(self) -> None:
-        """Die now."""
-        self.model.remove_people(self.row)
+        """Die now. It is also called at any other death, so a subclass can extend it to tidy up."""
+        is_view = self.model._views.get(self.row) is self
+        if is_view:
+            del self.model._views[self.row]
+        if self.state != "dead":
+            self.model.remove_people(self.row)
+        if is_view:
+            super().remove()
 
     def _read(self, name: str) -> Any:
         return self.model._world.arrays[name].item(self.row)

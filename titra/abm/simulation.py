@@ -121,8 +121,3 @@ class Simulation:
 
     def results(self) -> AgentResults:
         return collect_results(self.world, self.inputs, self.censuses, self.seed)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from titra.abm.snapshot import restore, snapshot
-
-        return restore, snapshot(self)

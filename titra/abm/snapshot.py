@@ -1,5 +1,6 @@
 """A simulation as JSON and arrays, and back. Pickles and checkpoints both go through here."""
 
+import copyreg
 import math
 from dataclasses import fields
 from typing import Any
@@ -24,6 +25,8 @@ _NETWORK = ("starts", "targets", "weights", "ages_years", "region_codes")
 
 
 def snapshot(simulation: Simulation) -> tuple[dict[str, Any], Arrays]:
+    from titra.economics.prices import stored_tables  # slow to import, and no run needs it
+
     simulation.require_whole()
     world, scenario, network = simulation.world, simulation.inputs.scenario, simulation.inputs.network
     arrays: Arrays = {name: world[name] for name in (*_FIXED_SHAPE, "tally", "roster_count")}
@@ -44,7 +47,7 @@ def snapshot(simulation: Simulation) -> tuple[dict[str, Any], Arrays]:
         },
     }
     header: dict[str, Any] = {
-        "scenario": scenario.to_dict(),
+        "scenario": stored_tables(scenario),
         "files": list(scenario.files),
         "seed": simulation.seed,
         "day": world.day,
@@ -100,6 +103,9 @@ def restore(header: dict[str, Any], arrays: Arrays) -> Simulation:
     measures.update_restrictions()
     simulation.censuses = [(day, arrays[f"census/{n}"]) for n, day in enumerate(header["census_days"])]
     return simulation
+
+
+copyreg.pickle(Simulation, lambda simulation: (restore, snapshot(simulation)))
 
 
 def _fill_world(simulation: Simulation, header: dict[str, Any], arrays: Arrays) -> None:

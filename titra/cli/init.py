@@ -149,7 +149,7 @@ def init(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of the same names.")] = False,
 ) -> None:
     """Write a commented scenario that runs as it is."""
-    from titra.io.archive import atomic_file
+    from titra.io.writing import atomic_file
 
     if path.is_dir() or not path.suffix:
         path /= _FILE_NAME

@@ -27,7 +27,7 @@ def reproduce(
     Writes reproduction.csv and reproduction.html. Exits with 1 if a value fails.
     """
     from titra.experiments.outputs import staged
-    from titra.io.archive import require_writable
+    from titra.io.writing import require_writable
     from titra.studies import registry
     from titra.viz.studies import reproduction_html
 

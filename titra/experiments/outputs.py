@@ -6,8 +6,7 @@ import hashlib
 import json
 import os
 import platform
-import shutil
-import tempfile
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,9 +16,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from titra.economics.prices import stored_tables
 from titra.errors import InputError
-from titra.io.archive import require_writable
 from titra.io.store_text import to_json, write_csv
+from titra.io.writing import atomic_files, finish_saving, require_writable
 from titra.runs.identity import digest, scenario_digest
 from titra.scenario.schema import Scenario
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 Content: TypeAlias = "str | pd.DataFrame | Figure | bytes | Callable[[Path], object]"
 """Text, a table for CSV, a figure for PNG, bytes, or a function that writes to a path."""
 
-MANIFEST_FORMAT = 1
+MANIFEST_FORMAT = 2
 _LIBRARIES = ("titra", "mesa", "networkx", "numpy", "pandas", "scipy")
 _DPI = 130
 _REMEDY = "Choose another folder with --out, or pass --overwrite (in Python, overwrite=True)."
@@ -48,7 +48,9 @@ class Study:
 
     @property
     def sha256(self) -> str:
-        return digest(scenario_digest(self.scenario, ignoring=("description", "sources")), self.arguments)
+        files = {path: file.content for path, file in self.scenario.files.items()}
+        with_prices = Scenario.from_dict(stored_tables(self.scenario), files=files)
+        return digest(scenario_digest(with_prices, ignoring=("description", "sources")), self.arguments)
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Outputs:
 
     def claim(self, folder: Path, study: Study, *, overwrite: bool) -> None:
         """Refuse a folder that cannot be written, or that holds what this study did not make."""
+        require_writable(folder, ())
+        finish_saving(folder)
         present = require_writable(folder, (self.manifest, *self.names))
         if overwrite or not present:
             return
@@ -94,11 +98,25 @@ class Outputs:
         """
         self.claim(folder, study, overwrite=overwrite)
         given = {name: content for name, content in contents.items() if content is not None}
-        # The manifest leads, so that after a kill in between the same command may write here again.
         with staged(folder, list(dict.fromkeys((self.manifest, *self.names, *given)))) as put:
             hashes = {name: put(name, content) for name, content in given.items()}
             put(self.manifest, to_json({**_heading(study), **facts, "outputs": hashes}))
         return [*given, self.manifest]
+
+    def warn_of_strays(self, folder: Path) -> None:
+        """Name the files that are not those of the folder's manifest, if it has one."""
+        try:
+            hashes = json.loads((folder / self.manifest).read_bytes())["outputs"]
+            present = [name for name in self.names if (folder / name).is_file()]
+            strays = [name for name in present if _sha256(folder / name) != hashes.get(name)]
+        except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            return
+        if strays:
+            warnings.warn(
+                f"{folder}: {self.manifest} does not match {', '.join(strays)}, which were edited or are of "
+                "another run. Save the loaded results again for one whole set.",
+                stacklevel=3,
+            )
 
 
 def as_folder(folder: str | Path) -> Path:
@@ -114,35 +132,12 @@ def installed_versions() -> dict[str, str]:
 
 @contextmanager
 def staged(folder: Path, names: Sequence[str]) -> Iterator[Callable[[str, Content], str]]:
-    """A function that writes a file to a hidden folder and returns its SHA-256.
-
-    Once all are whole they take their places, in the order of `names`. A name that got none is removed.
-    """
-    prefix = f".saving-{names[0]}-"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for abandoned in folder.glob(f"{prefix}*"):
-            shutil.rmtree(abandoned, ignore_errors=True)
-        with tempfile.TemporaryDirectory(prefix=prefix, dir=folder, ignore_cleanup_errors=True) as hidden:
-            try:
-                yield lambda name, content: _write(Path(hidden, name), content)
-            except InputError as error:
-                raise InputError(str(error).replace(hidden, str(folder))) from None
-            for name in names:
-                if Path(hidden, name).exists():
-                    (folder / name).parent.mkdir(exist_ok=True)
-                    Path(hidden, name).replace(folder / name)
-                else:
-                    (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: the results cannot be written: {error.strerror or error}. Earlier results are "
-            "untouched. Free some space or choose another folder."
-        ) from None
+    """`atomic_files` for contents: a function that writes one under its name and returns its SHA-256."""
+    with atomic_files(folder, names) as place:
+        yield lambda name, content: _write(place(name), content)
 
 
 def _write(path: Path, content: Content) -> str:
-    path.parent.mkdir(exist_ok=True)
     if isinstance(content, str | bytes):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     elif isinstance(content, pd.DataFrame):
@@ -152,8 +147,11 @@ def _write(path: Path, content: Content) -> str:
         content(path)
     else:
         content.savefig(path, dpi=_DPI)
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())
+    return _sha256(path)
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
@@ -163,7 +161,7 @@ def _heading(study: Study) -> dict[str, Any]:
         "format": MANIFEST_FORMAT,
         "name": scenario.name,
         "study_sha256": study.sha256,
-        "scenario": scenario.to_dict(),
+        "scenario": stored_tables(scenario),
         "inputs": {path: file.sha256 for path, file in scenario.files.items()},
         "arguments": study.arguments,
         "versions": installed_versions(),

@@ -3,6 +3,7 @@
 from typing import Any
 
 from titra.abm.outputs import AgentResults
+from titra.economics.prices import stored_tables
 from titra.economics.ranking import Ranking
 from titra.experiments.comparison.engines import Comparison
 from titra.experiments.comparison.runs import Runs
@@ -17,7 +18,7 @@ from titra.scenario.schema import Scenario
 
 def _scenario_parts(scenario: Scenario) -> dict[str, Any]:
     files = {path: file.content for path, file in scenario.files.items()}
-    return {"tables": scenario.to_dict(), "files": files}
+    return {"tables": stored_tables(scenario), "files": files}
 
 
 CODEC = Codec(

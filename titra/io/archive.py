@@ -1,15 +1,15 @@
-"""One file of arrays and JSON, written whole or not at all. Reading it runs nothing."""
+"""One file of arrays and JSON, with a checked list of its parts. Reading it runs nothing."""
 
+import hashlib
 import json
+import lzma
 import math
-import os
-import secrets
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from tokenize import TokenError
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -17,87 +17,99 @@ from numpy.typing import NDArray
 
 from titra.errors import InputError
 from titra.io.limits import require_memory
+from titra.io.writing import atomic_file
+
+FORMAT = 2
+Arrays = dict[str, NDArray[Any]]
 
 _HEADER = "header.json"
-
-
-def require_writable(folder: Path, names: Iterable[str]) -> list[str]:
-    """Refuse, before long work, a folder that these files cannot go into. Returns those already there."""
-    try:
-        nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
-        present = [name for name in names if (folder / name).exists()]
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}. Choose another folder.") from None
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        cause = "is a file, not a folder" if not nearest.is_dir() else "is closed to you"
-        raise InputError(f"{folder}: cannot be written, because {nearest} {cause}. Choose another folder.")
-    for name in present:
-        if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder, so that file cannot be written. Move it.")
-    return present
-
-
-@contextmanager
-def atomic_file(path: str | Path) -> Iterator[IO[bytes]]:
-    """A binary file that takes the place of `path` only once it is complete."""
-    target = Path(path)
-    require_writable(target.parent, [target.name])
-    partial = target.parent / f".{secrets.token_hex(6)}.partial"
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("xb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{target}: cannot be written: {error.strerror or error}. Any earlier file is untouched. "
-            "Free some space or choose another place."
-        ) from None
+_SIGNS_OF_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, TokenError, SyntaxError),
+    *(EOFError, LookupError, OSError, OverflowError, RuntimeError, TypeError, ValueError),
+)
 
 
 def write_archive(
-    path: str | Path, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
+    path: str | Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
 ) -> None:
     """Write a ZIP file of `header.json` and one .npy file per array."""
+    parts = {name: _array_digest(values) for name, values in arrays.items()}
+    whole = {"kind": kind, "format": FORMAT, **header, "parts": parts}
     with (
         atomic_file(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        archive.writestr(_HEADER, json.dumps({"kind": kind, "format": version, **header}))
+        archive.writestr(_HEADER, json.dumps(whole | {"sha256": _header_digest(whole)}))
         for name, values in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, values, version=(2, 0), allow_pickle=False)
 
 
-def read_archive(path: str | Path, kind: str, version: int) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-    """The header and arrays of a file of this kind, in this format version or an earlier one."""
+def read_archive(path: str | Path, kind: str) -> tuple[dict[str, Any], Arrays]:
+    """The header and arrays of a file of this kind, in today's format or an earlier one."""
     try:
         with zipfile.ZipFile(path) as archive:
             require_memory(sum(member.file_size for member in archive.infolist()), f"Loading {path}")
             header = json.loads(archive.read(_HEADER))
             if header["kind"] != kind:
                 raise InputError(f"{path}: this is a Titra {header['kind']}, not a {kind}.")
-            if header["format"] > version:
+            if header["format"] > FORMAT:
                 raise InputError(
-                    f"{path}: its format is {header['format']}, and this Titra reads up to {version}. "
+                    f"{path}: its format is {header['format']}, and this Titra reads up to {FORMAT}. "
                     "Upgrade Titra."
                 )
-            members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-            return header, {member.filename[:-4]: _read_array(archive, member) for member in members}
+            _check_directory(archive, path)
+            members = [member for member in archive.infolist() if member.filename != _HEADER]
+            arrays = {
+                member.filename.removesuffix(".npy"): _read_array(archive, member) for member in members
+            }
+        if header["format"] != 1 or header.keys() & {"parts", "sha256"}:
+            _check_parts(header, arrays)
+        return header, arrays
     except InputError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, TypeError, ValueError):
+    except _SIGNS_OF_DAMAGE:
         raise InputError(
             f"{path}: this is not a whole Titra {kind}. It is truncated, damaged or another kind of file. "
             "Use an earlier copy, or save it again."
         ) from None
+
+
+def _check_directory(archive: zipfile.ZipFile, path: str | Path) -> None:
+    """`zipfile` overlooks entries that a damaged length hides, but the file's last record counts them."""
+    names = archive.namelist()
+    with Path(path).open("rb") as file:
+        file.seek(-12 - len(archive.comment), 2)
+        count = int.from_bytes(file.read(2), "little")
+    if count != min(len(names), 0xFFFF) or len(set(names)) < len(names):
+        raise ValueError("The directory is damaged.")
+    if not all(name == _HEADER or name.endswith(".npy") for name in names):
+        raise ValueError("A part has an unknown name.")
+
+
+def _check_parts(header: dict[str, Any], arrays: Arrays) -> None:
+    if header.pop("sha256") != _header_digest(header):
+        raise ValueError("The header is altered.")
+    if header.pop("parts") != {name: _array_digest(values) for name, values in arrays.items()}:
+        raise ValueError("The parts are not those listed.")
+
+
+def _header_digest(header: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(header).encode()).hexdigest()
+
+
+def _array_digest(values: NDArray[Any]) -> str:
+    """Of the type, the shape and the values. Field by field, since the gaps between fields hold anything."""
+    found = hashlib.sha256(json.dumps([values.dtype.str, values.shape]).encode())
+    if values.dtype.names:
+        found.update(
+            json.dumps([(name, _array_digest(values[name])) for name in values.dtype.names]).encode()
+        )
+    else:
+        found.update(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+    return found.hexdigest()
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from titra.errors import InputError
 from titra.io.store import Codec
+from titra.io.writing import clear_abandoned
 
 
 class RunCache:
@@ -40,4 +41,5 @@ class RunCache:
         with suppress(OSError):
             for path in [*self.found, *self.written, *self.folder.glob(".*.partial")]:
                 path.unlink(missing_ok=True)
+            clear_abandoned(self.folder)
             self.folder.rmdir()

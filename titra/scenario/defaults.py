@@ -4,6 +4,7 @@ They are tables by dotted name, with `scenario` for the top level, and `price_ta
 [economics] table that gives none. Those of release 1.0.0 are frozen in defaults-1.toml.
 """
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
@@ -49,7 +50,7 @@ def beyond_format_1(root: type[Table], defaults: Tables) -> Tables:
     """Those of these defaults that a reader of `format = 1` would not assume."""
     assumed = complete(root, {"format": 1})
     other = {
-        name: {key: value for key, value in table.items() if value != assumed[name][key]}
+        name: {key: value for key, value in table.items() if _differ(value, assumed[name][key])}
         for name, table in defaults.items()
     }
     return {name: table for name, table in other.items() if table}
@@ -109,6 +110,17 @@ def _tables_by_name(table: type[Table], name: str = _TOP) -> dict[str, type[Tabl
                 inner_name = f"{name}.{key}.{kind.default}" if kind else f"{name}.{key}"
                 found |= _tables_by_name(inner, inner_name.removeprefix(f"{_TOP}."))
     return found
+
+
+def _differ(one: Any, other: Any) -> bool:
+    """By more than rounding, since prices are sums whose last digit depends on the machine."""
+
+    def rounded(value: Any) -> Any:
+        return json.loads(
+            json.dumps(value, default=str), parse_float=lambda text: float(f"{float(text):.12g}")
+        )
+
+    return bool(one != other and rounded(one) != rounded(other))
 
 
 def _overlaid(below: Tables, above: Tables) -> Tables:

@@ -11,6 +11,7 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 
 from titra.errors import InputError, suggest
 from titra.io.limits import MAX_YEARS
+from titra.io.writing import finish_saving
 from titra.scenario import defaults, merging
 from titra.scenario.applicability import check_tables
 from titra.scenario.base import DAYS_PER_YEAR, Count, NonNegative, Table
@@ -108,6 +109,8 @@ class Scenario(Table):
         """Internal: `load` and `replace` in one, so that the overrides may complete what the file lacks."""
         if not isinstance(name, str | Path):
             raise InputError("Scenario.load takes a built-in name or a path. For a dict, use from_dict.")
+        if isinstance(name, Path) or name not in merging.builtin_names():
+            finish_saving(Path(name).parent)  # it may be the calibrated.toml of a save that was killed
         path = merging.locate(name, Path())
         tables = {"name": path.stem} | merging.read_toml(path)
         try:

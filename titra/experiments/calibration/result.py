@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import tomli_w
 
+from titra.economics.prices import stored_tables
 from titra.experiments.outputs import Content, Outputs, Study, as_folder
 from titra.runs.identity import with_paths
 from titra.scenario.schema import Scenario
@@ -75,14 +76,10 @@ class Calibration:
             overwrite: Whether a fit of another scenario, or of other keys, data or engine, may be replaced.
         """
         files = self.scenario.files
-        copies = {
-            path: f"{_INPUTS_FOLDER}/{file.sha256[:8]}-{file.name}"
-            for path, file in files.items()
-            if not path.startswith("builtin:")
-        }
+        copies = {path: f"{_INPUTS_FOLDER}/{file.sha256[:8]}-{file.name}" for path, file in files.items()}
         lines = [f"Calibrated on the {'twin' if self.engine == 'ode' else 'agents'}.", *self.notes]
         heading = "".join(f"# {''.join(c if c.isprintable() else ' ' for c in line)}\n" for line in lines)
-        text = f"{heading}\n{tomli_w.dumps(with_paths(self.scenario.to_dict(), copies))}"
+        text = f"{heading}\n{tomli_w.dumps(with_paths(stored_tables(self.scenario), copies))}"
         contents: dict[str, Content] = {name: files[path].content for path, name in copies.items()}
         contents.update(zip(OUTPUTS.names, (text, self.table, self.fitted, self.plot()), strict=True))
         recorded = ("seed", "log_likelihood", "dispersion", "interval_method", "notes")

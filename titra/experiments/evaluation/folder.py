@@ -8,6 +8,7 @@ from titra.experiments.evaluation.result import Evaluation
 from titra.experiments.outputs import Content, Outputs, Study, as_folder
 from titra.experiments.stored import CODEC
 from titra.io.store_text import write_csv
+from titra.io.writing import finish_saving
 from titra.runs.single_run import replicate_seeds
 
 _ARCHIVE = "results.titra"
@@ -18,9 +19,12 @@ def load_results(path: str | Path, /) -> Evaluation:
     """Read back what `titra run` or `Evaluation.save` wrote: the folder, or its results.titra alone."""
     place = as_folder(path)
     file = place / _ARCHIVE if place.is_dir() else place
+    finish_saving(file.parent)
     evaluation = CODEC.read(file, "evaluation")
     if not isinstance(evaluation, Evaluation):
         raise InputError(f"{file}: it holds no evaluation. Use the file that `titra run` wrote.")
+    if place.is_dir():
+        OUTPUTS.warn_of_strays(place)
     return evaluation
 
 
