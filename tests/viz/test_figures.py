@@ -12,7 +12,7 @@ from tests.viz.scenarios import outbreak, town
 from titra import viz
 from titra.viz.immunity import immunity_gaps
 from titra.viz.network import Neighbourhood
-from titra.viz.person import Life, titres_on
+from titra.viz.person import Life
 
 
 @pytest.fixture(scope="module")
@@ -131,8 +131,8 @@ def test_a_rebuilt_life_passes_through_titres_that_it_was_not_shown(town_evaluat
     rows = model.people.index.intersection(midway.index).intersection(first.index)[::20]
     for row in rows:
         life = Life(model, results, row, {0: first[row]})
-        assert life.boosts is not None
-        assert titres_on(700, life.boosts) == pytest.approx(midway[row], rel=1e-6)
+        assert life.history is not None
+        assert life.history.titres_on(700) == pytest.approx(midway[row], rel=1e-6)
         explained += len(life.doses) == life.person.doses
     assert explained == len(rows) > 50
 

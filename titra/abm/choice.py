@@ -21,7 +21,8 @@ from titra.errors import InputError
 from titra.io.limits import MAX_AGE_YEARS, MAX_PEOPLE, require_memory
 from titra.kernels.engine import State
 from titra.results import LAYERS
-from titra.scenario.base import DAYS_PER_MONTH, DAYS_PER_YEAR
+from titra.scenario.base import DAYS_PER_MONTH
+from titra.scenario.dates import year_of
 from titra.scenario.footprint import expected_births
 from titra.scenario.network import Network, to_network
 
@@ -218,7 +219,7 @@ class ParentalChoice(Intervention):
             return
         chosen = children[self._decide(model, children)]
         model.vaccinate(chosen)
-        year = int(model.day / DAYS_PER_YEAR)
+        year = int(year_of(model.day, model.day + 1))
         before = self._by_year.get(year, (0, 0))
         self._by_year[year] = (before[0] + children.size, before[1] + chosen.size)
         self._decided_since_look += children.size

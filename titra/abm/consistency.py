@@ -37,6 +37,11 @@ def check_world(world: World, day: int) -> None:
         "first_tie": (0, world.n_ties),
         "venue": (0, world.n_venues),
         "mother": (0, n),
+        "dose_curve": (0, world["waning_per_day"].size - 1),
+        **dict.fromkeys(("earlier_titre", "infection_titre", "maternal_titre"), (0, np.inf)),
+        **dict.fromkeys(
+            ("earlier_day", "rise_day", "infection_day", "infection_expiry_day"), (-np.inf, np.inf)
+        ),
         "place": (0, 1),
         "case_infector": (-1, last),
         "case_layer": (0, Layer.ABROAD),

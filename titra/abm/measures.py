@@ -76,7 +76,7 @@ class Measures:
             and self.progress[action.index].in_force(self.world.day)
         ]
         restrictions = combine_restrictions(in_force, self.world.n_regions)
-        kept = self.user_scale * restrictions.kept[:, :, 0]
+        kept = restrictions.kept * np.minimum(self.user_scale[:, :, None], self.user_scale[:, None, :])
         self.world.assign(
             {
                 "contact_scale": kept,
@@ -107,7 +107,9 @@ class Measures:
                 return True
             case effects.ImportCases():
                 if begins:
-                    people = self._living_in(action, world.in_state(State.SUSCEPTIBLE))
+                    people = self._living_in(
+                        action, np.flatnonzero(world.importable(world.day)).astype(np.int32)
+                    )
                     world.infect(lowest(people, self._draws(action, people, 0), effect.cases), Layer.ABROAD)
             case effects.IsolateCases() | effects.ThinContacts() | effects.ExcludeUnvaccinated():
                 pass  # see `update_restrictions`
@@ -128,8 +130,7 @@ class Measures:
     def _detected(self, action: Action, from_day: float, until_day: float) -> People:
         """Cases of a measure's regions who were detected on the days [from, until)."""
         days = self.world["detection_day"][: self.world.n_detections]
-        # First cases can be detected at the very start.
-        first, last = np.searchsorted(days, [from_day if from_day else -1, until_day], side="right")
+        first, last = np.searchsorted(days, [from_day, until_day], side="right")
         return self._living_in(action, self.world["detection_person"][first:last])
 
     def _living_in(self, action: Action, people: People) -> People:
@@ -177,9 +178,14 @@ class Measures:
         while supply and progress.queue.size:
             people, progress.queue = progress.queue[:supply], progress.queue[supply:]
             still_due = campaign.who.lacks_doses(world["doses"][people])
-            people = people[still_due & (world["state"][people] != State.DEAD)]
+            people = self._not_just_dosed(people[still_due & (world["state"][people] != State.DEAD)])
             world.vaccinate(people, DoseReason.CAMPAIGN)
             supply -= people.size
+
+    def _not_just_dosed(self, people: People) -> People:
+        """Two measures that reach someone at the same moment give them one dose."""
+        dosed = self.world.doses_since(self.world.day)["dose_person"]
+        return people[~np.isin(people, dosed)] if dosed.size else people
 
     def _contacts_found(self, action: Action, effect: effects.FollowContacts) -> People:
         """The contacts who are reached today, of the cases detected on one earlier day."""
@@ -195,4 +201,4 @@ class Measures:
         if people.size:
             doses = self.world.doses_since(self.world.day - DAYS_PER_YEAR)
             served = doses["dose_person"][doses["dose_reason"] == DoseReason.RING]
-            self.world.vaccinate(np.setdiff1d(people, served), DoseReason.RING)
+            self.world.vaccinate(self._not_just_dosed(np.setdiff1d(people, served)), DoseReason.RING)

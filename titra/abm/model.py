@@ -263,10 +263,10 @@ class Model(mesa.Model):  # type: ignore[misc]
     ) -> pd.DataFrame:
         """Test everyone, or a random sample: `tested`, `positive`, `seroprevalence` and `gmt` by age.
 
-        The cut-off defaults to the midpoint of [protection]. In the geometric mean, titres below
+        The cut-off defaults to that of [assay]. In the geometric mean, titres below
         1 mIU/ml count as 1.
         """
-        cutoff = self.config.protection.midpoint_titre if cutoff_titre is None else cutoff_titre
+        cutoff = self.config.cutoff_titre if cutoff_titre is None else cutoff_titre
         return tables.serosurvey(self._simulation, cutoff, age_edges_years, sample, by_region)
 
     def draws(self, people: Selection, name: str, *, number: int = 0) -> NDArray[np.float64]:
@@ -304,7 +304,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._world.set_titres(rows, as_amounts(in_order_of(people, rows, titres), rows.size, "A titre"))
 
     def scale_layer(self, layer: str, factor: float, *, regions: Sequence[str] | None = None) -> None:
-        """From now on keep this share, 0 to 1, of the contacts that cases make in a layer. 1 restores it."""
+        """From now on keep this share, 0 to 1, of a layer's contacts, at either end. 1 restores it."""
         as_layers([layer], self.layers)
         if as_amounts(factor, 1, "factor")[0] > 1:
             raise InputError(

@@ -48,10 +48,10 @@ class AgentResults(Results):
         The keys are any of "day", "year", "age" (which gives `age_from`), "region", "layer", "doses",
         "vaccinated" and "waned".
         """
-        cases = self.cases[self.cases["layer"] != "initial"]
+        cases, last_day = self.cases[self.cases["layer"] != "initial"], self.daily["day"].iloc[-1]
         columns = {
-            "day": np.maximum(np.ceil(cases["day"]), 1).astype(np.int64),
-            "year": year_of(cases["day"], self.daily["day"].iloc[-1]),
+            "day": np.minimum(cases["day"].astype(np.int64) + 1, max(last_day, 1)),
+            "year": year_of(cases["day"], last_day),
             "age": age_band(cases["age_years"].to_numpy(), age_edges_years),
             "vaccinated": cases["doses"] > 0,
             **{name: cases[name] for name in ("region", "layer", "doses", "waned")},

@@ -59,12 +59,13 @@ def seed_first_cases(world: World, inputs: Inputs) -> None:
         if (immune := chosen[state[chosen] != State.SUSCEPTIBLE]).size:
             raise InputError(f"initial.infectious_people: person {immune[0]} starts immune. Name another.")
     elif initial.infectious:
-        if initial.infectious > (susceptible := world["counts"][State.SUSCEPTIBLE]):
+        importable = world.importable(0)
+        if initial.infectious > (susceptible := np.count_nonzero(importable)):
             raise InputError(
                 f"initial.infectious is {initial.infectious:,}, but only {susceptible:,} people are "
                 "susceptible. Lower it, or lower the starting immunity."
             )
-        mask = world.choose(state == State.SUSCEPTIBLE.value, Purpose.FOR_START, initial.infectious)
+        mask = world.choose(importable, Purpose.FOR_START, initial.infectious)
         chosen = np.flatnonzero(mask).astype(np.int32)
     else:
         return

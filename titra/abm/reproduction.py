@@ -84,9 +84,16 @@ def _quantiles(mean: float, shape: float, n: int) -> Floats:
     return np.asarray(values * mean / values.mean())
 
 
+def _own_factors(disease: Disease, n: int) -> Floats:
+    """Equally likely values of a case's own factor on infectiousness."""
+    return np.maximum(_quantiles(1, disease.infectiousness_shape or math.inf, n), 1e-100)
+
+
 def _along_edges(network: Network, disease: Disease, spread: Floats) -> Offspring:
     """Treats the graph as a tree with these degrees and weights, so triangles make the true R0 lower."""
     days = _effective_days(disease, _quantiles(disease.infectious_days, disease.infectious_shape, 4000))
+    days = days * np.random.default_rng(0).permutation(_own_factors(disease, days.size))
+    days *= disease.effective_days / days.mean() if disease.infectiousness_shape else 1
     degrees = np.diff(network.starts)
     weights = np.ones(1) if network.weights is None else network.weights
     grid = np.unique(np.geomspace(weights.min(), weights.max(), 100))
@@ -158,13 +165,16 @@ def _generations(disease: Disease, size: int, rate_step: int) -> Floats:
     period = _quantiles(disease.infectious_days, disease.infectious_shape, runs)
     rash = disease.rash_after_days or np.inf
     waits = _quantiles((size - 1) / _RATE_STEP**rate_step, 1, runs * (size - 1))
-    waits = np.minimum(waits, rash) + np.maximum(waits - rash, 0) / max(disease.rash_infectiousness, 1e-12)
+    factors = _own_factors(disease, runs)
     rng.shuffle(waits)
     reached, generation = np.full((runs, size - 1), np.inf), np.zeros((runs, size - 1), np.intp)
     waiting = np.ones((runs, size - 1), bool)
     now, current, cases = np.zeros(runs), np.zeros(runs, np.intp), np.zeros(size + 1)
     for _ in range(size - 1):
         wait = np.roll(waits, rng.integers(waits.size)).reshape(runs, size - 1)
+        if disease.infectiousness_shape:
+            wait = wait / rng.permutation(factors)[:, None]
+        wait = np.minimum(wait, rash) + np.maximum(wait - rash, 0) / max(disease.rash_infectiousness, 1e-12)
         arrival = (now + rng.permutation(latent))[:, None] + wait
         sooner = waiting & (wait < rng.permutation(period)[:, None]) & (arrival < reached)
         reached = np.where(sooner, arrival, reached)

@@ -16,6 +16,7 @@ from titra.results import LAYERS
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.contacts import Household, School, Work
 from titra.scenario.disease import Detection, Disease
+from titra.scenario.immunity import Immunity
 from titra.scenario.inputs import Inputs
 from titra.scenario.offers import LocalOffers
 from titra.scenario.policy import Policy, require_policy
@@ -29,7 +30,7 @@ def configure(world: World, inputs: Inputs, policy: Policy | None) -> None:
     """Assign all that stays fixed through a run, apart from the transmission rate."""
     for settings in (
         _disease(inputs),
-        _immunity(inputs.scenario),
+        _immunity(inputs.scenario.immunity),
         _demography(inputs),
         _pools(inputs),
         _graph(inputs, world),
@@ -85,6 +86,8 @@ def _disease(inputs: Inputs) -> Settings:
         "before_rash": 1 / strongest,
         "after_rash": disease.rash_infectiousness / strongest,
         "waned_infectiousness": disease.waned_infectiousness,
+        "infectiousness_shape": disease.infectiousness_shape or 0,
+        "imports_by_head": bool(scenario.importation and scenario.importation.follows_population),
         "season_amplitude": season.amplitude if season else 0,
         "season_peak_day": new_year + season.peak_day_of_year if season else 0,
         "detected_share": detection.share,
@@ -94,29 +97,41 @@ def _disease(inputs: Inputs) -> Settings:
     }
 
 
-def _immunity(scenario: Scenario) -> Settings:
-    protection, vaccine, maternal = scenario.protection, scenario.vaccine, scenario.maternal
+def _immunity(immunity: Immunity) -> Settings:
+    protection, vaccine, recovery = immunity.protection, immunity.vaccine, immunity.recovery
+    scales_days = np.array([curve.scale_years for curve in immunity.dose_curves]) * DAYS_PER_YEAR
     return {
+        "all_or_nothing": protection.mode == "all-or-nothing",
+        "graded": protection.is_graded,
+        "midpoint_titre": protection.midpoint_titre,
         "none_titre": protection.none_titre,
         "full_titre": protection.full_titre,
         "steepness": protection.steepness_per_titre,
+        "hill_power": protection.hill_power if protection.half_titre else 0,
         "efficacy": protection.efficacy,
-        "all_or_nothing": protection.mode == "all-or-nothing",
+        "primed_susceptibility": protection.primed_susceptibility,
+        "lifelong": recovery.lifelong,
+        "skips_recovered": recovery.lifelong and not immunity.boosts_recovered,
+        "boosts_recovered": immunity.boosts_recovered,
+        "recovery_titre": immunity.recovery_titre,
+        "recovery_loss_per_day": immunity.infection_curve.rate_per_year / DAYS_PER_YEAR,
+        "recovery_lasts_days": recovery.lasts_days or 0,
         "boost_chance": protection.natural_boost_chance,
-        "boost_titre": protection.natural_boost_titre or vaccine.titre_gmt[-1],
-        "lifelong": scenario.recovery.lifelong,
-        "recovery_titre": scenario.recovery_titre,
-        "recovery_loss_per_day": scenario.recovery.waning_per_year / DAYS_PER_YEAR,
-        "recovery_lasts_days": scenario.recovery.lasts_days or 0,
+        "boost_titre": immunity.boost_titre,
+        "waning_slows": bool(np.isfinite(scales_days).any()),
         "failure": vaccine.failure,
-        "titre_gmt": np.array(vaccine.titre_gmt, np.float64),
         "titre_log_sd": vaccine.titre_log_sd,
-        "waning_per_day": np.array(vaccine.waning_per_year) / DAYS_PER_YEAR,
         "waning_log_sd": vaccine.waning_log_sd,
         "vaccine_lasts_days": vaccine.lasts_days or 0,
-        "maternal_transfer": maternal.transfer if maternal else 0,
-        "maternal_loss_per_day": math.log(2) / maternal.half_life_days if maternal else 0,
-        "blocking_titre": (maternal.blocking_titre if maternal else None) or math.inf,
+        "titre_gmt": np.array(vaccine.titre_gmt, np.float64),
+        "waning_per_day": np.array([curve.rate_per_year for curve in immunity.dose_curves]) / DAYS_PER_YEAR,
+        "waning_scale_days": scales_days,
+        "rise_from_dose": vaccine.recall.from_dose if vaccine.recall else 0,
+        "rise_titre": vaccine.recall.titre_gmt if vaccine.recall else 0,
+        "rise_loss_per_day": immunity.rise_curve.rate_per_year / DAYS_PER_YEAR,
+        "maternal_transfer": immunity.transfer,
+        "maternal_loss_per_day": immunity.maternal_curve.rate_per_year / DAYS_PER_YEAR,
+        "blocking_titre": immunity.blocking_titre,
     }
 
 

@@ -54,7 +54,9 @@ class Simulation:
         )
         self.inputs, self.seed, self.policy = inputs, seed, policy
         spare_rows = int(min(1.2 * expected_births(inputs), 4 * inputs.size))
-        self.world = World(seed, inputs.size, len(inputs.regions), spare_rows)
+        self.world = World(
+            seed, inputs.size, len(inputs.regions), spare_rows, len(inputs.scenario.vaccine.curves)
+        )
         settings.configure(self.world, inputs, policy)
         self.measures = Measures(self.world, inputs)
         self.censuses: list[tuple[int, NDArray[np.float64]]] = []
@@ -108,7 +110,7 @@ class Simulation:
         """Give the kernels a year's daily inputs, and room for its rows and newborn cohorts."""
         world, days = self.world, np.arange(first_day, end_day)
         in_term = self.inputs.in_term(days).astype(np.uint8)
-        world.assign({"imports_per_day": self.inputs.imports_per_day(days), "in_term": in_term})
+        world.assign({"imports_per_day": self.inputs.imports_per_day(days, people=1), "in_term": in_term})
         world.extend(
             "tally", (Tally.OLDEST_COHORT + math.ceil(end_day / DAYS_PER_YEAR) + 1) * world.n_regions
         )

@@ -88,7 +88,7 @@ def restore(header: dict[str, Any], arrays: Arrays) -> Simulation:
     simulation = Simulation(Inputs.of(scenario, network), header["seed"], policy)
     simulation.set_transmission(header["transmission_per_day"])
     require(0 <= simulation.transmission_per_day < math.inf, "the transmission rate")
-    _fill_world(simulation, *upgrade_world(header, arrays))
+    _fill_world(simulation, *upgrade_world(header, arrays, scenario))
 
     measures = simulation.measures
     require(len(header["spells"]) == len(measures.progress), "interventions")

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from inspect import isgetsetdescriptor
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from titra.io.limits import MAX_PEOPLE, require_memory
 from titra.kernels import engine
 from titra.kernels.engine import Engine, State, Tally
 from titra.kernels.threads import threads_for
-from titra.results import FLOWS, LAYERS, STATES
+from titra.results import FLOWS, STATES
 from titra.scenario.base import DAYS_PER_YEAR
 
 People = NDArray[np.int32]
@@ -24,18 +25,18 @@ def _declared(group: type) -> list[str]:
     return [name for name, field in vars(group).items() if isgetsetdescriptor(field)]
 
 
-def _dtype(group: type, name: str) -> str:
-    """Cython does not tell a column's type, but it accepts only that one."""
-    for dtype in _DTYPES:
+def _layout(group: type, name: str) -> tuple[str, int]:
+    """A column's type and dimensions. Cython does not tell them, but it accepts no others."""
+    for dtype, dimensions in product(_DTYPES, (1, 2)):
         with suppress(ValueError):
-            setattr(group(), name, np.zeros(1, dtype))
-            return dtype
+            setattr(group(), name, np.zeros((1,) * dimensions, dtype))
+            return dtype, dimensions
     raise TypeError(f"The column {name} has none of the types {_DTYPES}.")
 
 
-# Tables that grow by rows: the counter of rows in use, and the type of each column.
-TABLES: dict[str, tuple[str, dict[str, str]]] = {
-    table: (f"n_{table}", {name: _dtype(group, name) for name in _declared(group)})
+# Tables that grow by rows: the counter of rows in use, and each column's type and dimensions.
+TABLES: dict[str, tuple[str, dict[str, tuple[str, int]]]] = {
+    table: (f"n_{table}", {name: _layout(group, name) for name in _declared(group)})
     for table, group in {
         "people": engine.PersonColumns,
         "cases": engine.CaseColumns,
@@ -63,7 +64,8 @@ def _hot_zeros(length: int, dtype: Any) -> NDArray[Any]:
 class World(Engine):
     """The kernels' state. `world[name]` is the NumPy array that they know by that name."""
 
-    def __init__(self, seed: int, size: int, n_regions: int, spare_rows: int) -> None:
+    def __init__(self, seed: int, size: int, n_regions: int, spare_rows: int, n_curves: int = 1) -> None:
+        """A column of two dimensions has an entry for each of the vaccine's curves."""
         self.arrays: dict[str, NDArray[Any]] = {}
         self.seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
         self.n_initial = self.n_people = size
@@ -72,7 +74,8 @@ class World(Engine):
         rows = size + spare_rows + 16
         for table, (_, columns) in TABLES.items():
             length = rows if table in ("people", "cases", "doses") else 64
-            self.assign({name: np.zeros(length, dtype) for name, dtype in columns.items()})
+            for name, (dtype, dimensions) in columns.items():
+                self.assign({name: np.zeros((length, n_curves)[:dimensions], dtype)})
         records = _hot_zeros(rows, _RECORD)
         self.assign({name: records[name] for name in _RECORD.names or ()} | {"state": _hot_zeros(rows, "u1")})
         self.assign(
@@ -84,8 +87,6 @@ class World(Engine):
                 "living": np.zeros(n_regions, np.int64),
                 "roster_at_dawn": np.zeros(n_regions, np.int64),
                 "living_at_dawn": np.zeros(n_regions, np.int64),
-                "contact_scale": np.ones((len(LAYERS), n_regions)),
-                "excluded": np.zeros((len(LAYERS), n_regions), np.uint8),
                 "isolation_adherence": np.zeros(n_regions),
             }
         )
@@ -110,9 +111,6 @@ class World(Engine):
 
     def alive(self) -> People:
         return np.flatnonzero(self["state"][: self.n_people] != State.DEAD.value).astype(np.int32)
-
-    def in_state(self, state: State) -> People:
-        return np.flatnonzero(self["state"][: self.n_people] == state.value).astype(np.int32)
 
     def ages_years(self, people: People) -> NDArray[np.float64]:
         return np.asarray((self.day - self["birth_day"][people]) / DAYS_PER_YEAR)

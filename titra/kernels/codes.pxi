@@ -47,6 +47,10 @@ cpdef enum DoseReason:
 cpdef enum Flag:
     IMMUNISED = 1
     LEFT_HOME = 2
+    FROM_MOTHER = 4
+    FROM_INFECTION = 8
+    EARLIER_DOSE = 16
+    BRIEF_RISE = 32
 
 # What a draw is for. A new purpose goes at the end, so that seeds keep their histories.
 cpdef enum Purpose:

@@ -16,9 +16,16 @@ cdef class PersonColumns:
     cdef public int32_t[:] latest_case  # from 1
     cdef public double[::1] confined_until
 
-    # Doses and titres.
+    # Doses, and the titre from them: that of the latest to take, of earlier ones by curve, and a brief rise.
     cdef public int32_t[::1] doses, reviews_done
     cdef public double[::1] peak_titre, peak_day, loss_per_day, expiry_day
+    cdef public uint8_t[::1] dose_curve
+    cdef public double[:, ::1] earlier_titre, earlier_day
+    cdef public double[::1] rise_day
+
+    # The other sources of antibody, and the day on which the present state of protection ends.
+    cdef public double[::1] infection_titre, infection_day, infection_expiry_day
+    cdef public double[::1] maternal_titre
     cdef public double[::1] lapse_day
 
     # Households. `mother` counts from 1, and `place` is a point from 0 to 1 within the region.
@@ -46,7 +53,7 @@ cdef class DoseColumns(CaseColumns):
 
 cdef class DetectionColumns(DoseColumns):
     cdef public int32_t[::1] detection_person
-    cdef public double[::1] detection_day
+    cdef public double[::1] detection_day  # the end of the day, when measures learn of it
 
 
 cdef class TieColumns(DetectionColumns):
@@ -58,4 +65,5 @@ cdef class Counters(TieColumns):
     cdef public int64_t n_people, n_cases, n_doses, n_detections, n_ties
     cdef public int64_t n_venues, n_classes, n_confined, live_edges
     cdef public int64_t year, year_start, year_end
-    cdef public bint any_titre, any_reinfection  # until set, the columns behind them need not be read
+    # Until these are set, the columns behind them need not be read.
+    cdef public bint any_titre, any_other_source, any_reinfection

@@ -59,8 +59,7 @@ cdef int plan_life(World w, int32_t p, double t) except -1 nogil:
 
 
 cdef inline bint lapses_this_year(World w, int32_t p) noexcept nogil:
-    cdef bint waning = w.state[p] == PROTECTED or (w.state[p] == RECOVERED and not w.lifelong)
-    return waning and w.lapse_day[p] <= w.year_end
+    return is_waning(w, p) and w.lapse_day[p] <= w.year_end
 
 
 cdef inline bint has_plans(World w, int32_t p, double t) noexcept nogil:

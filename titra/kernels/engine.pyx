@@ -16,6 +16,7 @@ include "world.pxi"
 include "scratch.pxi"
 include "roster.pxi"
 include "titres.pxi"
+include "protection.pxi"
 include "offers.pxi"
 include "reviews.pxi"
 include "households.pxi"
@@ -226,8 +227,17 @@ cdef class Engine(World):
             out[i] = titre_at(self, people[i], self.queue.day)
         return out.base
 
+    def importable(self, uint64_t number):
+        """A mask of those who could be infected from outside today. `number` keys any draws."""
+        cdef uint8_t[::1] out = np.empty(self.n_people, np.uint8)
+        cdef uint64_t key = shared_key(self, FOR_START, number)
+        cdef int64_t p
+        for p in prange(self.n_people, nogil=True, num_threads=threads_for(self, self.n_people)):
+            out[p] = can_be_imported(self, p, key, self.queue.day)
+        return out.base.view(bool)
+
     def own_response(self, int32_t person, int64_t earlier_doses):
-        """The titre and the daily waning rate that this person gets from a dose."""
+        """The titre and the first daily waning rate that this person gets from a dose."""
         return response_titre(self, person, earlier_doses), waning_rate(self, person, earlier_doses)
 
     def next_review_day(self, int32_t person):

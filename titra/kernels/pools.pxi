@@ -71,6 +71,8 @@ cdef inline double pool_contacts_per_day(World w, int layer, int64_t p) noexcept
 cdef inline int64_t pick_pool_slot(World w, int layer, int64_t p, uint64_t key) noexcept nogil:
     """A contact's target as an index into `roster`, or -1 for nobody."""
     cdef int64_t home = home_of(w, p), own = prepare_pool(w, layer, p, home), region = 0, band = 0
+    if w.region_sum[layer, own, home, w.n_regions - 1] == 0:  # they have aged into a band without contacts
+        return -1
     if w.n_regions > 1:
         region = pick_weighted(&w.region_sum[layer, own, home, 0], w.n_regions, uniform(key, TARGET_REGION))
     cdef int64_t n_bands = w.band_age.shape[0]

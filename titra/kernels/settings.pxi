@@ -7,18 +7,31 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 cdef class DiseaseSettings(Counters):
     cdef public double latent_days, latent_shape, infectious_days, infectious_shape
     cdef public double ceiling_per_day, rash_after_days, before_rash, after_rash, waned_infectiousness
+    cdef public double infectiousness_shape
     cdef public double season_amplitude, season_peak_day
     cdef public double detected_share, detection_days, detection_shape
+    cdef public bint imports_by_head  # whether the next is a rate for each living person
     cdef public const double[::1] imports_per_day, import_shares
 
 
 cdef class ImmunitySettings(DiseaseSettings):
-    cdef public bint lifelong, all_or_nothing
-    cdef public double none_titre, full_titre, steepness, efficacy, boost_chance, boost_titre
-    cdef public double recovery_titre, recovery_loss_per_day, recovery_lasts_days
+    # From a titre to a chance of infection. With a Hill power, the band between two titres is not used.
+    cdef public bint all_or_nothing, graded
+    cdef public double midpoint_titre, none_titre, full_titre, steepness, hill_power
+    cdef public double efficacy, primed_susceptibility
+
+    # Infection and exposure. While nothing can change the recovered, contacts with them are left out.
+    cdef public bint lifelong, skips_recovered, boosts_recovered
+    cdef public double recovery_titre, recovery_loss_per_day, recovery_lasts_days, boost_chance, boost_titre
+
+    # Doses. The curves are numbered by earlier doses, and the last serves all later ones.
+    cdef public bint waning_slows
     cdef public double failure, titre_log_sd, waning_log_sd, vaccine_lasts_days
+    cdef public const double[::1] titre_gmt, waning_per_day, waning_scale_days
+    cdef public int64_t rise_from_dose
+    cdef public double rise_titre, rise_loss_per_day
+
     cdef public double maternal_transfer, maternal_loss_per_day, blocking_titre
-    cdef public const double[::1] titre_gmt, waning_per_day
 
 
 cdef class OfferSettings(ImmunitySettings):
@@ -74,6 +87,6 @@ cdef class ContactSettings(DemographySettings):
 cdef class MeasureSettings(ContactSettings):
     """The restrictions in force, by layer and region."""
     cdef public bint restricted
-    cdef public double[:, ::1] contact_scale
+    cdef public double[:, :, ::1] contact_scale  # by the regions of both ends
     cdef public uint8_t[:, ::1] excluded
     cdef public double[::1] isolation_adherence

@@ -60,7 +60,7 @@ cdef inline int prepare(World w, Chunk* chunk) except -1 nogil:
         prefetch_chunk(chunk.next)
     if w.any_pool:
         pick_pool_targets(w, chunk)
-    return sift(w, chunk) if w.lifelong else 0
+    return sift(w, chunk) if w.skips_recovered else 0
 
 
 cdef int slice_day(World w) except -1 nogil:
@@ -99,6 +99,7 @@ cdef inline void prefetch_subject(World w, const Event* event) noexcept nogil:
         prefetch(&w.peak_titre[p])
         prefetch(&w.peak_day[p])
         prefetch(&w.loss_per_day[p])
+        prefetch(&w.flags[p])
 
 
 cdef inline void prefetch_edges(World w, const Event* event) noexcept nogil:

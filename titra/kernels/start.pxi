@@ -86,6 +86,6 @@ cdef int give_past(World w, const uint8_t[::1] missed) except -1 nogil:
                 if not missed[p]:
                     replay_doses(w, p)
             make_open_offers(w, p)
-            if w.any_titre and w.state[p] == SUSCEPTIBLE:
+            if w.any_titre and w.state[p] == SUSCEPTIBLE:  # no dose moves a recovery's lapse
                 settle(w, p, 0)
     return 0

@@ -3,7 +3,7 @@
 from libc.math cimport M_PI, cos, log
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from titra.kernels.draws cimport subkey, to_unit, uniform
+from titra.kernels.draws cimport gamma_days, subkey, to_unit, uniform
 
 cpdef enum Limit:
     SWEEP_CONTACTS = 32  # queued at a time, which bounds the memory that extreme rates take
@@ -14,6 +14,12 @@ cpdef enum Limit:
 
 cdef int too_many_contacts() except -1 with gil:
     raise OverflowError
+
+
+cdef inline double own_ceiling_per_day(World w, int64_t p) noexcept nogil:
+    if w.infectiousness_shape == 0:
+        return w.ceiling_per_day
+    return gamma_days(case_key(w, p), INFECTIOUSNESS, w.ceiling_per_day, w.infectiousness_shape)
 
 
 cdef inline double strength(World w, int64_t row, double t) noexcept nogil:
@@ -55,9 +61,11 @@ cdef inline double layer_contacts_per_day(World w, int layer, int64_t p) noexcep
 
 
 cdef inline bint is_safe_today(World w, int64_t p) noexcept nogil:
-    if w.state[p] != PROTECTED:
+    if w.state[p] != PROTECTED and w.state[p] != RECOVERED:
         return not is_at_risk(w.state[p])
-    return not w.boost_chance and susceptibility(w, titre_at(w, p, w.queue.day + 1)) == 0
+    if w.boost_chance and titre_at(w, p, w.queue.day) < w.boost_titre:
+        return False
+    return w.state[p] == RECOVERED or susceptibility(w, p, titre_at(w, p, w.queue.day + 1)) == 0
 
 
 cdef bint is_futile(World w, int32_t p, int layer) except -1 nogil:
@@ -66,7 +74,7 @@ cdef bint is_futile(World w, int32_t p, int layer) except -1 nogil:
     if w.is_pool[layer]:
         if w.counts[<int> SUSCEPTIBLE]:
             return False
-        for i in range(w.n_people if w.counts[<int> PROTECTED] else 0):
+        for i in range(w.n_people if w.counts[<int> PROTECTED] or w.boosts_recovered else 0):
             if not is_safe_today(w, i):
                 return False
         return True
@@ -85,7 +93,7 @@ cdef int sweep(World w, int32_t p, uint64_t own_key, int layer, int64_t first, d
     """Queue the next contacts of a case in one layer, from draw number `first` and time `t`."""
     cdef int64_t row = w.latest_case[p] - 1, number
     cdef double recovery = w.case_recovery_day[row]
-    cdef double rate = w.ceiling_per_day * layer_contacts_per_day(w, layer, p)
+    cdef double rate = own_ceiling_per_day(w, p) * layer_contacts_per_day(w, layer, p)
     cdef uint64_t layer_key = subkey(own_key, FIRST_STREAM + layer), key
     if first > MAX_CONTACTS:
         return too_many_contacts()
@@ -120,8 +128,8 @@ cdef inline int sweep_edges(
     cdef int32_t kept[SWEEP_CONTACTS]
     cdef int64_t row = w.latest_case[p] - 1, n = 0, n_kept = 0, i, j
     cdef double recovery = w.case_recovery_day[row]
-    cdef double mean_gap = 1 / (w.ceiling_per_day * edge_weight_total(w, p))
-    cdef bint steady = is_steady(w, row), keep_all = first or not w.lifelong
+    cdef double mean_gap = 1 / (own_ceiling_per_day(w, p) * edge_weight_total(w, p))
+    cdef bint steady = is_steady(w, row), keep_all = first or not w.skips_recovered
     cdef uint64_t key
     while n < SWEEP_CONTACTS:
         key = subkey(layer_key, first + n)

@@ -1,112 +1,138 @@
-# Titres and doses. A titre is stored as its last peak and a rate of loss, and evaluated when needed.
+# Titres: the rules of `titra.scenario.immunity`, for one person. Each source of antibody is stored as its
+# last peak, and evaluated when needed. A bit of `flags` says which of the rarer ones a person has.
 
-from libc.math cimport INFINITY, exp, log, tanh
+from libc.math cimport INFINITY, exp, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from titra.kernels.curves cimport titre_after
 from titra.kernels.draws cimport exponential, normal, subkey, uniform
 
-
-cdef inline double titre_at(World w, int64_t p, double t) noexcept nogil:
-    if w.lifelong and w.state[p] == RECOVERED:
-        return w.recovery_titre
-    if not w.any_titre or w.peak_titre[p] == 0:
-        return 0
-    if (w.vaccine_lasts_days or w.recovery_lasts_days) and w.expiry_day[p] != 0 and t >= w.expiry_day[p]:
-        return 0
-    return w.peak_titre[p] * exp(-w.loss_per_day[p] * max(t - w.peak_day[p], 0.0))
+cdef enum:  # draws of FOR_RESPONSE
+    RESPONSE
+    PACE
+    LIABILITY
 
 
-cdef inline double midpoint_titre(World w) noexcept nogil:
-    return (w.none_titre + w.full_titre) / 2
-
-
-cdef inline double susceptibility(World w, double titre) noexcept nogil:
-    if titre <= w.none_titre:
-        return 1
-    if titre >= w.full_titre:
-        return 1 - w.efficacy
-    cdef double edge = tanh(w.steepness * (w.full_titre - w.none_titre) / 4)
-    return 1 - w.efficacy * (0.5 + 0.5 * tanh(w.steepness * (titre - midpoint_titre(w)) / 2) / edge)
+cdef inline double response_factor(World w, int64_t p) noexcept nogil:
+    return exp(w.titre_log_sd * normal(stream(w, p, FOR_RESPONSE), RESPONSE)) if w.titre_log_sd else 1
 
 
 cdef inline double response_titre(World w, int64_t p, int64_t earlier_doses) noexcept nogil:
-    cdef double typical = w.titre_gmt[min(earlier_doses, w.titre_gmt.shape[0] - 1)]
-    if w.titre_log_sd == 0:
-        return typical
-    return typical * exp(w.titre_log_sd * normal(stream(w, p, FOR_RESPONSE), 0))
+    return w.titre_gmt[min(earlier_doses, w.titre_gmt.shape[0] - 1)] * response_factor(w, p)
+
+
+cdef inline int64_t curve_of(World w, int64_t earlier_doses) noexcept nogil:
+    return min(earlier_doses, w.waning_per_day.shape[0] - 1)
 
 
 cdef inline double waning_rate(World w, int64_t p, int64_t earlier_doses) noexcept nogil:
-    cdef double typical = w.waning_per_day[min(earlier_doses, w.waning_per_day.shape[0] - 1)]
+    cdef double typical = w.waning_per_day[curve_of(w, earlier_doses)]
     if w.waning_log_sd == 0:
         return typical
-    return typical * exp(w.waning_log_sd * normal(stream(w, p, FOR_RESPONSE), 1))
+    return typical * exp(w.waning_log_sd * normal(stream(w, p, FOR_RESPONSE), PACE))
 
 
-cdef inline void set_peak(World w, int64_t p, double titre, double loss_per_day, double t) noexcept nogil:
-    if not w.any_titre:  # threads replaying the past share this flag, and only read it
+cdef inline bint has_source(World w, int64_t p, int flag) noexcept nogil:
+    return w.any_other_source and w.flags[p] & flag
+
+
+cdef inline void add_source(World w, int64_t p, int flag) noexcept nogil:
+    if not w.any_other_source:  # threads replaying the past share these flags, and mostly only read them
+        w.any_titre = w.any_other_source = True
+    w.flags[p] |= flag
+
+
+cdef inline bint has_dose_titre(World w, int64_t p, double t) noexcept nogil:
+    return w.peak_titre[p] != 0 and not (w.vaccine_lasts_days and t >= w.expiry_day[p])
+
+
+cdef inline double latest_scale_days(World w, int64_t p) noexcept nogil:
+    return w.waning_scale_days[w.dose_curve[p]] if w.waning_slows else INFINITY
+
+
+cdef inline double lasting_dose_titre(World w, int64_t p, double t) noexcept nogil:
+    """For someone who has one."""
+    cdef double titre = titre_after(
+        w.peak_titre[p], w.loss_per_day[p], latest_scale_days(w, p), t - w.peak_day[p]
+    )
+    cdef int64_t curve
+    for curve in range(w.waning_per_day.shape[0] if has_source(w, p, EARLIER_DOSE) else 0):
+        if w.earlier_titre[p, curve]:
+            titre = max(titre, titre_after(
+                w.earlier_titre[p, curve], waning_rate(w, p, curve), w.waning_scale_days[curve],
+                t - w.earlier_day[p, curve],
+            ))
+    return titre
+
+
+cdef inline double brief_rise(World w, int64_t p, double t) noexcept nogil:
+    if not has_source(w, p, BRIEF_RISE):
+        return 0
+    cdef double peak = w.rise_titre * sqrt(response_factor(w, p))
+    return titre_after(peak, w.rise_loss_per_day, INFINITY, t - w.rise_day[p])
+
+
+cdef inline double infection_titre_at(World w, int64_t p, double t) noexcept nogil:
+    cdef double for_life = w.recovery_titre if w.lifelong and w.state[p] == RECOVERED else 0
+    if not has_source(w, p, FROM_INFECTION) or (w.recovery_lasts_days and t >= w.infection_expiry_day[p]):
+        return for_life
+    return max(
+        for_life, titre_after(w.infection_titre[p], w.recovery_loss_per_day, INFINITY, t - w.infection_day[p])
+    )
+
+
+cdef inline double maternal_titre_at(World w, int64_t p, double t) noexcept nogil:
+    if not has_source(w, p, FROM_MOTHER):
+        return 0
+    return titre_after(w.maternal_titre[p], w.maternal_loss_per_day, INFINITY, t - w.birth_day[p])
+
+
+cdef inline double titre_at(World w, int64_t p, double t) noexcept nogil:
+    cdef double titre = max(infection_titre_at(w, p, t), maternal_titre_at(w, p, t))
+    if w.any_titre and has_dose_titre(w, p, t):
+        return max(titre, lasting_dose_titre(w, p, t) + brief_rise(w, p, t))
+    return titre
+
+
+cdef void start_curve(World w, int64_t p, double titre, int64_t curve, uint64_t key, double t) noexcept nogil:
+    """A new peak from a dose or a boost. Whatever might outlast its curve is kept beside it."""
+    cdef double loss_per_day = waning_rate(w, p, curve)
+    cdef int64_t old = w.dose_curve[p] if w.waning_per_day.shape[0] > 1 else 0
+    if has_dose_titre(w, p, t):
+        titre = max(titre, lasting_dose_titre(w, p, t))
+        if w.peak_titre[p] >= w.earlier_titre[p, old] if w.waning_slows else w.loss_per_day[p] < loss_per_day:
+            w.earlier_titre[p, old], w.earlier_day[p, old] = w.peak_titre[p], w.peak_day[p]
+            add_source(w, p, EARLIER_DOSE)
+    else:
+        forget_doses(w, p)
+        # Sudden loss has no memory, so a running clock serves a later dose too, and is never shortened.
+        if w.vaccine_lasts_days:
+            w.expiry_day[p] = t + w.vaccine_lasts_days * exponential(key, FOR_EXPIRY)
+    if not w.any_titre:
         w.any_titre = True
-    w.peak_titre[p] = titre
-    w.peak_day[p] = t
-    w.loss_per_day[p] = loss_per_day
+    w.flags[p] |= IMMUNISED
+    w.peak_titre[p], w.peak_day[p], w.loss_per_day[p] = titre, t, loss_per_day
+    if curve != old:
+        w.dose_curve[p] = curve
+    if loss_per_day <= w.maternal_loss_per_day and not w.vaccine_lasts_days:
+        if maternal_titre_at(w, p, t) <= titre:
+            w.flags[p] &= ~FROM_MOTHER
 
 
-cdef inline void set_expiry(World w, int64_t p, double mean_days, uint64_t key, double t) noexcept nogil:
-    if w.vaccine_lasts_days or w.recovery_lasts_days:
-        w.expiry_day[p] = t + mean_days * exponential(key, FOR_EXPIRY) if mean_days else 0
+cdef inline void forget_doses(World w, int64_t p) noexcept nogil:
+    cdef int64_t curve
+    for curve in range(w.waning_per_day.shape[0] if has_source(w, p, EARLIER_DOSE) else 0):
+        w.earlier_titre[p, curve] = 0
+    w.flags[p] &= ~(EARLIER_DOSE | BRIEF_RISE)
+    w.peak_titre[p] = 0
 
 
-cdef int plan_lapse(World w, int64_t p, double t) except -1 nogil:
-    """Work out when a protected titre falls to the midpoint, and queue that if it is this year."""
-    cdef double lapse = INFINITY
-    if w.loss_per_day[p] > 0:
-        lapse = w.peak_day[p] + log(w.peak_titre[p] / midpoint_titre(w)) / w.loss_per_day[p]
-    if (w.vaccine_lasts_days or w.recovery_lasts_days) and w.expiry_day[p] != 0:
-        lapse = min(lapse, w.expiry_day[p])
-    w.lapse_day[p] = max(lapse, t)
-    if w.lapse_day[p] <= w.year_end:
-        schedule(&w.queue, w.lapse_day[p], LAPSE, p, -1, 0, 0)
-    return 0
-
-
-cdef int settle(World w, int64_t p, double t) except -1 nogil:
-    """Bring the state and the plans of someone who is not infected in line with a new titre."""
-    cdef int state = PROTECTED if titre_at(w, p, t) > midpoint_titre(w) else SUSCEPTIBLE
-    if state != w.state[p]:
-        set_state(w, p, state, t)
-    if state == PROTECTED:
-        plan_lapse(w, p, t)
-    return plan_review(w, p, t)
-
-
-cdef int on_lapse(World w, int64_t p, double t) except -1 nogil:
-    if w.lapse_day[p] == t and (w.state[p] == PROTECTED or (w.state[p] == RECOVERED and not w.lifelong)):
-        set_state(w, p, SUSCEPTIBLE, t)
-        plan_review(w, p, t)
-    return 0
-
-
-cdef inline int recover(World w, int64_t p, double t) except -1 nogil:
-    set_state(w, p, RECOVERED, t)
-    if not w.lifelong:
-        w.flags[p] |= IMMUNISED
-        set_peak(w, p, w.recovery_titre, w.recovery_loss_per_day, t)
-        set_expiry(w, p, w.recovery_lasts_days, case_key(w, p) if w.latest_case[p] else person_key(w, p), t)
-        plan_lapse(w, p, t)
-    return 0
-
-
-cdef int assign_titre(World w, int64_t p, double titre, double t) except -1 nogil:
-    """Overrule a titre. It wanes as a dose's would, and it ends a recovered person's immunity."""
-    if titre > 0 or w.state[p] == RECOVERED:
-        w.flags[p] |= IMMUNISED
-    if w.state[p] == RECOVERED:
-        set_state(w, p, SUSCEPTIBLE, t)
-        if w.lifelong:
-            restore_contacts(w, p)
-    set_peak(w, p, titre, waning_rate(w, p, max(w.doses[p] - 1, 0)), t)
-    set_expiry(w, p, w.vaccine_lasts_days, subkey(stream(w, p, FOR_EXPIRY), w.queue.day), t)
-    return settle(w, p, t) if is_at_risk(w.state[p]) else 0
+cdef void raise_infection_titre(World w, int64_t p, double titre, uint64_t key, double t) noexcept nogil:
+    cdef double current = infection_titre_at(w, p, t)
+    if w.recovery_lasts_days and current == 0:
+        w.infection_expiry_day[p] = t + w.recovery_lasts_days * exponential(key, FOR_EXPIRY)
+    w.infection_titre[p], w.infection_day[p] = max(titre, current), t
+    add_source(w, p, FROM_INFECTION | IMMUNISED)
 
 
 cdef bint take_dose(World w, int64_t p, double failure, double t) noexcept nogil:
@@ -116,43 +142,22 @@ cdef bint take_dose(World w, int64_t p, double failure, double t) noexcept nogil
     w.doses[p] += earlier_doses < 0x7FFFFFFF
     if w.state[p] == EXPOSED or w.state[p] == INFECTIOUS or (w.state[p] == RECOVERED and w.lifelong):
         return False
-    cdef double current = titre_at(w, p, t), response = response_titre(w, p, earlier_doses)
-    if uniform(key, 0) < failure or (current > w.blocking_titre and not w.flags[p] & IMMUNISED):
+    if uniform(key, 0) < failure:
         return False
-    if w.state[p] == RECOVERED and response <= current:
+    if not w.flags[p] & IMMUNISED and maternal_titre_at(w, p, t) > w.blocking_titre:
         return False
-    w.flags[p] |= IMMUNISED
-    set_peak(w, p, max(current, response), waning_rate(w, p, earlier_doses), t)
-    set_expiry(w, p, w.vaccine_lasts_days, key, t)
+    if w.rise_titre and earlier_doses >= w.rise_from_dose - 1:
+        if has_dose_titre(w, p, t):
+            w.rise_day[p] = t
+            add_source(w, p, BRIEF_RISE)
+            return True
+        earlier_doses = 0
+    start_curve(w, p, response_titre(w, p, earlier_doses), curve_of(w, earlier_doses), key, t)
     return True
-
-
-cdef int vaccinate(World w, int64_t p, int reason, double t) except -1 nogil:
-    cdef int64_t row = w.n_doses
-    if row == w.dose_person.shape[0]:
-        grow(w, "doses")
-    w.any_titre = True
-    cdef bint worked = take_dose(w, p, w.failure, t)
-    w.n_doses += 1
-    w.dose_person[row] = p
-    w.dose_day[row] = t
-    w.dose_reason[row] = reason
-    w.dose_worked[row] = worked
-    count(w, DOSES, 1)
-    count(w, BOOSTERS, reason == BOOSTER)
-    return settle(w, p, t) if worked else plan_review(w, p, t)
-
-
-cdef int boost_naturally(World w, int64_t p, double titre, double t) except -1 nogil:
-    if w.flags[p] & IMMUNISED and titre < w.boost_titre:
-        set_peak(w, p, w.boost_titre, w.loss_per_day[p], t)
-        if (w.vaccine_lasts_days or w.recovery_lasts_days) and w.expiry_day[p] <= t:
-            set_expiry(w, p, w.vaccine_lasts_days, subkey(stream(w, p, FOR_EXPIRY), w.queue.day), t)
-        settle(w, p, t)
-    return 0
 
 
 cdef void inherit_titre(World w, int64_t p, int64_t mother) noexcept nogil:
     cdef double titre = w.maternal_transfer * titre_at(w, mother, w.birth_day[p])
     if titre > 0:
-        set_peak(w, p, titre, w.maternal_loss_per_day, w.birth_day[p])
+        w.maternal_titre[p] = titre
+        add_source(w, p, FROM_MOTHER)

@@ -11,6 +11,7 @@ cdef enum:  # draws of a case; each layer's stream follows
     FOUND
     FOUND_AFTER
     ADHERES
+    INFECTIOUSNESS
     FIRST_STREAM = 32
 
 cdef enum:  # draws of a contact
@@ -116,11 +117,22 @@ cdef bint is_prevented(World w, const Event* event, int32_t target) noexcept nog
     cdef int layer = GRAPH if event.layer == ADDED_TIES else event.layer
     if w.n_confined and (w.confined_until[p] or w.confined_until[target]):
         return True
+    if not w.restricted:
+        return False
     if w.excluded[layer, w.region[p]] and w.doses[p] == 0:
         return True
     if w.excluded[layer, w.region[target]] and w.doses[target] == 0:
         return True
-    return uniform(contact_key(w, event), ALLOWED) >= w.contact_scale[layer, w.region[p]]
+    return uniform(contact_key(w, event), ALLOWED) >= w.contact_scale[layer, w.region[p], w.region[target]]
+
+
+cdef inline bint is_infected_by(World w, const Event* event, int32_t target) noexcept nogil:
+    if not w.any_titre:
+        return True
+    cdef double chance = susceptibility(w, target, titre_at(w, target, event.day))
+    if not 0 < chance < 1:
+        return chance > 0
+    return (liability(w, target) if w.all_or_nothing else uniform(contact_key(w, event), INFECTS)) < chance
 
 
 cdef inline int on_contact(World w, const Event* event) except -1 nogil:
@@ -134,21 +146,18 @@ cdef inline int on_contact(World w, const Event* event) except -1 nogil:
         return 0
     if target < 0:
         target = pick_target(w, p, event.layer, contact_key(w, event))
-    if target < 0 or not is_at_risk(w.state[target]):
+    if target < 0:
+        return 0
+    if not is_at_risk(w.state[target]) and not (w.boosts_recovered and w.state[target] == RECOVERED):
         return 0
     if (w.restricted or w.n_confined) and is_prevented(w, event, target):
         return 0
-    w.tally[w.tally_row[target], <int> EXPOSURES] += 1
-    cdef double titre = titre_at(w, target, event.day), chance = susceptibility(w, titre), draw = 0
-    if 0 < chance < 1:
-        if w.all_or_nothing:
-            draw = uniform(stream(w, target, FOR_RESPONSE), 2)
-        else:
-            draw = uniform(contact_key(w, event), INFECTS)
-    if draw < chance:
-        return infect(w, target, p, event.layer, event.day)
+    if is_at_risk(w.state[target]):
+        w.tally[w.tally_row[target], <int> EXPOSURES] += 1
+        if is_infected_by(w, event, target):
+            return infect(w, target, p, event.layer, event.day)
     if w.boost_chance and uniform(contact_key(w, event), BOOSTS) < w.boost_chance:
-        boost_naturally(w, target, titre, event.day)
+        boost_naturally(w, target, event.day)
     return 0
 
 
@@ -172,7 +181,7 @@ cdef int on_detection(World w, int32_t p, double t) except -1 nogil:
     if w.n_detections == w.detection_person.shape[0]:
         grow(w, "detections")
     w.detection_person[w.n_detections] = p
-    w.detection_day[w.n_detections] = t
+    w.detection_day[w.n_detections] = w.queue.day + 1
     w.n_detections += 1
     count(w, DETECTIONS, 1)
     if uniform(case_key(w, p), ADHERES) < w.isolation_adherence[w.region[p]]:
@@ -187,6 +196,8 @@ cdef inline uint64_t todays_import_key(World w) noexcept nogil:
 cdef int plan_imports(World w) except -1 nogil:
     cdef double rate = w.imports_per_day[w.queue.day - w.year_start], elapsed = 0
     cdef int64_t number = 0
+    if w.imports_by_head:
+        rate *= w.n_people - w.counts[<int> DEAD]
     while rate > 0:
         elapsed += exponential(todays_import_key(w), number) / rate
         if elapsed >= 1:
@@ -197,7 +208,7 @@ cdef int plan_imports(World w) except -1 nogil:
 
 
 cdef int on_import(World w, int64_t number, double t) except -1 nogil:
-    """Expose random people abroad until one is susceptible."""
+    """Expose random people abroad until one falls ill."""
     cdef uint64_t key = subkey(todays_import_key(w), number)
     cdef int64_t region = -1, size = w.n_people, cohort, attempt
     cdef double susceptible = w.counts[<int> SUSCEPTIBLE]
@@ -213,6 +224,6 @@ cdef int on_import(World w, int64_t number, double t) except -1 nogil:
         if region >= 0:
             p = listed(w, region, p)
         w.tally[w.tally_row[p], <int> EXPOSURES] += is_at_risk(w.state[p])
-        if w.state[p] == SUSCEPTIBLE:
+        if can_be_imported(w, p, subkey(~key, attempt), t):
             return infect(w, p, -1, ABROAD, t)
     return 0

@@ -50,11 +50,11 @@ cdef class Equations:
     cdef const Py_ssize_t[::1] band, group, boosted_cell, returned_cell, flow_from, flow_to
     cdef const Py_ssize_t[::1] move_from, move_to
     cdef const unsigned char[::1] protected, regional
-    cdef const double[::1] own_region, group_infectiousness, infectiousness, detection_per_day, isolated
+    cdef const double[::1] group_infectiousness, infectiousness, detection_per_day, isolated
     cdef const double[::1] adherence, import_shares, common_deaths_per_day
     cdef const double[:, ::1] staying, staying_slope, susceptibility, boosting, flow_per_day
     cdef const double[:, ::1] people, people_slope, deaths_per_day, ageing_per_day
-    cdef const double[:, ::1] move_per_day, entry, layer_rates
+    cdef const double[:, ::1] move_per_day, entry, own_region
     cdef const double[:, :, ::1] by_age, between_regions, admitted
     cdef double[::1] per_region, per_person, susceptible, import_hazard
     cdef double[:, ::1] mass, at_risk, pressure, reach, met
@@ -63,8 +63,10 @@ cdef class Equations:
 
     def __init__(self, transmission, cells, forcing, double start_day):
         course = transmission.course
-        self.by_age, self.between_regions = transmission.by_age, transmission.between_regions
-        self.own_region, self.import_shares = transmission.own_region, transmission.import_shares
+        self.by_age, self.import_shares = transmission.by_age, transmission.import_shares
+        self.between_regions = transmission.between_regions * forcing.layer_rates
+        at_home = forcing.layer_rates.diagonal(axis1=1, axis2=2).copy()
+        self.own_region = transmission.own_region[:, None] * at_home
         self.regional = transmission.between_regions.any(axis=(1, 2)).view(np.uint8)
         self.group_infectiousness, self.n_dosed = transmission.group_infectiousness, transmission.n_dosed
         self.amplitude, self.peak_day = transmission.amplitude, transmission.peak_day - start_day
@@ -73,7 +75,7 @@ cdef class Equations:
         self.entry, self.entry_detected = course.entry, course.entry_detected
         self.infectiousness, self.isolated = course.infectiousness, course.isolated
         self.detection_per_day = course.detection_per_day
-        self.layer_rates, self.admitted = forcing.layer_rates, forcing.admitted
+        self.admitted = forcing.admitted
         self.adherence, self.imports_per_day = forcing.adherence, forcing.imports_per_day
         self.band, self.group, self.protected = cells.band, cells.group, cells.protected.view(np.uint8)
         self.boosted_cell, self.returned_cell = cells.boosted_cell, cells.returned_cell
@@ -155,13 +157,12 @@ cdef class Equations:
             for group in range(self.n_groups):
                 dosed = group % self.n_dosed
                 for r in range(n):
-                    weight = season * self.layer_rates[layer, r] * self.group_infectiousness[group]
-                    weight *= self.admitted[layer, dosed, r]
+                    weight = season * self.group_infectiousness[group] * self.admitted[layer, dosed, r]
                     for b in range(self.n_bands):
                         self.pressure[b, r] += weight * self.shedding[group, b, r]
             for b in range(self.n_bands):
                 for r in range(n):
-                    self.reach[b, r] = self.own_region[layer] * self.per_region[r] * self.pressure[b, r]
+                    self.reach[b, r] = self.own_region[layer, r] * self.per_region[r] * self.pressure[b, r]
                 if self.regional[layer]:
                     for s in range(n):
                         weight = self.pressure[b, s] * self.per_person[s]

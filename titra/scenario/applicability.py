@@ -33,8 +33,9 @@ def check_tables(scenario: Scenario) -> None:
             "or set household_correlation and neighbourhood_correlation to 0",
         ),
         (
-            s.recovery_titre < s.protection.full_titre,
-            "recovery.titre is below protection.full_titre, but the recovered are fully protected. Raise it",
+            s.recovery_titre < (s.protection.half_titre or s.protection.full_titre),
+            f"recovery.titre is below protection.{'half' if s.protection.half_titre else 'full'}_titre, but "
+            "the recovered are fully protected. Raise it",
         ),
         (
             any(later.age_months < earlier.age_months for earlier, later in pairwise(s.calendar)),

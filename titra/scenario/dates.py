@@ -21,9 +21,13 @@ from titra.scenario.population import Importation
 _MONTH_DAYS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
+def whole_day(days: float) -> int:
+    """The one rounding of time, so that whatever is yearly falls once in every year."""
+    return round(days)
+
+
 def anniversary(years: float) -> int:
-    """The whole day nearest to so many years after the start."""
-    return round(years * DAYS_PER_YEAR)
+    return whole_day(years * DAYS_PER_YEAR)
 
 
 def year_starts(last_day: int) -> NDArray[np.intp]:
@@ -59,7 +63,7 @@ def dated_spell(measure: Measure, start: date, number: int) -> tuple[float, floa
     def begins(spell: int) -> float:
         if spell and not measure.every_days:
             return math.inf
-        return measure.first_day(start) + int(spell * (measure.every_days or 0))
+        return measure.first_day(start) + whole_day(spell * (measure.every_days or 0))
 
     return begins(number), min(begins(number) + (measure.days or math.inf), begins(number + 1))
 
@@ -110,12 +114,12 @@ def in_term(school: School | None, start: date, days: ArrayLike) -> NDArray[np.b
     return is_open
 
 
-def imports_per_day(table: Importation | None, start: date, days: ArrayLike) -> Floats:
-    """Mean imported cases from each of these whole days to the next."""
+def imports_per_day(table: Importation | None, start: date, days: ArrayLike, people: float) -> Floats:
+    """Mean imported cases among so many people, from each of these whole days to the next."""
     dates = _dates(start, days)
     if table is None:
         return np.zeros(dates.shape)
-    rates = np.full(dates.shape, table.per_day or (table.per_year or 0) / DAYS_PER_YEAR)
+    rates = np.full(dates.shape, table.mean_per_day(people))
     if table.by_month is not None:
         mean = np.average(table.by_month, weights=_MONTH_DAYS)
         rates *= np.array(table.by_month)[dates.astype("datetime64[M]").astype(int) % 12] / mean

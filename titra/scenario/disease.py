@@ -31,7 +31,11 @@ class Disease(Table):
     rash_infectiousness: Annotated[NonNegative, Field(le=100)] = 1
     """Infectiousness from then on, as a multiple of that before. `r0` counts both stages."""
     waned_infectiousness: Share = 1
-    """Infectiousness of a case who was once immunised, by a dose or an infection, as a share of the usual."""
+    """Infectiousness of a breakthrough case, as a share of the usual. That is a case who was once immunised,
+    by a dose that took or by an infection."""
+    infectiousness_shape: Annotated[Shape, Field(allow_inf_nan=False)] | None = None
+    """Each case's infectiousness has a gamma factor of mean 1 and this shape; the lower, the more
+    superspreading. `r0` counts it. By default all cases are alike."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -199,8 +199,10 @@ class Inputs:
     def in_term(self, days: ArrayLike) -> NDArray[np.bool_]:
         return dates.in_term(self.scenario.contacts.school, self.scenario.start, days)
 
-    def imports_per_day(self, days: ArrayLike) -> Floats:
-        return dates.imports_per_day(self.scenario.importation, self.scenario.start, days)
+    def imports_per_day(self, days: ArrayLike, *, people: float | None = None) -> Floats:
+        """A rate per million counts `people`, by default those of day 0."""
+        people = self.size if people is None else people
+        return dates.imports_per_day(self.scenario.importation, self.scenario.start, days, people)
 
     def read_all(self) -> None:
         """Read every file and match every region's name now, and not when an engine first needs it."""

@@ -195,7 +195,7 @@ class Exclusion(Measure):
 
 
 class ContactReduction(Measure):
-    """Fewer contacts made by cases who live in its regions."""
+    """Fewer contacts for the people of its regions, whoever is at the other end."""
 
     unpriced_as: ClassVar = "fewer contacts"
 
@@ -211,7 +211,7 @@ class ContactReduction(Measure):
 
 
 class Masks(Measure):
-    """Masks, worn by either side of a contact independently."""
+    """Masks, worn by the people of its regions, at either end of a contact independently."""
 
     unpriced_as: ClassVar = "masks"
 

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, model_validator
 
 from titra.io.limits import MAX_PEOPLE
-from titra.scenario.base import ByRegion, Count, NonNegative, Number, Table
+from titra.scenario.base import DAYS_PER_YEAR, ByRegion, Count, NonNegative, Number, Table
 from titra.scenario.files import DataFile
 
 MAX_BIRTHS_PER_1000 = 1000
@@ -47,12 +47,14 @@ class Population(Table):
 class Importation(Table):
     """Susceptible people who are infected abroad."""
 
-    alternatives: ClassVar = (("per_year", "per_day"),)
+    alternatives: ClassVar = (("per_year", "per_day", "per_million_per_year"),)
 
     per_year: Annotated[NonNegative, Field(le=1e8)] | None = None
     """Mean number a year in the simulated population, whatever its size."""
     per_day: Annotated[NonNegative, Field(le=1e8 / 365.25)] | None = None
     """The same, per day."""
+    per_million_per_year: Annotated[NonNegative, Field(le=1e8)] | None = None
+    """Instead, a rate that follows the number of people alive."""
     regions: dict[str, NonNegative] | None = None
     """Relative number in each region; those not listed get none. By default all susceptibles are alike."""
     by_month: Annotated[tuple[NonNegative, ...], Field(min_length=12, max_length=12)] | None = None
@@ -62,10 +64,19 @@ class Importation(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.per_year is None and self.per_day is None:
+        if self.per_year is None and self.per_day is None and self.per_million_per_year is None:
             raise ValueError("per_year is missing. Give the mean number of imported cases a year")
         if self.by_month is not None and not any(self.by_month):
             raise ValueError("by_month is all zeros. Give at least one month a weight")
         if self.regions is not None and not any(self.regions.values()):
             raise ValueError("regions is all zeros. Give at least one region a weight")
         return self
+
+    @property
+    def follows_population(self) -> bool:
+        return self.per_million_per_year is not None
+
+    def mean_per_day(self, people: float) -> float:
+        """Imported cases a day among so many people, before `by_month` and `by_year`."""
+        per_year = self.per_year or (self.per_million_per_year or 0) * people / 1e6
+        return self.per_day or per_year / DAYS_PER_YEAR

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import assert_never
+from typing import assert_never, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +49,13 @@ def plan_actions(
     ]
     for action in actions:
         _check_layers(action, layers, mixed)
-    return tuple(actions)
+    return tuple(sorted(actions, key=_order_of_acting))
+
+
+def _order_of_acting(action: Action) -> tuple[int, str, tuple[bool, ...], str, str]:
+    """An order that owes nothing to the listing. Place and effect lead, since strategies vary them least."""
+    phase = get_args(Effect).index(type(action.effect))
+    return phase, action.measure.kind, tuple(~action.regions), repr(action.effect), repr(action.measure)
 
 
 def _check_layers(action: Action, present: tuple[str, ...], mixed: bool) -> None:
@@ -69,8 +75,9 @@ def _check_layers(action: Action, present: tuple[str, ...], mixed: bool) -> None
 
 
 def rank_in_kind(actions: Sequence[Action], action: Action, spells: Spells) -> int:
-    """What keys an action's draws, so that listing another kind before it does not shift them."""
-    return sum(other.measure.kind == action.measure.kind for other in actions[: actions.index(action)])
+    """How many of its kind began before an action did. This keys its draws, so nothing later shifts them."""
+    begun = [each for each in actions if each.measure.kind == action.measure.kind and spells.get(each.index)]
+    return sorted(begun, key=lambda each: spells[each.index][0][0]).index(action)
 
 
 @dataclass(frozen=True)
@@ -97,7 +104,8 @@ def combine_restrictions(
     for effect, regions in in_force:
         match effect:
             case ThinContacts():
-                kept[_numbers(effect.layers)] *= np.where(regions, effect.both_ends, 1)[:, None]
+                ends_reached = np.add.outer(regions, regions, dtype=np.intp)
+                kept[_numbers(effect.layers)] *= np.array([1, effect.one_end, effect.both_ends])[ends_reached]
             case ExcludeUnvaccinated():
                 excluded[_numbers(effect.layers)] |= regions
             case IsolateCases():

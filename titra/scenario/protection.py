@@ -1,16 +1,23 @@
-"""The [protection] table: how a titre turns into a chance of infection."""
+"""The [protection] and [assay] tables: how a titre turns into a chance of infection, and a test result."""
 
-from typing import Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from titra.scenario.base import NonNegative, Positive, Share, Table
 
 
 class Protection(Table):
-    """The chance that an exposure infects, as a function of the titre."""
+    """The chance that an exposure infects, as a function of the titre: the correlate of protection."""
+
+    alternatives: ClassVar = (
+        ("half_titre", "none_titre"),
+        ("half_titre", "full_titre"),
+        ("half_titre", "steepness_per_titre"),
+    )
+    needs: ClassVar = {"hill_power": "half_titre"}
 
     none_titre: NonNegative = 150
     """At or below this titre, in mIU/ml, every exposure infects."""
@@ -18,8 +25,15 @@ class Protection(Table):
     """From this titre up, protection is at its best. Equal to `none_titre`, it gives a sharp threshold."""
     steepness_per_titre: Positive = 0.1
     """Steepness of the logistic curve between the two, per mIU/ml."""
+    half_titre: Positive | None = None
+    """Graded protection, instead of the three keys above: the chance of infection is
+    1 / (1 + (titre / half_titre) ** hill_power)."""
+    hill_power: Annotated[Positive, Field(le=100)] = 3
+    """Steepness of graded protection."""
+    primed_susceptibility: Share = 1
+    """A factor on the chance for someone once immunised, by a dose that took or by an infection."""
     efficacy: Share = 1
-    """Protection at `full_titre`. The recovered are always fully protected."""
+    """Protection at `full_titre`, or at the highest titres. The recovered are always fully protected."""
     mode: Literal["leaky", "all-or-nothing"] = "leaky"
     """Partial protection stops that share of each person's exposures, or all exposures of that share of
     people."""
@@ -39,15 +53,40 @@ class Protection(Table):
     @property
     def midpoint_titre(self) -> float:
         """People above this titre count as protected."""
-        return (self.none_titre + self.full_titre) / 2
+        return self.half_titre or (self.none_titre + self.full_titre) / 2
 
-    def susceptibility(self, titre: ArrayLike) -> NDArray[np.float64]:
+    @property
+    def band_titres(self) -> tuple[float, float]:
+        """The titres between which protection is partial; for graded protection, from 1% to 99%."""
+        if self.half_titre is None:
+            return self.none_titre, self.full_titre
+        spread = min(99 ** min(1 / self.hill_power, 10), 1e6)
+        return self.half_titre / spread, self.half_titre * spread
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether the two states say too little of who can fall ill, so that imports follow the chance."""
+        return self.half_titre is not None or self.primed_susceptibility < 1
+
+    def susceptibility(self, titre: ArrayLike, immunised: ArrayLike = False) -> NDArray[np.float64]:
         """The chance of infection per exposure, for titres in mIU/ml."""
-        offset = np.asarray(titre, dtype=np.float64) - self.midpoint_titre
-        # The logistic rescaled to run from 1 to 0 over the band, written with tanh so it cannot overflow.
+        chance = 1 - self.efficacy * self._protected(np.asarray(titre, dtype=np.float64))
+        return np.asarray(chance * np.where(immunised, self.primed_susceptibility, 1.0))
+
+    def _protected(self, titre: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self.half_titre is not None:
+            with np.errstate(over="ignore"):
+                return np.asarray(1 - 1 / (1 + (titre / self.half_titre) ** self.hill_power))
+        offset = titre - self.midpoint_titre
+        # The logistic rescaled to run from 0 to 1 over the band, written with tanh so it cannot overflow.
         edge = np.tanh(self.steepness_per_titre * (self.full_titre - self.none_titre) / 4)
         if edge == 0:
-            protected = np.asarray(offset > 0, dtype=np.float64)
-        else:
-            protected = np.clip(0.5 + 0.5 * np.tanh(self.steepness_per_titre * offset / 2) / edge, 0, 1)
-        return np.asarray(1 - self.efficacy * protected)
+            return np.asarray(offset > 0, dtype=np.float64)
+        return np.asarray(np.clip(0.5 + 0.5 * np.tanh(self.steepness_per_titre * offset / 2) / edge, 0, 1))
+
+
+class Assay(Table):
+    """The antibody test of serosurveys. Seronegative is not the same as susceptible."""
+
+    cutoff_titre: Positive | None = None
+    """The lowest titre that counts as positive. By default the midpoint of [protection]."""

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from titra import io
 from titra.arrays import Floats
 from titra.errors import InputError
-from titra.io.limits import MAX_PEOPLE
+from titra.io.limits import MAX_AGE_YEARS, MAX_PEOPLE
 from titra.results import ONE_REGION
 from titra.scenario.network import Network
 from titra.scenario.population import Population
@@ -23,6 +23,11 @@ def read_bands(population: Population) -> pd.DataFrame:
     # An open band reaches about halfway to 100, which keeps its mean age believable.
     closed = bands["age_from"] + np.maximum(5, np.round((100 - bands["age_from"]) / 2))
     bands["age_below"] = bands["age_below"].where(np.isfinite(bands["age_below"]), closed)
+    if (oldest := bands["age_from"].max()) >= MAX_AGE_YEARS:
+        raise InputError(
+            f"{file.path}: a band begins at {oldest:g}, but ages end at {MAX_AGE_YEARS}. Remove it."
+        )
+    bands["age_below"] = bands["age_below"].clip(upper=MAX_AGE_YEARS)
     return bands
 
 

@@ -22,13 +22,14 @@ from titra.scenario.disease import Detection, Disease, Recovery, Season
 from titra.scenario.economics import Economics
 from titra.scenario.effects import Effect
 from titra.scenario.files import DataFile
+from titra.scenario.immunity import Immunity
 from titra.scenario.initial import Initial
 from titra.scenario.inputs import Inputs
 from titra.scenario.measures import AnyMeasure
 from titra.scenario.merging import Tables
 from titra.scenario.messages import describe
 from titra.scenario.population import Importation, Population
-from titra.scenario.protection import Protection
+from titra.scenario.protection import Assay, Protection
 from titra.scenario.vaccination import Dose, Maternal, Uptake, Vaccine
 
 FORMAT = 1
@@ -68,6 +69,7 @@ class Scenario(Table):
     importation: Importation | None = None
     vaccine: Vaccine = Vaccine()
     protection: Protection = Protection()
+    assay: Assay = Assay()
     maternal: Maternal | None = None
     calendar: Annotated[tuple[Dose, ...], Field(max_length=16)] = ()
     uptake: Uptake = Uptake()
@@ -180,9 +182,19 @@ class Scenario(Table):
         return 365 if self.duration_days is None else self.duration_days
 
     @property
+    def immunity(self) -> Immunity:
+        """Internal: the rules of immunity, with this scenario's values."""
+        return Immunity(self.vaccine, self.protection, self.recovery, self.maternal)
+
+    @property
     def recovery_titre(self) -> float:
         """Internal: the titre after an infection, mIU/ml."""
-        return self.recovery.titre or max(5000.0, 10 * self.protection.full_titre)
+        return self.immunity.recovery_titre
+
+    @property
+    def cutoff_titre(self) -> float:
+        """Internal: the lowest titre that a serosurvey counts as positive, mIU/ml."""
+        return self.assay.cutoff_titre or self.protection.midpoint_titre
 
     @property
     def effects(self) -> tuple[Effect, ...]:

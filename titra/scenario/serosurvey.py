@@ -103,20 +103,21 @@ def _bands(file: DataFile) -> pd.DataFrame:
 
 
 def _still_positive(scenario: Scenario, ages_years: Floats) -> Floats:
-    """The share above the midpoint of [protection], among people in whom every dose due has worked."""
+    """The share above the assay's cut-off, among people in whom every dose due has worked."""
     from scipy.special import ndtr, ndtri
 
-    vaccine = scenario.vaccine
-    pace = np.exp(vaccine.waning_log_sd * ndtri((np.arange(_WANING_CLASSES) + 0.5) / _WANING_CLASSES))
+    immunity, vaccine = scenario.immunity, scenario.vaccine
+    classes = _WANING_CLASSES if vaccine.waning_log_sd else 1
+    pace = np.exp(vaccine.waning_log_sd * ndtri((np.arange(classes) + 0.5) / classes))
+    people = immunity.newborn(0, pace=pace)
     due_years = [dose.age_months / 12 for dose in scenario.calendar]
-    share, log_titre = np.zeros(ages_years.size), np.full(pace.size, -np.inf)
+    share = np.zeros(ages_years.size)
     for number, (given, until) in enumerate(zip(due_years, [*due_years[1:], np.inf], strict=False)):
-        log_titre = np.maximum(log_titre, np.log(np.take(vaccine.titre_gmt, number, mode="clip")))
-        loss_per_year = pace * np.take(vaccine.waning_per_year, number, mode="clip")
+        people = immunity.after_dose(people, number, given * DAYS_PER_YEAR)
         rows = (ages_years >= given) & (ages_years < until)
-        years = ages_years[rows] - given
-        margin = log_titre - np.outer(years, loss_per_year) - np.log(scenario.protection.midpoint_titre)
+        titres = immunity.titres(people, ages_years[rows, None] * DAYS_PER_YEAR)
+        margin = np.log(np.maximum(titres, 1e-300) / scenario.cutoff_titre)
         above = ndtr(margin / vaccine.titre_log_sd) if vaccine.titre_log_sd else margin > 0
-        share[rows] = above.mean(axis=1) * np.exp(-years * DAYS_PER_YEAR / (vaccine.lasts_days or np.inf))
-        log_titre = log_titre - loss_per_year * (min(until, MAX_AGE_YEARS) - given)
+        days = (ages_years[rows] - given) * DAYS_PER_YEAR
+        share[rows] = above.mean(axis=1) * np.exp(-days / (vaccine.lasts_days or np.inf))
     return share

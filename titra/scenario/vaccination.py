@@ -2,9 +2,11 @@
 
 from typing import Annotated, ClassVar, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from titra.scenario.base import AgeMonths, NonNegative, Number, Positive, Share, Table, Year
+from titra.scenario.base import AgeMonths, Count, NonNegative, Number, Positive, Share, Table, Year
+from titra.scenario.curves import Curve, Exponential, PowerLaw
 from titra.scenario.files import DataFile
 
 
@@ -20,25 +22,75 @@ Coverage = Annotated[
     Annotated[Share, Tag("<number>")] | Annotated[DataFile, Tag("<file>")], Discriminator(_file_or_number)
 ]
 LogSd = Annotated[NonNegative, Field(le=10)]
+PositiveByDose = Annotated[
+    tuple[Positive, ...], Field(min_length=1, max_length=255), BeforeValidator(_listed)
+]
+NonNegativeByDose = Annotated[
+    tuple[NonNegative, ...], Field(min_length=1, max_length=255), BeforeValidator(_listed)
+]
+
+
+class Recall(Table):
+    """Late doses that add only a brief rise in someone who still has a titre from an earlier dose.
+
+    Their curve is not restarted. In anyone else such a dose acts as a first one.
+    """
+
+    from_dose: Annotated[Count, Field(ge=2, le=1000)] = 3
+    """The first dose, counted from 1, that acts so."""
+    titre_gmt: Positive
+    """Geometric mean of the rise. A person's own factor counts by its square root."""
+    half_life_years: Positive
+    """Half-life of the rise."""
 
 
 class Vaccine(Table):
-    """What a dose does. One that works sets the titre to the higher of the current titre and the response."""
+    """What a dose does. One that works raises the titre to the response, and never lowers it."""
+
+    alternatives: ClassVar = (
+        ("waning_per_year", "waning_power"),
+        ("waning_per_year", "waning_scale_years"),
+    )
 
     failure: Share = 0
-    """Chance that a dose changes nothing."""
-    titre_gmt: Annotated[tuple[Positive, ...], Field(min_length=1), BeforeValidator(_listed)] = (900.0,)
+    """Primary vaccine failure: the chance that a dose changes nothing."""
+    titre_gmt: PositiveByDose = (900.0,)
     """Geometric mean response, mIU/ml. A list goes by doses received; its last entry serves later ones."""
     titre_log_sd: LogSd = 0
     """Spread of the natural log of the response between people. Each keeps their factor for life."""
-    waning_per_year: Annotated[tuple[NonNegative, ...], Field(min_length=1), BeforeValidator(_listed)] = (
-        0.0,
-    )
+    waning_per_year: NonNegativeByDose = (0.0,)
     """Median rate at which the titre falls after a dose; a number or a list, like `titre_gmt`."""
+    waning_power: NonNegativeByDose | None = None
+    """Instead of a constant rate, a fall that slows: peak × (1 + years / scale) ** -power. A number or a
+    list, like `titre_gmt`."""
+    waning_scale_years: PositiveByDose | None = None
+    """The scale of that fall: after so many years its rate has halved."""
     waning_log_sd: LogSd = 0
-    """Spread of the natural log of that rate between people."""
+    """Spread of the natural log of the rate, or of the power, between people."""
     lasts_days: Positive | None = None
     """Mean of an exponential time after which the titre from a dose is lost at once."""
+    recall: Recall | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.waning_power is None) != (self.waning_scale_years is None):
+            raise ValueError("waning_power and waning_scale_years go together. Give both, or waning_per_year")
+        return self
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        """The fall after each dose. The last serves all later ones."""
+        if self.waning_power is None or self.waning_scale_years is None:
+            return tuple(Exponential(rate) for rate in self.waning_per_year)
+        doses = range(max(len(self.waning_power), len(self.waning_scale_years)))
+        powers, scales = (
+            np.take(key, doses, mode="clip") for key in (self.waning_power, self.waning_scale_years)
+        )
+        return tuple(PowerLaw(float(p / s), float(s)) for p, s in zip(powers, scales, strict=True))
+
+    @property
+    def wanes(self) -> bool:
+        return any(curve.rate_per_year for curve in self.curves)
 
 
 class Dose(Table):

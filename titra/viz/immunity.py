@@ -38,16 +38,17 @@ _MOST_REGIONS = 16
 
 def titre_axis(axes: Axes, protection: Protection, highest_titre: float) -> float:
     """Make the y axis one of titres, with the protective band. Returns the titre at which 0 is drawn."""
-    lowest = protection.none_titre or protection.midpoint_titre
+    none_titre, full_titre = protection.band_titres
+    lowest = none_titre or protection.midpoint_titre
     first = int(np.floor(np.log10(lowest / 5)))
-    floor, top = 10.0**first, 1.5 * max(highest_titre, 3 * protection.full_titre)
+    floor, top = 10.0**first, 1.5 * max(highest_titre, 3 * full_titre)
     decades = np.arange(first, np.log10(top))
     axes.set(yscale="log", ylim=(floor / 1.35, top), ylabel="Titre (mIU/ml)", xlabel="Age (years)")
     axes.yaxis.set_major_locator(FixedLocator((10.0 ** decades[:: 1 + decades.size // 8]).tolist()))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: "≤ " * bool(y <= floor) + short_number(y)))
-    low = max(protection.none_titre, floor)
-    axes.axhspan(low, protection.full_titre, color=MUTED, alpha=0.25, linewidth=1, label="Protective band")
+    low = max(none_titre, floor)
+    axes.axhspan(low, full_titre, color=MUTED, alpha=0.25, linewidth=1, label="Protective band")
     return floor
 
 
@@ -90,7 +91,7 @@ def plot_titres(
             (dots,) = axes.plot(group["age_years"], titres, "o", color=STATE_COLOURS[state], ms=size, mew=0)
             dots.set(alpha=0.7, label=state.capitalize())
     if policy is not None:
-        draw_boundary(axes, policy, policy.boundary(vaccine.titre_gmt[-1], vaccine.waning_per_year[-1]))
+        draw_boundary(axes, policy, policy.boundary(vaccine.titre_gmt[-1], vaccine.curves[-1].rate_per_year))
     axes.set_xlim(0, 1.02 * float(shown["age_years"].max()) + 0.1)
     legend_above(axes, columns=4, left=-0.16)
     for handle in getattr(axes.get_legend(), "legend_handles", ()):

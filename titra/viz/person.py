@@ -1,13 +1,13 @@
 """One person's titre over life.
 
-The model keeps only the latest boost, so the curve is rebuilt from the logs of doses and cases, and then
+The model keeps only the latest peaks, so the curve is rebuilt from the logs of doses and cases, and then
 held against titres that were read from the model. A curve that misses them is not drawn.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import combinations, islice, product
 from typing import TYPE_CHECKING
 
@@ -24,29 +24,25 @@ from titra.viz.style import PALETTE, STATE_COLOURS, given_or_new, legend_above
 if TYPE_CHECKING:
     from titra.abm.outputs import AgentResults
     from titra.arrays import Floats
+    from titra.scenario.immunity import Antibodies, Immunity
 
 _MOST_PASTS = 256
 
 
-@dataclass(frozen=True)
-class Boost:
-    """From `day` on, the titre falls from `titre`, or from the titre until then if that is higher."""
+@dataclass(frozen=True, eq=False)
+class TitreHistory:
+    """One person's antibodies before the first of some rising days, and from each of them on."""
 
-    day: float
-    titre: float
-    waning_per_year: float
+    immunity: Immunity
+    days: list[float]
+    antibodies: list[Antibodies]
 
-
-def titres_on(days: ArrayLike, boosts: Sequence[Boost]) -> Floats:
-    """The titre that boosts give on these days, in mIU/ml."""
-    when = np.asarray(days, dtype=np.float64)
-    titres, last = np.zeros(when.shape), Boost(0, 0, 0)
-    for boost in sorted(boosts, key=lambda boost: boost.day):
-        left = last.titre * np.exp(-last.waning_per_year * max(boost.day - last.day, 0) / DAYS_PER_YEAR)
-        last = Boost(boost.day, max(boost.titre, left), boost.waning_per_year)
-        years = np.maximum(when - last.day, 0) / DAYS_PER_YEAR
-        titres = np.where(when >= last.day, last.titre * np.exp(-last.waning_per_year * years), titres)
-    return titres
+    def titres_on(self, days: ArrayLike) -> Floats:
+        """In mIU/ml."""
+        when = np.asarray(days, dtype=np.float64)
+        titres = np.array([self.immunity.titres(each, when.ravel()) for each in self.antibodies])
+        latest = np.searchsorted(self.days, when.ravel(), side="right")
+        return np.asarray(titres[latest, np.arange(when.size)].reshape(when.shape))
 
 
 class Life:
@@ -55,8 +51,8 @@ class Life:
     Attributes:
         seen: Titres read from the model, by day.
         doses: The day of each known dose, and whether it worked.
-        boosts: What explains the titres seen, or None if nothing in the logs does.
-        known_from: The day from which they do.
+        history: What explains the titres seen, or None if nothing in the logs does.
+        known_from: The day from which it does.
     """
 
     def __init__(self, model: Model, results: AgentResults, row: int, seen: Mapping[int, float]) -> None:
@@ -67,36 +63,36 @@ class Life:
         doses, cases = (log[log["person"] == row] for log in (results.doses, results.cases))
         self.doses: list[tuple[float, bool]] = list(zip(doses["day"], doses["worked"], strict=True))
         self.infection_days: list[float] = cases["day"].tolist()
-        self.boosts: list[Boost] | None = None
+        self.history: TitreHistory | None = None
         self.known_from = self.birth_day
 
         earlier = person.doses - len(self.doses)
-        logged = self._boosts(self.doses, earlier) + [
-            Boost(day, self.config.recovery_titre, self.config.recovery.waning_per_year)
-            for day in cases["recovery_day"]
-            if day <= model.day
+        logged: list[tuple[float, int | None]] = [
+            *_doses_that_took(self.doses, earlier),
+            *((day, None) for day in cases["recovery_day"] if day <= model.day),
         ]
+        immunity = self.config.immunity
+        typical_rate = immunity.dose_curves[-1].rate_per_year
+        naive = immunity.newborn(
+            self.birth_day,
+            response_factor=person.response_titre / self.config.vaccine.titre_gmt[-1],
+            pace=person.waning_per_year / typical_rate if typical_rate else 1,
+        )
         for past in islice(self._pasts(earlier), _MOST_PASTS):
-            if self._accept(self._boosts(past, 0) + logged):
+            if self._accept(naive, [*_doses_that_took(past, 0), *logged]):
                 self.doses = past + self.doses
                 return
         # Immunity from before the first reading, such as an infection at an unknown age or a mother's.
-        day, titre = next(iter(self.seen.items()))
-        maternal, rates = self.config.maternal, [self.config.recovery.waning_per_year, person.waning_per_year]
-        for rate in rates + ([np.log(2) * DAYS_PER_YEAR / maternal.half_life_days] if maternal else []):
-            if self._accept([Boost(day, titre, rate), *(boost for boost in logged if boost.day > day)]):
-                self.known_from = day
+        day, titre = (np.array([value], np.float64) for value in next(iter(self.seen.items())))
+        last_curve = np.array([len(immunity.dose_curves) - 1])
+        for known in (
+            replace(naive, infection_titre=titre, infection_day=day),
+            replace(naive, dose_titre=titre, dose_day=day, dose_curve=last_curve),
+            replace(naive, maternal_titre=titre, birth_day=day),
+        ):
+            if self._accept(known, [event for event in logged if event[0] > day[0]]):
+                self.known_from = day[0]
                 return
-
-    def _boosts(self, doses: list[tuple[float, bool]], earlier: int) -> list[Boost]:
-        gmt, waning = self.config.vaccine.titre_gmt, self.config.vaccine.waning_per_year
-        response = self.person.response_titre / gmt[-1]
-        pace = self.person.waning_per_year / waning[-1] if waning[-1] else 1
-        return [
-            Boost(day, response * gmt[min(n, len(gmt) - 1)], pace * waning[min(n, len(waning) - 1)])
-            for n, (day, worked) in enumerate(doses, start=earlier)
-            if worked
-        ]
 
     def _pasts(self, n_doses: int) -> Iterator[list[tuple[float, bool]]]:
         """Each way to have had so many of the doses offered before day 0, those without a failure first."""
@@ -109,10 +105,19 @@ class Life:
             for days in combinations(offered, n_doses):
                 yield list(zip(days, worked, strict=True))
 
-    def _accept(self, boosts: list[Boost]) -> bool:
-        rebuilt = titres_on(list(self.seen), boosts)
+    def _accept(self, start: Antibodies, events: list[tuple[float, int | None]]) -> bool:
+        """An event is a day, and the number of doses before one that took or None for a recovery."""
+        immunity, events = self.config.immunity, sorted(events, key=lambda event: event[0])
+        antibodies = [start]
+        for day, earlier_doses in events:
+            if earlier_doses is None:
+                antibodies.append(immunity.after_recovery(antibodies[-1], day))
+            else:
+                antibodies.append(immunity.after_dose(antibodies[-1], earlier_doses, day))
+        history = TitreHistory(immunity, [day for day, _ in events], antibodies)
+        rebuilt = history.titres_on(list(self.seen))
         if fits := bool(np.allclose(rebuilt, list(self.seen.values()), rtol=1e-4, atol=0.5)):
-            self.boosts = boosts
+            self.history = history
         return fits
 
     def age_on(self, days: ArrayLike) -> Floats:
@@ -134,22 +139,22 @@ class Life:
     def draw(self, axes: Axes) -> Axes:
         person, review = self.person, self.person.next_review_day
         last_day = max(self.today + 10 * DAYS_PER_YEAR, (review or 0) + 3 * DAYS_PER_YEAR)
-        peaks = [boost.titre for boost in self.boosts or ()]
+        peaks = self.history.titres_on(self.history.days).tolist() if self.history else []
         floor = titre_axis(axes, self.config.protection, max([*self.seen.values(), *peaks]))
         axes.set_xlim(0, float(self.age_on(last_day)))
 
-        def trace(first: float, last: float, **style: str) -> None:
-            jumps = [boost.day + shift for boost in self.boosts or () for shift in (-1e-6, 0)]
+        def trace(history: TitreHistory, first: float, last: float, **style: str) -> None:
+            jumps = [day + shift for day in history.days for shift in (-1e-6, 0)]
             days = np.union1d(np.linspace(first, last, 200), np.clip(jumps, first, last))
-            titres = np.maximum(titres_on(days, self.boosts or ()), floor)
+            titres = np.maximum(history.titres_on(days), floor)
             axes.plot(self.age_on(days), titres, color=PALETTE[0], **style)  # type: ignore[arg-type]
 
-        if self.boosts is None:
+        if self.history is None:
             titres = np.maximum(list(self.seen.values()), floor)
             axes.plot(self.age_on(list(self.seen)), titres, ".", color=PALETTE[0], label="Titre, when read")
         else:
-            trace(self.known_from, self.today, label="Titre")
-            trace(self.today, review or last_day, linestyle=":", label="Outlook")
+            trace(self.history, self.known_from, self.today, label="Titre")
+            trace(self.history, self.today, review or last_day, linestyle=":", label="Outlook")
         if self.policy is not None and person.doses:
             region = person.model.regions.index(person.region)
             boundary = self.policy.boundary(person.response_titre, person.waning_per_year, region)
@@ -169,6 +174,10 @@ class Life:
         axes.plot(person.age_years, max(person.titre, floor), "o", color=PALETTE[0], label="Today")
         legend_above(axes, columns=4, left=-0.16)
         return axes
+
+
+def _doses_that_took(doses: list[tuple[float, bool]], earlier: int) -> list[tuple[float, int]]:
+    return [(day, number) for number, (day, worked) in enumerate(doses, start=earlier) if worked]
 
 
 def plot_person(model: Model, person: int, *, ax: Axes | None = None) -> Axes:

@@ -12,7 +12,8 @@ from titra.kernels.twin import tally
 from titra.scenario.effects import VaccinateOnce
 
 _WORK_PER_CAMPAIGN = 2e7
-_BITS = {1 << bit for bit in range(62)}
+_BITS = {1 << bit for bit in range(61)}
+_JUST_DOSED = 1 << 61
 
 
 @dataclass
@@ -49,6 +50,7 @@ class Campaigns:
                 batches.append(self._serve(queue, day))
         for campaign, coverage, end in self.starts.get(day, ()):
             batches.append(self._serve(self._enrol(campaign, coverage, day, end), day))
+        self.people.parcels.queues &= ~_JUST_DOSED
         return batches
 
     def _enrol(self, campaign: VaccinateOnce, coverage: Floats, day: int, end: int) -> _Queue:
@@ -68,6 +70,8 @@ class Campaigns:
     def _serve(self, queue: _Queue, day: int) -> tuple[Floats, Floats]:
         parcels, lives = self.people.parcels, self.people.lives
         parcels.queues[~queue.campaign.who.lacks_doses(parcels.doses)] &= ~queue.bit
+        # Two campaigns that reach someone at the same moment give them one dose.
+        parcels.queues[parcels.queues & _JUST_DOSED > 0] &= ~queue.bit
         rows = np.flatnonzero(parcels.queues & queue.bit)
         waiting = ((parcels.at_risk[rows] + parcels.infected[rows]) * lives.alive[parcels.life[rows]]).sum(
             axis=1
@@ -85,7 +89,7 @@ class Campaigns:
         share = np.ones(rank.size) if finished else (served / np.maximum(by_rank, 1e-300))[rank]
         taking = parcels.split(rows[share > 0], share[share > 0, None])
         doses = tally(taking.life, lives.size, taking.at_risk + taking.infected, taking.life, lives.alive)
-        taking.queues &= ~queue.bit
+        taking.queues = taking.queues & ~queue.bit | _JUST_DOSED
         queue.next_day = day + days
         if finished or queue.next_day >= queue.end_day:
             parcels.queues &= ~queue.bit

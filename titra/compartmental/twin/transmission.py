@@ -22,7 +22,7 @@ class Forcing:
     """What holds from one whole day to the next.
 
     Attributes:
-        layer_rates: Transmission per contact, by layer and the case's region.
+        layer_rates: Transmission per contact, by layer, the case's region and the contact's.
         admitted: 1 or 0 by layer, having a dose or not, and region.
         adherence: The share of detected cases who isolate, by region.
     """
@@ -80,7 +80,7 @@ class Transmission:
 
     def forcing(self, day: int | None) -> Forcing:
         """The measures of a day. None gives term time with no measures, in which R0 holds."""
-        rates = np.full((len(self.layers), self.n_regions), self.per_contact)
+        rates = np.full((len(self.layers), self.n_regions, self.n_regions), self.per_contact)
         admitted = np.ones((len(self.layers), self.n_dosed, self.n_regions))
         adherence = np.zeros(self.n_regions)
         if day is None:
@@ -91,7 +91,7 @@ class Transmission:
         if in_force:
             restrictions = combine_restrictions(in_force, self.n_regions)
             layers = [LAYERS.index(name) for name in self.layers]
-            rates *= restrictions.kept[layers, :, 0]
+            rates *= restrictions.kept[layers]
             admitted[:, 0][restrictions.excluded[layers]] = 0
             adherence = restrictions.adherence
         return Forcing(rates, admitted, adherence, float(self._imports_per_day[day]))
@@ -109,8 +109,8 @@ class Transmission:
         regional = (
             self.between_regions / max(by_region.sum(), 1e-100) + self.own_region[:, None, None] * local
         )
-        sending = forcing.admitted * forcing.layer_rates[:, None]
-        reach = np.einsum("ldr,lrs,les->ldres", forcing.admitted, regional, sending)
+        regional = regional * forcing.layer_rates.transpose(0, 2, 1)
+        reach = np.einsum("ldr,lrs,les->ldres", forcing.admitted, regional, forcing.admitted)
         matrix = np.tensordot(self.by_age, reach, axes=(0, 0)).transpose(2, 0, 3, 4, 1, 5)
         return np.asarray(matrix.reshape(self.n_dosed * people.size, -1))
 

@@ -43,11 +43,18 @@ def _waned(evaluation: Evaluation) -> str:
 def _imports(evaluation: Evaluation) -> str:
     for name, strategy in evaluation.strategies.items():
         scenario = strategy.scenario
-        per_day = imports_per_day(scenario.importation, scenario.start, np.arange(scenario.days))
+        per_day = imports_per_day(
+            scenario.importation, scenario.start, np.arange(scenario.days), people(evaluation)
+        )
         if not per_day.any() or not _hangs_on_imports(strategy):
             continue
         per_year, size = float(per_day.mean()) * DAYS_PER_YEAR, people(evaluation)
-        keys = ("importation.per_year", "importation.per_day", "importation")
+        keys = (
+            "importation.per_year",
+            "importation.per_day",
+            "importation.per_million_per_year",
+            "importation",
+        )
         source = next((scenario.sources[key] for key in keys if key in scenario.sources), None)
         return (
             f"The cases{_under(evaluation, name)} hang on imports: {figure(per_year)} a year into {size:,} "

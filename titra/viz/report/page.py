@@ -108,6 +108,6 @@ def _render(evaluation: Evaluation) -> str:
         twin_totals=findings.twin_totals(evaluation).to_dict("records"),
         reasons=findings.reasons_to_differ(evaluation),
         assumptions=assumptions(scenario),
-        wanes=any(any(each.scenario.vaccine.waning_per_year) for each in evaluation.strategies.values()),
+        wanes=any(each.scenario.vaccine.wanes for each in evaluation.strategies.values()),
         notes=[note for note in evaluation.notes if not note.endswith(tuple(said))],
     )

@@ -150,7 +150,7 @@ def own_values(scenario: Scenario) -> dict[str, float]:
             if offer.born_from <= -offer.age_days < offer.born_below
         ]
         values["coverage_per_cent"] = round(100 * float(np.mean(coverages or 0)))
-    values["waning_per_year"] = round(scenario.vaccine.waning_per_year[-1], 3)
+    values["waning_per_year"] = round(scenario.vaccine.curves[-1].rate_per_year, 3)
     return values
 
 
@@ -170,8 +170,12 @@ def _overrides(scenario: Scenario, changes: Mapping[str, float]) -> dict[str, An
             raise InputError(f"coverage_per_cent is {coverage}. Give a number from 0 to 100.")
         overrides |= {f"calendar.{index}.coverage": coverage / 100 for index in range(len(scenario.calendar))}
     if (waning := changes.get("waning_per_year")) is not None:
-        rates = scenario.vaccine.waning_per_year
-        overrides["vaccine.waning_per_year"] = [waning * (r / rates[-1] if rates[-1] else 1) for r in rates]
+        vaccine, last_rate = scenario.vaccine, scenario.vaccine.curves[-1].rate_per_year
+        if vaccine.waning_power and last_rate:
+            overrides["vaccine.waning_power"] = [power * waning / last_rate for power in vaccine.waning_power]
+        else:
+            ratios = [rate / last_rate if last_rate else 1 for rate in vaccine.waning_per_year]
+            overrides["vaccine.waning_per_year"] = [waning * ratio for ratio in ratios]
     return overrides
 
 
