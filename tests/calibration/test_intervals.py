@@ -9,6 +9,7 @@ from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.noise import Noise
 from titra.experiments.calibration.space import Parameter
 from titra.experiments.calibration.tables import parameter_table
+from titra.runs.runner import Runner
 
 DAYS = np.arange(12.0)
 KEYS = (Parameter("level", 1, 1000, "log"), Parameter("slope", -1, 1, "linear"))
@@ -18,7 +19,7 @@ def fitted(noise, curve, keys=KEYS):
     series = Series("y", "prevalence" if noise.tested is None else "serology", "y", noise, DAYS, DAYS, 11, ())
     problem = search.Problem(keys, (series,), lambda units: curve(*map(Parameter.value, keys, units)))
     point = search.climb(problem, search.screen(problem, np.full(len(keys), 0.5)))
-    return parameter_table(keys, search.profiled(problem, point, 1, None))
+    return parameter_table(keys, search.profiled(problem, point, Runner(1)))
 
 
 def growth(level, slope):

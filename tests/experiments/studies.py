@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import titra
+from titra.abm.simulation import Simulation
 
 SIR = {
     "duration_days": 60,
@@ -42,6 +43,14 @@ def sir(**tables):
 
 def two_strategies(**tables):
     return sir(strategies={"nothing": {}, "campaign": CAMPAIGN}, **tables)
+
+
+def count_runs(monkeypatch, seeds):
+    """Add to this list the seed of each run of the agents that begins from now on."""
+    build = Simulation.build
+    monkeypatch.setattr(
+        Simulation, "build", lambda inputs, seed, *more: seeds.append(seed) or build(inputs, seed, *more)
+    )
 
 
 def assert_same(first, second):

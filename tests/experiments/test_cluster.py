@@ -12,7 +12,7 @@ import pytest
 import titra
 from tests.experiments.studies import assert_same, sir, two_strategies
 from titra.cli import main, options
-from titra.runs import runner
+from titra.runs.runner import Runner
 
 distributed = pytest.importorskip("distributed")
 LOCAL = "127.0.0.1"
@@ -70,9 +70,9 @@ def test_an_error_on_a_worker_arrives_as_it_is(cluster):
 
 
 def test_workers_of_another_version_are_refused(cluster, monkeypatch):
-    monkeypatch.setattr(runner, "titra_version", lambda: "0.1")
+    monkeypatch.setattr("titra.runs.cluster.titra_version", lambda: "0.1")
     with pytest.raises(titra.InputError, match="same version"):
-        runner.run_tasks(abs, [1], executor=cluster[0])
+        Runner(cluster[0]).map(abs, [1], stage="Running")
 
 
 def test_a_worker_killed_midway_changes_nothing(cluster, tmp_path):

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import titra
-from tests.experiments.studies import BOOSTED, Pickling, assert_same, sir, two_strategies
-from titra.runs import batches, single_run
+from tests.experiments.studies import BOOSTED, Pickling, assert_same, count_runs, sir, two_strategies
 
 VARIED = {"disease.r0": [0.2], "economics.discount_per_year": [0.1]}
 
@@ -58,10 +57,10 @@ def test_each_sensitivity_value_is_a_run_at_that_value(evaluation, seed):
 
 def test_strategies_that_differ_only_in_price_share_their_runs(monkeypatch):
     made = []
-    monkeypatch.setattr(batches, "simulate", lambda *task: made.append(task) or single_run.simulate(*task))
+    count_runs(monkeypatch, made)
     scenario = sir(strategies={"cheap": {"economics.case_cost": 1}, "dear": {"economics.case_cost": 10}})
     costs = titra.run(scenario, replicates=3, rng=1).summary["cost"]
-    assert len(made) == 2 and costs[1] == pytest.approx(10 * costs[0])
+    assert len(made) == 3 and costs[1] == pytest.approx(10 * costs[0])
 
 
 def test_a_policy_is_kept_unless_its_own_terms_vary():

@@ -5,8 +5,8 @@ import networkx as nx
 import pytest
 
 import titra
-from tests.experiments.studies import BOOSTED, SIR, Pickling, assert_same, sir
-from titra.runs import batches, single_run
+from tests.experiments.studies import BOOSTED, SIR, Pickling, assert_same, count_runs, sir
+from titra.runs import single_run
 
 
 class DoseOnThirdCall(titra.Intervention):
@@ -78,7 +78,7 @@ def test_the_policy_of_boosters_is_solved_for_both_engines():
 
 def test_a_store_continues_only_the_same_work(tmp_path, monkeypatch):
     whole, made = titra.replicate(sir(), 5, rng=1), []
-    monkeypatch.setattr(batches, "simulate", lambda *task: made.append(task) or single_run.simulate(*task))
+    count_runs(monkeypatch, made)
     titra.replicate(sir(), 3, rng=1, store=tmp_path)
     assert_same(titra.replicate(sir(), 5, rng=1, store=tmp_path), whole)
     assert len(made) == 5

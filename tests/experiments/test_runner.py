@@ -1,16 +1,24 @@
 import threading
 import time
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from functools import partial
 
+import numpy as np
 import pytest
 
 from titra import InputError
 from titra.runs import runner
-from titra.runs.runner import check_stop, run_tasks
+from titra.runs.cache import RunCache
+from titra.runs.identity import digest
+from titra.runs.runner import Runner, check_stop
 
 
-class Memory(dict):
-    load, save = dict.get, dict.__setitem__
+def run_tasks(function, tasks, stage="Running", bytes_per_task=0, into=None, **keywords):
+    results, numbered = {} if into is None else into, dict(enumerate(tasks))
+    Runner(**keywords).execute(
+        function, numbered, results.__setitem__, stage=stage, bytes_per_task=bytes_per_task
+    )
+    return [results[number] for number in numbered]
 
 
 def test_results_keep_the_order_of_the_tasks_not_of_their_ends():
@@ -20,7 +28,7 @@ def test_results_keep_the_order_of_the_tasks_not_of_their_ends():
         assert second_ended.wait(30) if task == 0 else second_ended.set() is None
         return 10 * task
 
-    assert run_tasks(work, range(2), executor=2) == [0, 10]
+    assert Runner(2).map(work, range(2), stage="Working") == [0, 10]
 
 
 def test_progress_counts_from_none_to_all_in_the_callers_thread():
@@ -39,22 +47,28 @@ def test_an_executor_of_your_own_is_used_and_left_open():
         assert pool.submit(abs, -1).result() == 1
 
 
-def test_stored_tasks_are_not_run_again():
-    store, ran = Memory({1: "kept"}), []
-    results = run_tasks(lambda task: ran.append(task) or f"new {task}", range(3), store=store, executor=1)
-    assert results == ["new 0", "kept", "new 2"] == [store[n] for n in range(3)]
-    assert ran == [0, 2]
+def test_a_cached_task_is_known_by_its_function_and_all_that_is_bound_to_it(tmp_path):
+    def found_by(function, tasks):
+        cache = RunCache(tmp_path)
+        assert Runner(1, cache=cache).map(function, tasks, stage="Hashing") == list(map(function, tasks))
+        return len(cache.found)
+
+    assert found_by(partial(digest, np.zeros(2)), [1, 2]) == 0
+    assert found_by(partial(digest, np.zeros(2)), [3, 2, 1]) == 2
+    assert found_by(partial(digest, np.ones(2)), [1, 2]) == 0
+    with pytest.raises(TypeError, match="cannot be told from another"):
+        found_by(lambda task: task, [1])
 
 
 def test_an_error_keeps_what_finished_and_starts_no_more():
-    store, started = Memory(), []
+    store, started = {}, []
 
     def work(task):
         started.append(task)
         return 1 / (3 - task)
 
     with pytest.raises(ZeroDivisionError):
-        run_tasks(work, range(100), store=store, executor=1)
+        run_tasks(work, range(100), into=store, executor=1)
     assert {0, 1, 2} <= set(store) and len(started) < 7
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import titra
 from tests.policy.cohorts import YEAR, mean_and_error, town
-from titra.experiments.policy import bench
-from titra.experiments.policy.bench import Observed
+from titra.experiments.policy import evaluator
+from titra.experiments.policy.evaluator import Observed
 from titra.experiments.policy.loop import close_loop
 from titra.experiments.policy.notes import loop_notes
 from titra.optimizer.booster.policy import policy_for
@@ -96,7 +96,7 @@ def test_one_scenario_has_one_policy_whatever_runs_it():
 
 
 def test_a_stated_hazard_simulates_nothing(monkeypatch):
-    monkeypatch.delattr(bench, "simulate")
+    monkeypatch.delattr(evaluator, "simulate")
     scenario = town({"boosters.hazard_per_year": [[0, 0.2], [19, 0.01]]})
     policy = titra.solve_policy(scenario)
     assert policy.converged

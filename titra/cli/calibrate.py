@@ -10,6 +10,7 @@ import typer
 
 from titra.cli import options
 from titra.cli.output import say, say_written, show_progress, show_table
+from titra.cli.resuming import keep_runs
 from titra.errors import InputError
 
 if TYPE_CHECKING:
@@ -115,19 +116,21 @@ def calibrate(
     bounds = _bounds(fit)
     series = observations.to_series(data, study.inputs)
     OUTPUTS.claim(out, fitting.study_of(study, bounds, series, engine), overwrite=overwrite)
-    with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
-        result = fitting.calibrate(
-            study,
-            bounds,
-            data,
-            engine=engine,  # type: ignore[arg-type]
-            trials=trials,
-            replicates=replicates,
-            rng=seed,
-            executor=executor,
-            progress=progress,
-        )
-    result.save(out, overwrite=overwrite)
+    with keep_runs(out, "calibrate") as cache:
+        with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
+            result = fitting.calibrate(
+                study,
+                bounds,
+                data,
+                engine=engine,  # type: ignore[arg-type]
+                trials=trials,
+                replicates=replicates,
+                rng=seed,
+                executor=executor,
+                progress=progress,
+                store=cache,
+            )
+        result.save(out, overwrite=overwrite)
     _show(result)
     say_written(out, [*OUTPUTS.names, OUTPUTS.manifest])
 

@@ -9,6 +9,7 @@ import typer
 
 from titra.cli import options
 from titra.cli.output import say, say_written, show_progress, show_table
+from titra.cli.resuming import keep_runs
 
 if TYPE_CHECKING:
     from titra.experiments.comparison.engines import Comparison
@@ -27,7 +28,7 @@ def compare(
 ) -> None:
     """Hold the agents against the ODE twin.
 
-    Writes comparison.png and comparison.csv.
+    Writes comparison.png and comparison.csv. After Ctrl-C or a crash, the same command continues.
     """
     from titra.experiments.comparison.engines import compare as run_comparison
     from titra.experiments.outputs import Outputs, Study
@@ -35,18 +36,24 @@ def compare(
     study = Study(options.load_scenario(scenario, settings))
     outputs = Outputs("comparison.json", ("comparison.png", "comparison.csv"))
     outputs.claim(out, study, overwrite=overwrite)
-    with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
-        result = run_comparison(
-            study.scenario, replicates=replicates, rng=seed, executor=executor, progress=progress
+    with keep_runs(out, "compare") as cache:
+        with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
+            result = run_comparison(
+                study.scenario,
+                replicates=replicates,
+                rng=seed,
+                executor=executor,
+                progress=progress,
+                store=cache,
+            )
+        facts = {"seed": seed, "replicates": replicates, "agrees": result.agrees, "notes": result.notes}
+        written = outputs.write(
+            out,
+            study,
+            {"comparison.png": result.plot(), "comparison.csv": result.table},
+            facts,
+            overwrite=overwrite,
         )
-    facts = {"seed": seed, "replicates": replicates, "agrees": result.agrees, "notes": result.notes}
-    written = outputs.write(
-        out,
-        study,
-        {"comparison.png": result.plot(), "comparison.csv": result.table},
-        facts,
-        overwrite=overwrite,
-    )
     _show(result)
     if study.scenario.strategies:
         say("Note: The base tables were compared, not the strategies.")

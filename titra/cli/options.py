@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from titra.cli.output import say
 from titra.errors import InputError
 
 if TYPE_CHECKING:
@@ -70,6 +69,7 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Worker
         raise InputError("--workers cannot apply with --scheduler, which has its own. Leave one of them out.")
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import CommClosedError
         from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'titra[cluster]'") from None
@@ -82,12 +82,11 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Worker
             "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
     with client:
-        if not client.nthreads():  # type: ignore[no-untyped-call]
-            say(f"Waiting for workers to join {scheduler}. Start them with `dask worker`.", stderr=True)
         try:
             yield client
-        except (KilledWorker, CancelledError, ConnectionError) as error:
+        except (KilledWorker, CancelledError, ConnectionError, CommClosedError) as error:
+            cause = " ".join(str(error).split()) or "it dropped the work, as when its scheduler stops"
             raise InputError(
-                f"--scheduler {scheduler}: the cluster failed ({error or type(error).__name__}). Check that "
-                "it is up and that its workers have Titra and enough memory, then run the same command again."
+                f"--scheduler {scheduler}: the cluster failed ({cause}). Check that it is up and that its "
+                "workers have enough memory."
             ) from None

@@ -9,6 +9,7 @@ import typer
 
 from titra.cli import options
 from titra.cli.output import say, say_written, show_progress, show_table
+from titra.cli.resuming import keep_runs
 from titra.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -86,7 +87,11 @@ def policy(
     region = regions[0] if region is None else region
     outputs = Outputs("policy.json", _FILES)
     outputs.claim(out, Study(loaded), overwrite=overwrite)
-    with show_progress() as progress, options.open_executor(workers, scheduler) as executor:
+    with (
+        keep_runs(out, "policy") as cache,
+        show_progress() as progress,
+        options.open_executor(workers, scheduler) as executor,
+    ):
         from titra.experiments.policy.solve import solve_policy
         from titra.optimizer.booster.policy import cohorts_for
 
@@ -98,6 +103,7 @@ def policy(
             replicates=replicates,
             max_rounds=max_rounds,
             max_people=max_people,
+            store=cache,
         )
         progress("Comparing levels of information", 0, 2)
         extra = solved.society.extra_case_loss if solved.society else 0

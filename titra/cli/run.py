@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from titra.cli import options
 from titra.cli.output import say, say_written, show_progress, show_table
+from titra.cli.resuming import keep_runs
 from titra.errors import InputError
 
 if TYPE_CHECKING:
     from titra.experiments.evaluation.result import Evaluation
-    from titra.runs.cache import RunCache
     from titra.scenario.schema import Scenario
-
-_UNFINISHED = "unfinished"
-_RUNS_WORTH_KEEPING = 8
 
 
 def run(
@@ -37,36 +33,22 @@ def run(
     """
     study = options.load_scenario(scenario, settings)
     _warn_of_idle_settings(scenario, settings or [], study)
-    with show_progress() as progress:
+    with keep_runs(out, "run") as cache, show_progress() as progress:
         from titra.experiments.evaluation.folder import OUTPUTS, save_results
         from titra.experiments.evaluation.run import run as evaluate
         from titra.experiments.outputs import Study
-        from titra.experiments.stored import CODEC
-        from titra.runs.cache import RunCache
 
         OUTPUTS.claim(out, Study(study), overwrite=overwrite)
-        cache = RunCache(out / _UNFINISHED, CODEC)
-        try:
-            with options.open_executor(workers, scheduler) as executor, _tidy_after_mistake(cache):
-                evaluation = evaluate(
-                    study, replicates=replicates, rng=seed, executor=executor, progress=progress, store=cache
-                )
-            progress("Drawing the report", 0, 2)
-            from titra.viz.report.page import render_report
-
-            report = render_report(evaluation)
-            progress("Writing", 1, 2)
-            written = save_results(evaluation, out, report=report, overwrite=overwrite)
-        except KeyboardInterrupt:
-            kept = len(cache.found | cache.written)
-            say(
-                f"Stopped. The same command continues from the {kept} finished runs in {cache.folder}.",
-                stderr=True,
+        with options.open_executor(workers, scheduler) as executor:
+            evaluation = evaluate(
+                study, replicates=replicates, rng=seed, executor=executor, progress=progress, store=cache
             )
-            raise
-    cache.clear()
-    if cache.found:
-        say(f"Continued from {len(cache.found)} finished runs.")
+        progress("Drawing the report", 0, 2)
+        from titra.viz.report.page import render_report
+
+        report = render_report(evaluation)
+        progress("Writing", 1, 2)
+        written = save_results(evaluation, out, report=report, overwrite=overwrite)
     _show(evaluation)
     say_written(out, written)
 
@@ -87,21 +69,6 @@ def _ignores(study: Scenario, without: Scenario) -> bool:
 
     alike = all(plain(study.strategy(each)) == plain(without.strategy(each)) for each in study.strategies)
     return alike and plain(study) != plain(without)
-
-
-@contextmanager
-def _tidy_after_mistake(cache: RunCache) -> Iterator[None]:
-    """A mistake that shows in the first few runs leaves nothing behind."""
-    new_folders = [folder for folder in cache.folder.parents if not folder.exists()]
-    try:
-        yield
-    except InputError:
-        if not cache.found and len(cache.written) < _RUNS_WORTH_KEEPING:
-            cache.clear()
-            with suppress(OSError):
-                for folder in new_folders:
-                    folder.rmdir()
-        raise
 
 
 def _show(evaluation: Evaluation) -> None:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.experiments.policy.default import with_policy
 from titra.kernels.engine import State
-from titra.runs.runner import Progress, Workers, as_count, run_tasks
-from titra.runs.single_run import ActiveRun, Setup, replicate_seeds, require_room
+from titra.runs.batches import Job, run_jobs
+from titra.runs.products import Product
+from titra.runs.runner import Progress, Workers, as_count
+from titra.runs.single_run import ActiveRun, Setup, replicate_seeds, require_room, runner_for
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
@@ -80,6 +83,7 @@ def outbreaks(
     person_class: type[Person] | None = None,
     executor: Workers = None,
     progress: Progress | None = None,
+    store: str | Path | None = None,
 ) -> OutbreakSizes:
     """Bring one case into each of `n` populations, and follow it until infection is gone.
 
@@ -91,6 +95,7 @@ def outbreaks(
         region: Where. By default as `importation.regions` says, or else anywhere.
     """
     setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
+    runner = runner_for(setup, rng, executor, progress, store)
     seeds = replicate_seeds(seed, as_count(n, "The number of outbreaks"))
     if scenario.disease is None:
         raise InputError("There can be no outbreak, because the scenario has no [disease] table. Add one.")
@@ -99,17 +104,12 @@ def outbreaks(
     require_room(setup, 1, executor)
     weights = _region_weights(setup, region)
     names, shares = list(weights), np.array(list(weights.values())) / sum(weights.values())
-    tasks = [(np.random.default_rng(each).choice(len(names), p=shares), each) for each in seeds]
-    setup = with_policy(setup, seed, executor, progress)
+    setup, product = with_policy(setup, seed, runner), _Outbreak(int(day))
     setups = [replace(setup, scenario=_with_one_import(scenario, int(day), name)) for name in names]
-    rows = run_tasks(
-        partial(_follow, setups, int(day)),
-        tasks,
-        executor=executor,
-        progress=progress,
-        stage="Outbreaks",
-        bytes_per_task=setup.peak_bytes,
-    )
+    jobs = [
+        Job(setups[np.random.default_rng(each).choice(len(names), p=shares)], product, each) for each in seeds
+    ]
+    rows = run_jobs(jobs, runner, "Outbreaks").all(jobs)
     table = pd.DataFrame(rows, columns=["region", "cases", "days", "ended"])
     return OutbreakSizes(table.rename_axis("replicate").reset_index(), seed)
 
@@ -134,19 +134,24 @@ def _with_one_import(scenario: Scenario, day: int, region: str | None) -> Scenar
     return Scenario.from_dict(tables | {"interventions": [*measures, arrival]}, files=files)
 
 
-def _follow(setups: list[Setup], day: int, task: tuple[int, int]) -> tuple[str | None, int, float, bool]:
-    setup = setups[task[0]]
-    run, last_day = ActiveRun(setup, task[1]), setup.scenario.days
-    world = run.simulation.world
-    run.advance(day + 1)
-    while (infected := world["counts"][[State.EXPOSED, State.INFECTIOUS]].any()) and world.day < last_day:
-        run.advance(min(_DAYS_BETWEEN_LOOKS, last_day - world.day))
-    cases = world.used("cases")
-    if not cases["case_person"].size:
-        return None, 0, 0.0, True
-    end_day = min(float(cases["case_recovery_day"].max()), last_day)
-    region = setup.inputs.regions[world["region"][cases["case_person"][0]]]
-    return region, cases["case_person"].size, end_day - day, not infected
+@dataclass(frozen=True)
+class _Outbreak(Product[tuple[str | None, int, float, bool]]):
+    """A row of `OutbreakSizes.table`, from a run whose one import arrives on `day`."""
+
+    day: int
+
+    def make(self, setup: Setup, seed: int) -> tuple[str | None, int, float, bool]:
+        run, last_day = ActiveRun(setup, seed), setup.scenario.days
+        world = run.simulation.world
+        run.advance(self.day + 1)
+        while (infected := world["counts"][[State.EXPOSED, State.INFECTIOUS]].any()) and world.day < last_day:
+            run.advance(min(_DAYS_BETWEEN_LOOKS, last_day - world.day))
+        cases = world.used("cases")
+        if not cases["case_person"].size:
+            return None, 0, 0.0, True
+        end_day = min(float(cases["case_recovery_day"].max()), last_day)
+        region = setup.inputs.regions[world["region"][cases["case_person"][0]]]
+        return region, cases["case_person"].size, end_day - self.day, not infected
 
 
 def _as_size(at_least: int) -> float:

@@ -14,12 +14,12 @@ from titra.abm.outputs import AgentResults
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
 from titra.errors import InputError
-from titra.experiments.caching import open_cache
 from titra.experiments.policy.default import with_policy
 from titra.results import Results
 from titra.runs.batches import Job, run_jobs
+from titra.runs.products import WholeRun
 from titra.runs.runner import Progress, Workers, as_count
-from titra.runs.single_run import Setup, replicate_seeds, require_room
+from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
@@ -120,8 +120,8 @@ def replicate(
         store: A folder in which each run is kept as it finishes. The same call then continues from there.
     """
     setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
-    n, cache = as_count(n, "The number of replicates"), open_cache(store, setup, rng)
+    n, runner = as_count(n, "The number of replicates"), runner_for(setup, rng, executor, progress, store)
     require_room(setup, n, executor)
-    setup = with_policy(setup, seed, executor, progress, cache)
-    jobs = [Job(setup, "full", each) for each in replicate_seeds(seed, n)]
-    return Replicates(run_jobs(jobs, executor, progress, cache, "Replicates"), seed, setup.policy)
+    setup, product = with_policy(setup, seed, runner), WholeRun("agents")
+    jobs = [Job(setup, product, each) for each in replicate_seeds(seed, n)]
+    return Replicates(run_jobs(jobs, runner, "Replicates").all(jobs), seed, setup.policy)

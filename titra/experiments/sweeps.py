@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from numbers import Real
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -16,14 +16,18 @@ from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
 from titra.checks import choice
-from titra.compartmental.twin import solve_twin
 from titra.economics.appraisal import appraise
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.experiments.policy.default import with_policy
 from titra.results import Results
-from titra.runs.runner import Progress, Workers, as_count, run_tasks
-from titra.runs.single_run import Setup, replicate_seeds, require_room, simulate
+from titra.runs.batches import Job, stream_jobs
+from titra.runs.cache import open_cache
+from titra.runs.engines import ENGINES
+from titra.runs.identity import digest
+from titra.runs.products import OnEngine, WholeRun
+from titra.runs.runner import Progress, Runner, Workers, as_count
+from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
 from titra.runs.variation import takes_whole_numbers
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
@@ -48,6 +52,7 @@ def sweep(
     person_class: type[Person] | None = None,
     executor: Workers = None,
     progress: Progress | None = None,
+    store: str | Path | None = None,
 ) -> pd.DataFrame:
     """Run a scenario's base tables at many values: a row per `point` and `replicate`, with its outcomes.
 
@@ -62,28 +67,21 @@ def sweep(
     given, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
     points, n = _points(values), as_count(replicates, "replicates")
     as_count(len(points) * n, "The number of runs")
-    choice("engine", engine, ("agents", "ode"))
-    if engine == "ode" and (n > 1 or given.has_user_code):
+    choice("engine", engine, list(ENGINES))
+    chosen = ENGINES[engine]
+    if (n > 1 and not chosen.random) or (given.has_user_code and not chosen.has_agents):
         raise InputError(
             'replicates, interventions and person_class cannot apply to the twin. Use engine="agents".'
         )
     if outcomes is not None and not callable(outcomes):
         raise InputError("outcomes must be a function from a run's results to a dict of numbers.")
     setups = [replace(given, scenario=_at(scenario, point)) for point in points]
-    for setup in setups if engine == "agents" else ():
+    for setup in setups if chosen.has_agents else ():
         require_room(setup, 1, executor)
-    setups = [with_policy(setup, seed, executor, progress) for setup in setups]
-    seeds = replicate_seeds(seed, n)
-    found = pd.DataFrame(
-        run_tasks(
-            partial(_run_at_point, setups, engine, outcomes),
-            product(range(len(points)), seeds),
-            executor=executor,
-            progress=progress,
-            stage="Sweeping",
-            bytes_per_task=max(setup.peak_bytes for setup in setups) if engine == "agents" else 0,
-        )
-    )
+    draws = chosen.random or (policy is None and any(setup.scenario.boosters for setup in setups))
+    runner = runner_for(given, rng if draws else seed, executor, progress, store)
+    setups = [with_policy(setup, seed, runner) for setup in setups]
+    found = pd.DataFrame(_outcome_rows(setups, replicate_seeds(seed, n), _Outcomes(engine, outcomes), runner))
     table = pd.DataFrame(
         {"point": index, **point, "replicate": number}
         for (index, point), number in product(enumerate(points), range(n))
@@ -128,6 +126,7 @@ def global_sensitivity(
     person_class: type[Person] | None = None,
     executor: Workers = None,
     progress: Progress | None = None,
+    store: str | Path | None = None,
 ) -> GlobalSensitivity:
     """Vary several keys at once on a Latin hypercube, and say which of them drive each outcome.
 
@@ -145,6 +144,7 @@ def global_sensitivity(
             f"{samples} samples cannot tell {len(ranges)} keys apart. Use {len(ranges) + 4} or more."
         )
     seed = to_seed(rng)
+    open_cache(store, seeded=rng is not None, has_user_code=False)  # the samples need a seed on any engine
     quantiles = stats.qmc.LatinHypercube(len(ranges), seed=np.random.default_rng(seed)).random(samples)
     points = pd.DataFrame(
         {
@@ -165,6 +165,7 @@ def global_sensitivity(
         person_class=person_class,
         executor=executor,
         progress=progress,
+        store=store,
     )
     means = runs.drop(columns=[*ranges, "replicate"]).groupby("point").mean()
     return GlobalSensitivity(partial_rank_correlations(points, means), runs)
@@ -230,21 +231,53 @@ def _drawn(scenario: Scenario, key: str, spread: Any, shares: Any) -> Any:
     return low + (high - low) * shares
 
 
-def _run_at_point(
-    setups: list[Setup], engine: Engine, outcomes: Outcomes | None, task: tuple[int, int]
-) -> dict[str, float]:
-    setup = setups[task[0]]
-    results: Results
-    if engine == "ode":
-        results = solve_twin(setup.scenario, graph=setup.network, policy=setup.policy)
-    else:
-        results = simulate(setup, task[1])
-    if outcomes is None:
-        return _totals(results, setup.scenario)
-    found: Any = outcomes(results)
-    if not isinstance(found, Mapping) or not all(isinstance(v, Real | np.bool_) for v in found.values()):
-        raise InputError('outcomes must return a dict of numbers, such as {"cases": 12}.')
-    return dict(found)
+@dataclass(frozen=True)
+class _Outcomes(OnEngine[dict[str, float]]):
+    """The numbers that a sweep keeps of a run: those of the user's function, or else the usual totals."""
+
+    function: Outcomes | None = None
+
+    @property
+    def classes(self) -> tuple[type, ...] | None:
+        return () if self.function is None else None
+
+    @property
+    def reads_prices(self) -> bool:
+        return True
+
+    def key(self) -> str:
+        return digest("outcomes", self.engine, self.function is None)
+
+    def make(self, setup: Setup, seed: int) -> dict[str, float]:
+        return self.of(self.run(setup, seed), setup.scenario)
+
+    def of(self, results: Results, scenario: Scenario) -> dict[str, float]:
+        if self.function is None:
+            return _totals(results, scenario)
+        found: Any = self.function(results)
+        if not isinstance(found, Mapping) or not all(isinstance(v, Real | np.bool_) for v in found.values()):
+            raise InputError('outcomes must return a dict of numbers, such as {"cases": 12}.')
+        return dict(found)
+
+
+def _outcome_rows(
+    setups: list[Setup], seeds: list[int], outcomes: _Outcomes, runner: Runner
+) -> list[dict[str, float]]:
+    """By setup, then by seed.
+
+    A change in the user's function would go unnoticed in a cache. So there the runs themselves are kept, and
+    the function is applied here.
+    """
+    keeps_runs = runner.cache is not None and outcomes.function is not None
+    wanted = WholeRun(outcomes.engine) if keeps_runs else outcomes
+    jobs: list[Job[Any]] = [Job(setup, wanted, seed) for setup, seed in product(setups, seeds)]
+    rows = {}
+
+    def receive(job: Job[Any], made: Any) -> None:
+        rows[job] = outcomes.of(made, job.setup.scenario) if keeps_runs else made
+
+    stream_jobs(jobs, runner, "Sweeping", receive)
+    return [rows[job] for job in jobs]
 
 
 def _totals(results: Results, scenario: Scenario) -> dict[str, float]:

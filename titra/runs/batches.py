@@ -1,133 +1,166 @@
-"""Batches of runs of either engine. A run that is asked for twice, or is in the cache, is not made again."""
+"""Batches of runs of any engine. A run that is asked for twice, or is in the cache, is not made again."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import partial
-from typing import Any, Literal
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
-import numpy as np
-import pandas as pd
-
-from titra.abm.people import lowest
-from titra.abm.simulation import Simulation
-from titra.abm.tables import people_table
-from titra.errors import InputError
-from titra.kernels.engine import Purpose
-from titra.results import Results
-from titra.runs.cache import RunCache
+from titra.runs.engines import ENGINES
 from titra.runs.identity import digest
-from titra.runs.runner import Progress, Workers, run_tasks
-from titra.runs.single_run import ActiveRun, Setup, simulate
+from titra.runs.products import Made, Product, Refusal
+from titra.runs.runner import Runner
+from titra.runs.single_run import Setup
 
-Product = Literal["full", "tables", "surveyed", "twin", "whole twin"]
-_Task = tuple[str, Product, int]
-
-_SURVEYED_PEOPLE = 5000
-_TWINS = ("twin", "whole twin")
-_RICHER: dict[Product, Product] = {"tables": "surveyed", "twin": "whole twin"}
-_SURVEY_DRAW = 0x737572766579
+Result = TypeVar("Result")
 
 
-@dataclass(frozen=True)
-class Job:
-    """One run, and what to bring back.
-
-    "full" gives `AgentResults`, and "tables" only their `Results`. "surveyed" gives the former and a sample
-    of people. "whole twin" gives `TwinResults`, which no cache can hold, and "twin" only their `Results`;
-    or both give the reason why the twin refuses.
-    """
+@dataclass(frozen=True, eq=False)
+class Job(Generic[Made]):
+    """One run, and what to bring back from it."""
 
     setup: Setup
-    product: Product
+    product: Product[Made]
     seed: int = 0
 
 
-def run_jobs(
-    jobs: Sequence[Job], executor: Workers, progress: Progress | None, cache: RunCache | None, stage: str
-) -> list[Any]:
+class Finished:
+    """The results of a batch, by job."""
+
+    def __init__(self, results: dict[Job[Any], Any]) -> None:
+        self._results = results
+
+    def __getitem__(self, job: Job[Result]) -> Result:
+        result: Result = self._results[job]
+        return result
+
+    def all(self, jobs: Iterable[Job[Result]]) -> list[Result]:
+        return [self[job] for job in jobs]
+
+
+def run_jobs(jobs: Iterable[Job[Any]], runner: Runner, stage: str) -> Finished:
     """The product of each job. All must share their users' code, which no key can describe."""
-    # Prices reach a run only through its policy.
-    keys = {setup: setup.key(ignoring=("economics",)) for setup in {job.setup for job in jobs}}
-    wanted = [(keys[job.setup], job.product, job.seed) for job in jobs]
-    asked = set(wanted)
-    richer = {task: (task[0], _RICHER.get(task[1], task[1]), task[2]) for task in wanted}
-    distinct = _interleaved([task for task, other in richer.items() if other == task or other not in asked])
-    products = run_tasks(
-        partial(_make, {key: setup for setup, key in keys.items()}),
-        distinct,
-        executor=executor,
-        progress=progress,
+    results: dict[Job[Any], Any] = {}
+    stream_jobs(jobs, runner, stage, results.__setitem__)
+    return Finished(results)
+
+
+def stream_jobs(
+    jobs: Iterable[Job[Result]], runner: Runner, stage: str, receive: Callable[[Job[Result], Result], None]
+) -> None:
+    """The same, with each result handed over as it arrives, so that they need not all be held."""
+    runs, store = _plan(jobs), runner.cache
+    waiting: list[_Run] = []
+    for run in runs:
+        job, classes = run.job, run.job.product.classes
+        stored = None if store is None or classes is None else store.load(digest(*run.key), classes)
+        if stored is None:
+            waiting.append(run)
+        else:
+            run.deliver(job.product.resumed(stored, job.setup, job.seed), receive)
+
+    with_agents = {run.job.setup for run in waiting if run.has_agents}
+    # Some mistakes in a scenario show only when its people are drawn, and a mistake should leave no files.
+    # So nothing is written until one run of the agents has ended.
+    may_write = not with_agents or len(waiting) < len(runs)
+    unwritten: list[tuple[str, Any, tuple[type, ...]]] = []
+
+    def finish(number: int, made: Any) -> None:
+        nonlocal may_write
+        run = waiting[number]
+        classes = run.job.product.classes
+        if store is not None and classes is not None and not isinstance(made, Refusal):
+            unwritten.append((digest(*run.key), made, classes))
+            may_write = may_write or run.has_agents
+            while may_write and unwritten:
+                store.save(*unwritten.pop())
+        run.deliver(made, receive)
+
+    # A task is only two hashes and a seed. What they stand for goes to each worker once.
+    setups = {run.key.setup: run.job.setup for run in waiting}
+    products = {run.key.product: run.job.product for run in waiting}
+    runner.execute(
+        partial(_make, setups, products),
+        {number: run.key for number, run in enumerate(waiting)},
+        finish,
         stage=stage,
-        store=None if cache is None else _ByDigest(cache),
-        bytes_per_task=max(setup.peak_bytes for setup in keys),
+        already_done=len(runs) - len(waiting),
+        bytes_per_task=max((setup.peak_bytes for setup in with_agents), default=0),
     )
-    made = dict(zip(distinct, products, strict=True))
-    return [made[task] if task in made else _tables_within(made[richer[task]]) for task in wanted]
 
 
-def tables_of(results: Results) -> Results:
-    return Results(**{field.name: getattr(results, field.name) for field in fields(Results)})
+class _Key(NamedTuple):
+    """All that decides a result."""
 
-
-def _interleaved(tasks: list[_Task]) -> list[_Task]:
-    """Setups take turns, so that a mistake in any of them shows early.
-
-    Twins are long and hold the GIL, so they start within the first part, and one after another.
-    """
-    queues: dict[str | None, list[_Task]] = {}
-    for task in tasks:
-        queues.setdefault(None if task[1] in _TWINS else task[0], []).append(task)
-    places = {
-        task: (n / len(queue) * (0.5 if key is None else 1), key is not None)
-        for key, queue in queues.items()
-        for n, task in enumerate(queue)
-    }
-    return sorted(tasks, key=places.__getitem__)
-
-
-def _tables_within(product: Any) -> Results | str:
-    if isinstance(product, str):
-        return product
-    return tables_of(product[0] if isinstance(product, tuple) else product)
+    setup: str
+    product: str
+    seed: int
 
 
 @dataclass(frozen=True)
-class _ByDigest:
-    cache: RunCache
+class _Run:
+    """A run to be made, the jobs that ask for its result, and those that ask for a part of that."""
 
-    def load(self, task: _Task) -> Any:
-        return None if task[1] == "whole twin" else self.cache.load(digest(*task))
+    key: _Key
+    whole: list[Job[Any]]
+    in_part: list[Job[Any]]
 
-    def save(self, task: _Task, result: Any) -> None:
-        if task[1] != "whole twin":
-            self.cache.save(digest(*task), result)
+    @property
+    def job(self) -> Job[Any]:
+        return self.whole[0]
 
+    @property
+    def has_agents(self) -> bool:
+        return ENGINES[self.job.product.engine_name].has_agents
 
-def _make(setups: dict[str, Setup], task: _Task) -> Any:
-    key, product, seed = task
-    setup = setups[key]
-    if product in _TWINS:
-        from titra.compartmental.twin import solve_twin  # a second that replicates alone need not wait
-
-        try:
-            twin = solve_twin(setup.scenario, graph=setup.network, policy=setup.policy)
-        except InputError as refusal:
-            return str(refusal)
-        return tables_of(twin) if product == "twin" else twin
-    if product != "surveyed":
-        results = simulate(setup, seed)
-        return results if product == "full" else tables_of(results)
-    run = ActiveRun(setup, seed)
-    samples = [_survey(run.simulation)]
-    if setup.scenario.days:
-        run.advance(setup.scenario.days)
-        samples.append(_survey(run.simulation))
-    return run.simulation.results(), pd.concat(samples, ignore_index=True)
+    def deliver(self, made: Any, receive: Callable[[Job[Any], Any], None]) -> None:
+        for job in self.whole:
+            receive(job, made)
+        part = self.job.product.part(made) if self.in_part else None
+        for job in self.in_part:
+            receive(job, part)
 
 
-def _survey(simulation: Simulation) -> pd.DataFrame:
-    world = simulation.world
-    living = world.alive()
-    chosen = lowest(living, world.draws(living, Purpose.FOR_USER, _SURVEY_DRAW), _SURVEYED_PEOPLE)
-    table = people_table(simulation, chosen).assign(day=np.int64(world.day))
-    return table[["day", "age_years", "titre", "region", "state", "doses"]]
+def _plan(jobs: Iterable[Job[Any]]) -> list[_Run]:
+    """The distinct runs behind these jobs, in the order in which to make them."""
+    product_keys: dict[int, str] = {}
+
+    @cache
+    def setup_key(setup: Setup, reads_prices: bool) -> str:
+        # Prices reach a run only through its policy.
+        return setup.key(ignoring=() if reads_prices else ("economics",))
+
+    asked: dict[_Key, list[Job[Any]]] = defaultdict(list)
+    for job in jobs:
+        product = job.product
+        if id(product) not in product_keys:
+            product_keys[id(product)] = product.key()
+        seed = job.seed if ENGINES[product.engine_name].random else 0
+        asked[_Key(setup_key(job.setup, product.reads_prices), product_keys[id(product)], seed)].append(job)
+    runs = {key: _Run(key, alike, []) for key, alike in asked.items()}
+    # The first run to contain another's result supplies it.
+    for run in list(runs.values()):
+        for part in run.job.product.parts():
+            if (contained := runs.pop(run.key._replace(product=part.key()), None)) is not None:
+                run.in_part.extend(contained.whole)
+    return _interleaved(list(runs.values()))
+
+
+def _interleaved(runs: list[_Run]) -> list[_Run]:
+    """Setups take turns, so that a mistake in any of them shows early.
+
+    Runs that hold the GIL are long, so they start within the first half, and one after another.
+    """
+    queues: dict[str | None, list[_Run]] = defaultdict(list)
+    for run in runs:
+        queues[None if ENGINES[run.job.product.engine_name].holds_gil else run.key.setup].append(run)
+    places = {
+        run.key: (n / len(queue) * (0.5 if setup is None else 1), setup is not None)
+        for setup, queue in queues.items()
+        for n, run in enumerate(queue)
+    }
+    return sorted(runs, key=lambda run: places[run.key])
+
+
+def _make(setups: dict[str, Setup], products: dict[str, Product[Any]], key: _Key) -> Any:
+    return products[key.product].make(setups[key.setup], key.seed)

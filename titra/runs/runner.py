@@ -1,26 +1,26 @@
 """The one way to do many things at once: on this machine's threads, any executor, or a Dask cluster."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
 from itertools import islice
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 
 from titra.errors import InputError
 from titra.io.limits import available_memory
 from titra.kernels.threads import thread_count
+from titra.runs.cache import RunCache
+from titra.runs.cluster import Cluster, is_cluster, missing_on_worker
+from titra.runs.identity import digest
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-_Key = TypeVar("_Key", contravariant=True)
 
 Workers: TypeAlias = "Executor | Client | int | None"
 """Where tasks run. A number is that many threads at most, and None is a thread for each core."""
@@ -33,63 +33,113 @@ _POLL_SECONDS = 0.25
 _worker = threading.local()
 
 
-class Store(Protocol[_Key, Result]):
-    """Where finished tasks are kept, so that an interrupted job need not repeat them."""
+@dataclass(frozen=True)
+class Runner:
+    """Where a study's tasks run, who hears how far they are, and where the finished ones are kept."""
 
-    def load(self, task: _Key, /) -> Result | None: ...
+    executor: Workers = None
+    progress: Progress | None = None
+    cache: RunCache | None = None
 
-    def save(self, task: _Key, result: Result, /) -> None: ...
+    def __post_init__(self) -> None:
+        executor = self.executor
+        if self.progress is not None and not callable(self.progress):
+            raise InputError(
+                f"progress is {self.progress!r}. Give a function of (stage, done, total), such as print."
+            )
+        if isinstance(executor, Integral | int):
+            if isinstance(executor, bool) or executor < 1:
+                raise InputError(f"executor is {executor!r}. Ask for 1 thread or more, or leave it out.")
+        elif not (executor is None or isinstance(executor, Executor) or is_cluster(executor)):
+            raise InputError(
+                f"executor is {executor!r}. Give a concurrent.futures.Executor, a dask.distributed.Client or "
+                "a number of threads."
+            )
 
+    def report(self, stage: str, done: int, total: int) -> None:
+        if self.progress is not None:
+            self.progress(stage, done, total)
 
-def run_tasks(
-    function: Callable[[Task], Result],
-    tasks: Iterable[Task],
-    *,
-    executor: Workers = None,
-    progress: Progress | None = None,
-    stage: str = "Running",
-    store: Store[Task, Result] | None = None,
-    bytes_per_task: float = 0,
-) -> list[Result]:
-    """`[function(task) for task in tasks]`, side by side. The first error, or Ctrl-C, cancels the rest.
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Iterable[Task],
+        *,
+        stage: str,
+        classes: Sequence[type] = (),
+    ) -> list[Result]:
+        """`[function(task) for task in tasks]`, for work that is not one run, such as a climb to a maximum.
 
-    Args:
-        function: It must pickle, to go to other processes. Bind large shared data to it with
-            `functools.partial`, since a cluster is sent it only once. A long one calls `check_stop`.
-        progress: Told of `stage` at the start and after each task.
-        store: Asked for each task first, and given each result as it arrives, in this process.
-        bytes_per_task: Peak memory of one task. Fewer threads are used where memory is short.
-    """
-    require_progress(progress)
-    listed = list(tasks)
-    found = {} if store is None else {n: store.load(task) for n, task in enumerate(listed)}
-    results = {n: result for n, result in found.items() if result is not None}
-    waiting = (n for n in range(len(listed)) if n not in results)
-    running: dict[Future[Result], int] = {}
-    with _submitter(function, executor, bytes_per_task) as (submit, at_once):
-        try:
-            if progress is not None:
-                progress(stage, len(results), len(listed))
-            while len(results) < len(listed):
-                running |= {submit(listed[n]): n for n in islice(waiting, at_once - len(running))}
-                # Without a timeout, Windows would hold back Ctrl-C until a task ends.
-                finished = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
-                check_stop()
-                for future in sorted(finished, key=lambda each: (_failed(each), running[each])):
-                    n = running.pop(future)
-                    results[n] = future.result()
-                    if store is not None:
-                        store.save(listed[n], results[n])
-                    if progress is not None:
-                        progress(stage, len(results), len(listed))
-        finally:
-            for future in running:
-                future.cancel()
-    return [results[n] for n in range(len(listed))]
+        Args:
+            function: One of Titra's own, or a `partial` of it. Its name, what is bound to it and the task
+                tell one result from another in the cache.
+            classes: The dataclasses that a result holds.
+        """
+        listed, cache = list(tasks), self.cache
+        results: dict[int, Result] = {}
+        if cache is not None:
+            work = digest(function)
+            keys = [digest(work, task) for task in listed]
+            results = {
+                n: kept for n, key in enumerate(keys) if (kept := cache.load(key, classes)) is not None
+            }
+
+        def receive(number: int, result: Result) -> None:
+            results[number] = result
+            if cache is not None:
+                cache.save(keys[number], result, classes)
+
+        waiting = {n: task for n, task in enumerate(listed) if n not in results}
+        self.execute(function, waiting, receive, stage=stage, already_done=len(results))
+        return [results[n] for n in range(len(listed))]
+
+    def execute(
+        self,
+        function: Callable[[Task], Result],
+        tasks: dict[int, Task],
+        receive: Callable[[int, Result], None],
+        *,
+        stage: str,
+        already_done: int = 0,
+        bytes_per_task: float = 0,
+    ) -> None:
+        """Call a function on numbered tasks, side by side. The first error, or Ctrl-C, cancels the rest.
+
+        Args:
+            function: It must pickle, to go to other processes. Bind large shared data to it with
+                `functools.partial`, since a cluster is sent it only once. A long one calls `check_stop`.
+            receive: Given the number and result of each task as it ends, in the caller's thread.
+            bytes_per_task: Peak memory of one task. Fewer threads are used where memory is short.
+        """
+        done, total = already_done, already_done + len(tasks)
+        self.report(stage, done, total)
+        if not tasks:
+            return
+        waiting = iter(tasks)
+        running: dict[Future[Result], int] = {}
+        with _open_pool(function, self.executor, bytes_per_task) as pool:
+            try:
+                while done < total:
+                    running |= {
+                        pool.submit(tasks[n]): n for n in islice(waiting, pool.at_once - len(running))
+                    }
+                    # Without a timeout, Windows would hold back Ctrl-C until a task ends.
+                    finished = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
+                    check_stop()
+                    if not finished:
+                        pool.watch()
+                    # Failures come last, so that what ended beside them is kept.
+                    for future in sorted(finished, key=lambda each: (_failed(each), running[each])):
+                        receive(running.pop(future), future.result())
+                        done += 1
+                        self.report(stage, done, total)
+            finally:
+                for future in running:
+                    future.cancel()
 
 
 def check_stop() -> None:
-    """Within a task on the default threads: give up if the job has been stopped."""
+    """Within a task on the default threads: give up if the study has been stopped."""
     stop: threading.Event | None = getattr(_worker, "stop", None)
     if stop is not None and stop.is_set():
         raise CancelledError
@@ -102,69 +152,40 @@ def as_count(value: object, name: str) -> int:
     return int(value)
 
 
-def require_progress(progress: object) -> None:
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress is {progress!r}. Give a function of (stage, done, total), such as print.")
-
-
 def _failed(future: Future[Any]) -> bool:
     return future.cancelled() or future.exception() is not None
 
 
 @dataclass(frozen=True)
-class _Sealed(Generic[Task]):
-    """Keeps Dask from searching a task's lists and tuples for work of its own."""
+class _Pool(Generic[Task, Result]):
+    """A way to start a task, how many may be outstanding, and what to do while none ends."""
 
-    content: Task
-
-
-def _same(value: Task) -> Task:
-    return value
-
-
-@cache
-def titra_version() -> str:
-    return version("titra")
-
-
-def _call(function: _Sealed[Callable[[Task], Result]], task: _Sealed[Task], wanted_version: str) -> Result:
-    if titra_version() != wanted_version:
-        raise InputError(
-            f"A Dask worker has Titra {titra_version()}, but this is {wanted_version}, so their results "
-            "could differ. Install the same version on every worker."
-        )
-    return function.content(task.content)
+    submit: Callable[[Task], Future[Result]]
+    at_once: int = _MOST_SUBMITTED
+    watch: Callable[[], None] = lambda: None
 
 
 @contextmanager
-def _submitter(
+def _open_pool(
     function: Callable[[Task], Result], executor: Workers, bytes_per_task: float
-) -> Iterator[tuple[Callable[[Task], Future[Result]], int]]:
-    """A way to start a task, and how many may be outstanding."""
+) -> Iterator[_Pool[Task, Result]]:
     if isinstance(executor, Executor):
-        yield lambda task: executor.submit(function, task), _MOST_SUBMITTED
+        yield _Pool(lambda task: executor.submit(function, task))
     elif executor is None or isinstance(executor, Integral | int):
-        if executor is not None and (isinstance(executor, bool) or executor < 1):
-            raise InputError(f"executor is {executor!r}. Ask for 1 thread or more, or leave it out.")
         threads = thread_count(executor)
         if bytes_per_task:
             threads = max(min(threads, int(available_memory() // bytes_per_task)), 1)
         stop = threading.Event()
-        pool = ThreadPoolExecutor(threads, "titra", setattr, (_worker, "stop", stop))
+        own = ThreadPoolExecutor(threads, "titra", setattr, (_worker, "stop", stop))
         try:
             # With a task in hand for each thread, none waits while a result is being stored.
-            yield lambda task: pool.submit(function, task), 2 * threads
+            yield _Pool(lambda task: own.submit(function, task), 2 * threads)
         finally:
             stop.set()
-            pool.shutdown(wait=False, cancel_futures=True)
-    elif hasattr(executor, "get_executor") and not isinstance(executor, type):
-        client: Any = executor
-        # A task's result, unlike scattered data, is made again if its worker dies.
-        shared = client.submit(_same, _Sealed(function), pure=False)
-        cluster = client.get_executor(pure=False)
-        yield lambda task: cluster.submit(_call, shared, _Sealed(task), titra_version()), _MOST_SUBMITTED
+            own.shutdown(wait=False, cancel_futures=True)
     else:
-        raise InputError(
-            f"executor is {executor!r}. Give a concurrent.futures.Executor, a dask.distributed.Client or "
-            "a number of threads."
-        )
+        cluster = Cluster(executor, function)
+        try:
+            yield _Pool(cluster.submit, watch=cluster.watch)
+        except ImportError as error:
+            raise missing_on_worker(error) from error

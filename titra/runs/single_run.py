@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,13 @@ from titra.abm.intervention import Intervention
 from titra.abm.model import Model
 from titra.abm.outputs import AgentResults
 from titra.abm.person import Person
-from titra.abm.simulation import Simulation
+from titra.abm.simulation import Rng, Simulation
 from titra.io.limits import require_memory
 from titra.results import DAILY_COLUMNS
+from titra.runs.cache import RunCache, open_cache
+from titra.runs.cluster import is_cluster
 from titra.runs.identity import WORDS, arrays_digest, digest, scenario_digest
-from titra.runs.runner import Workers, check_stop, titra_version
+from titra.runs.runner import Progress, Runner, Workers, check_stop
 from titra.runs.variation import strategies_of
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.footprint import memory_bytes
@@ -76,7 +79,7 @@ class Setup:
     def key(self, *, ignoring: Iterable[str] = ()) -> str:
         """A hash of all that decides a run, but for its seed and users' own code."""
         scenario = scenario_digest(self.scenario, ignoring=(*WORDS, "strategies", "sensitivity", *ignoring))
-        return digest(titra_version(), scenario, arrays_digest(self.network), arrays_digest(self.policy))
+        return digest(scenario, arrays_digest(self.network), arrays_digest(self.policy))
 
     def strategies(self) -> dict[str, "Setup"]:
         """One for each strategy. The policy goes to those with [boosters], or to all if none has."""
@@ -89,6 +92,14 @@ class Setup:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "inputs"}
+
+
+def runner_for(
+    setup: Setup, rng: Rng, executor: Workers, progress: Progress | None, store: str | Path | RunCache | None
+) -> Runner:
+    """From the keywords that every study takes."""
+    cache = open_cache(store, seeded=rng is not None, has_user_code=setup.has_user_code)
+    return Runner(executor, progress, cache)
 
 
 class ActiveRun:
@@ -124,7 +135,7 @@ def require_room(setup: Setup, n_runs: int, executor: Workers) -> None:
     scenario, regions = setup.scenario, len(setup.inputs.regions)
     daily = (scenario.days + 2) * len(DAILY_COLUMNS) * 8
     by_year = (scenario.days / DAYS_PER_YEAR + 1) * regions * _YEARLY_BYTES_PER_REGION
-    if not hasattr(executor, "get_executor"):  # a cluster's workers judge their own memory
+    if not is_cluster(executor):  # a cluster's workers judge their own memory
         require_memory(setup.peak_bytes, f"A population of {setup.inputs.size:,} over {scenario.days:,} days")
     require_memory(n_runs * (daily + by_year), f"Keeping the tables of {n_runs:,} runs")
 

@@ -7,8 +7,7 @@ number of workers nor the order in which they finish can change the result.
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import product
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,9 @@ from titra.experiments.calibration import search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.space import Parameter, first_points, settings_at
 from titra.results import FLOWS, STATES
-from titra.runs.runner import Progress, Workers, run_tasks
+from titra.runs.batches import Job, run_jobs
+from titra.runs.products import OrRefusal, Product, Refusal
+from titra.runs.runner import Runner
 from titra.runs.single_run import ActiveRun, Setup, replicate_seeds
 
 _BATCH = 8
@@ -34,7 +35,7 @@ _TAKE_OFF_SHARE = 0.1
 _SMOOTHINGS = 10.0 ** np.arange(-3, 3)
 _FOLDS = 5
 
-Run = Floats | str
+Run = Floats | Refusal
 """The raw values of all series, or the reason why the scenario cannot run."""
 
 
@@ -49,29 +50,30 @@ def require_optuna() -> Any:
     return optuna
 
 
-def _at(setup: Setup, keys: Sequence[Parameter], units: Floats) -> Setup | str:
+def _at(setup: Setup, keys: Sequence[Parameter], units: Floats) -> Setup | Refusal:
     try:
         return replace(setup, scenario=setup.scenario.replace(settings_at(keys, units)))
     except InputError as refusal:
-        return str(refusal)
+        return Refusal(str(refusal))
 
 
-def _run(setups: Sequence[Setup | str], series: Sequence[Series], task: tuple[int, int]) -> Run:
-    if isinstance(setup := setups[task[0]], str):
-        return setup
-    try:
-        run = ActiveRun(setup, task[1])
+@dataclass(frozen=True)
+class _RawValues(Product[Floats]):
+    """What a run gives for all series, end to end."""
+
+    series: tuple[Series, ...]
+
+    def make(self, setup: Setup, seed: int) -> Floats:
+        run = ActiveRun(setup, seed)
         world, parts = run.simulation.world, {}
-        for each in sorted(series, key=lambda each: each.last_day):
+        for each in sorted(self.series, key=lambda each: each.last_day):
             run.advance(each.last_day - world.day)
             if each.kind == "serology":
                 parts[each.name] = _seroprevalence(each, run)
             else:
                 daily = dict(zip((*STATES, *FLOWS), world["daily"][: world.day + 1].T, strict=True))
                 parts[each.name] = each.from_daily(daily["infections"], daily["infectious"])
-    except InputError as refusal:
-        return str(refusal)
-    return np.concatenate([parts[each.name] for each in series])
+        return np.concatenate([parts[each.name] for each in self.series])
 
 
 def _seroprevalence(series: Series, run: ActiveRun) -> Floats:
@@ -95,7 +97,7 @@ class _Trials:
     setup: Setup
     problem: search.Problem
     seeds: list[int]
-    executor: Workers
+    runner: Runner
     points: list[search.Point] = field(default_factory=list)
     means: list[Floats] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
@@ -104,24 +106,23 @@ class _Trials:
         pairs = zip(self.problem.keys, units, strict=False)
         return np.array([key.unit(round(key.value(unit))) if key.whole else unit for key, unit in pairs])
 
-    def runs(
-        self, points: Sequence[Floats], seeds: Sequence[int], progress: Progress | None = None
-    ) -> list[Run]:
+    def runs(self, points: Sequence[Floats], seeds: Sequence[int], runner: Runner) -> list[list[Run]]:
+        """At each point, a run for each seed."""
         setups = [_at(self.setup, self.problem.keys, units) for units in points]
-        return run_tasks(
-            partial(_run, setups, self.problem.series),
-            product(range(len(setups)), seeds),
-            executor=self.executor,
-            progress=progress,
-            stage="Bootstrap runs",
-            bytes_per_task=self.setup.peak_bytes,
-        )
+        wanted = OrRefusal(_RawValues(self.problem.series))
+        jobs = {
+            setup: [Job(setup, wanted, seed) for seed in seeds]
+            for setup in setups
+            if isinstance(setup, Setup)
+        }
+        finished = run_jobs(chain(*jobs.values()), runner, "Bootstrap runs")
+        return [finished.all(jobs[setup]) if isinstance(setup, Setup) else [setup] for setup in setups]
 
     def took_off(self, runs: Sequence[Run]) -> list[Floats]:
         return [
             run
             for run in runs
-            if not isinstance(run, str)
+            if not isinstance(run, Refusal)
             and all(
                 each.kind == "serology" or raw.sum() >= _TAKE_OFF_SHARE * each.noise.observed.sum()
                 for each, raw in zip(self.problem.series, self.problem.split(run), strict=True)
@@ -130,12 +131,11 @@ class _Trials:
 
     def add(self, batch: Sequence[Floats]) -> list[float | None]:
         """Try these points. Returns their log likelihoods, with None where the scenario cannot run."""
-        batch, n = [self.snapped(units) for units in batch], len(self.seeds)
-        runs, scores = self.runs(batch, self.seeds), list[float | None]()
-        for index, units in enumerate(batch):
-            own = runs[index * n : (index + 1) * n]
-            if not (made := [run for run in own if not isinstance(run, str)]):
-                self.refusals.append(str(own[0]))
+        batch, scores = [self.snapped(units) for units in batch], list[float | None]()
+        runs = self.runs(batch, self.seeds, replace(self.runner, progress=None))  # trials are counted instead
+        for units, own in zip(batch, runs, strict=True):
+            if not (made := [run for run in own if not isinstance(run, Refusal)]):
+                self.refusals.append(_first_reason(own))
                 scores.append(None)
                 continue
             self.means.append(np.mean(self.took_off(made) or made, axis=0))
@@ -169,7 +169,11 @@ class _Trials:
         return replace(self.problem, predict=lambda units: np.maximum(chosen(units[None] / width)[0], 0) ** 2)
 
 
-def _explore(trials: _Trials, n_trials: int, seed: int, progress: Progress | None) -> None:
+def _first_reason(runs: Sequence[Run]) -> str:
+    return next(run.reason for run in runs if isinstance(run, Refusal))
+
+
+def _explore(trials: _Trials, n_trials: int, seed: int) -> None:
     optuna, keys = require_optuna(), trials.problem.keys
     n_first = max(n_trials // 3, len(keys) + _FOLDS + 2)
     verbosity = optuna.logging.get_verbosity()
@@ -184,8 +188,7 @@ def _explore(trials: _Trials, n_trials: int, seed: int, progress: Progress | Non
         study.enqueue_trial({key.name: float(unit) for key, unit in zip(keys, units, strict=True)})
     space = {key.name: optuna.distributions.FloatDistribution(0, 1) for key in keys}
     for done in range(0, n_trials, _BATCH):
-        if progress is not None:
-            progress("Trials", done, n_trials)
+        trials.runner.report("Trials", done, n_trials)
         asked = [study.ask(space) for _ in range(min(_BATCH, n_trials - done))]
         scores = trials.add([np.array([trial.params[name] for name in space]) for trial in asked])
         for trial, score in zip(asked, scores, strict=True):
@@ -204,25 +207,26 @@ def fit_agents(
     n_trials: int,
     replicates: int,
     seed: int,
-    executor: Workers,
-    progress: Progress | None,
+    runner: Runner,
 ) -> search.Estimate:
     seeds = replicate_seeds(seed, replicates + _BOOTSTRAP_RUNS)
     # A mean of n runs cannot tell an expected count well under 1 / n from none.
     problem = search.Problem(keys, series, lambda _: None, least_count=0.25 / replicates)
-    trials = _Trials(setup, problem, seeds[:replicates], executor)
-    _explore(trials, n_trials, seed, progress)
+    trials = _Trials(setup, problem, seeds[:replicates], runner)
+    _explore(trials, n_trials, seed)
     for refinements_left in reversed(range(_REFINEMENTS + 1)):
         problem = trials.surface()
-        estimate = search.profiled(problem, search.climb(problem, search.best_of(trials.points)), 1, None)
+        estimate = search.profiled(problem, search.climb(problem, search.best_of(trials.points)), Runner(1))
         if refinements_left:
             trials.add(_around(estimate, len(keys)))
     point = search.rounded(problem, estimate.point)
 
-    fresh = trials.runs([point.units], seeds[replicates:], progress)
-    made = [run for run in fresh if not isinstance(run, str)]
+    (fresh,) = trials.runs([point.units], seeds[replicates:], runner)
+    made = [run for run in fresh if not isinstance(run, Refusal)]
     if not made:
-        raise InputError(f"The scenario cannot run at the best values. Narrow the bounds. {fresh[0]}")
+        raise InputError(
+            f"The scenario cannot run at the best values. Narrow the bounds. {_first_reason(fresh)}"
+        )
     notes, kept = list(setup.inputs.notes), trials.took_off(made)
     if len(kept) < len(made):
         notes.append(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from titra.checks import choice
@@ -14,8 +15,9 @@ from titra.experiments.calibration.search import Problem
 from titra.experiments.calibration.space import Bounds, own_value, scenario_parameters
 from titra.experiments.calibration.tables import doubts, fitted_table, misfits, parameter_table
 from titra.experiments.outputs import Study
+from titra.runs.cache import RunCache, open_cache
 from titra.runs.identity import arrays_digest, digest
-from titra.runs.runner import Progress, Workers, as_count, require_progress
+from titra.runs.runner import Progress, Runner, Workers, as_count
 from titra.scenario.inputs import Inputs
 from titra.scenario.network import Network
 from titra.scenario.policy import Policy
@@ -50,6 +52,7 @@ def calibrate(
     person_class: type[Person] | None = None,
     executor: Workers = None,
     progress: Progress | None = None,
+    store: str | Path | RunCache | None = None,
 ) -> Calibration:
     """Fit keys of a scenario's base tables by maximum likelihood, with 95% intervals.
 
@@ -65,7 +68,6 @@ def calibrate(
         replicates: Runs of the agents at each trial. By default 8.
     """
     choice("engine", engine, list(_INTERVALS))
-    require_progress(progress)
     base = require_scenario(scenario).replace({"strategies": None, "sensitivity": None, "record": None})
     keys = scenario_parameters(base, fit)
     inputs = Inputs.of(base, graph)
@@ -92,33 +94,28 @@ def calibrate(
                 "replicates, interventions and person_class cannot apply to the twin. Leave them out, or "
                 "fit the agents."
             )
+        runner = Runner(executor, progress, open_cache(store, seeded=True, has_user_code=False))
         if base.boosters is not None and policy is None:
-            from titra.experiments.policy.solve import solve_policy  # the only way from here to Mesa
+            # The only way from here to Mesa.
+            from titra.experiments.policy.default import with_policy
+            from titra.runs.single_run import Setup
 
-            policy = solve_policy(base, graph=network, executor=executor, progress=progress)
-        estimate = fit_twin(Twin(shortened, keys, series, network, policy), n_trials, executor, progress)
+            policy = with_policy(Setup.of(base, network), 0, runner).policy
+        estimate = fit_twin(Twin(shortened, keys, series, network, policy), n_trials, runner)
     else:
         from titra.abm.simulation import to_seed
         from titra.experiments.calibration.agents import fit_agents, require_optuna
         from titra.experiments.policy.default import with_policy
-        from titra.runs.single_run import Setup, require_room
+        from titra.runs.single_run import Setup, require_room, runner_for
 
         require_optuna()
         n = DEFAULT_REPLICATES if replicates is None else as_count(replicates, "replicates")
         as_count(n * n_trials, "The number of runs")
         setup, seed = Setup.of(base, network, policy, interventions, person_class), to_seed(rng)
+        runner = runner_for(setup, rng, executor, progress, store)
         require_room(replace(setup, scenario=shortened), 1, executor)
-        setup = replace(with_policy(setup, seed, executor, progress), scenario=shortened)
-        estimate = fit_agents(
-            setup,
-            keys,
-            series,
-            n_trials=n_trials,
-            replicates=n,
-            seed=seed,
-            executor=executor,
-            progress=progress,
-        )
+        setup = replace(with_policy(setup, seed, runner), scenario=shortened)
+        estimate = fit_agents(setup, keys, series, n_trials=n_trials, replicates=n, seed=seed, runner=runner)
 
     lack_of_fit = misfits(series, estimate, engine)
     table = parameter_table(parameters, estimate, fits=not lack_of_fit)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -66,8 +65,9 @@ class Calibration:
 
     def plot(self) -> Figure:
         """The observations against the fitted model."""
-        figure: Figure = import_module("titra.viz.calibration").plot_calibration(self)
-        return figure
+        from titra.viz.calibration import plot_calibration
+
+        return plot_calibration(self)
 
     def save(self, folder: str | Path, /, *, overwrite: bool = False) -> Path:
         """Write the scenario with copies of its files, both tables and the plot. Returns the first's path.

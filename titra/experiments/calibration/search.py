@@ -14,7 +14,7 @@ from titra.economics.wording import CONFIDENCE
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.noise import Noise
 from titra.experiments.calibration.space import Parameter
-from titra.runs.runner import Progress, Workers, check_stop, run_tasks
+from titra.runs.runner import Runner, check_stop
 
 _IMPOSSIBLE = 1e12
 _STEP = 1e-4
@@ -225,15 +225,13 @@ def profile_end(
     return float(centre + sign * distance), None
 
 
-def profiled(problem: Problem, point: Point, executor: Workers, progress: Progress | None) -> Estimate:
+def profiled(problem: Problem, point: Point, runner: Runner) -> Estimate:
     """Profile likelihood intervals. A profile that finds a higher maximum moves the estimate there."""
     for attempts_left in reversed(range(4)):
         spread = covariance(problem, point)
-        ends = run_tasks(
+        ends = runner.map(
             partial(profile_end, problem, point, spread, critical_root(problem, point)),
             product(range(point.units.size), (-1, 1)),
-            executor=executor,
-            progress=progress,
             stage="Profiling",
         )
         better = [problem.point(units) for _, units in ends if units is not None]

@@ -17,7 +17,7 @@ from titra.experiments.calibration import search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.space import Parameter, first_points, settings_at
 from titra.results import STATES
-from titra.runs.runner import Progress, Workers, run_tasks
+from titra.runs.runner import Runner
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.network import Network
 from titra.scenario.policy import Policy
@@ -36,7 +36,7 @@ class Twin:
     series: tuple[Series, ...]
     network: Network | None
     policy: Policy | None
-    _runs: dict[tuple[float, ...], Floats | None] = field(default_factory=dict)
+    _runs: dict[tuple[float, ...], Floats | None] = field(default_factory=dict, compare=False)
 
     def __call__(self, units: Floats) -> Floats | None:
         choices = []
@@ -101,13 +101,13 @@ def _seroprevalence(series: Series, census: pd.DataFrame) -> Floats:
     return in_bands(np.add(counts["protected"], counts["recovered"], dtype=np.float64)) / people
 
 
-def fit_twin(twin: Twin, trials: int, executor: Workers, progress: Progress | None) -> search.Estimate:
+def fit_twin(twin: Twin, trials: int, runner: Runner) -> search.Estimate:
     problem = search.Problem(twin.keys, twin.series, twin)
 
     def solve_at(units: Floats) -> tuple[str, ...]:
         return twin.solve(tuple(settings_at(twin.keys, units).values()))[1]
 
-    each = partial(run_tasks, executor=executor, progress=progress)
+    each = partial(runner.map, classes=[search.Point])
     design = first_points(twin.scenario, twin.keys, trials)
     screened = each(partial(search.screen, problem), design, stage="Screening")
     possible = sorted((p for p in screened if p.log_likelihood > -np.inf), key=lambda p: -p.log_likelihood)
@@ -115,7 +115,7 @@ def fit_twin(twin: Twin, trials: int, executor: Workers, progress: Progress | No
         solve_at(design[0])
         raise InputError("The scenario could run at none of the values tried. Narrow the bounds.")
     tops = each(partial(search.climb, problem), possible[:_CLIMBS], stage="Fitting")
-    estimate = search.profiled(problem, search.best_of(tops), executor, progress)
+    estimate = search.profiled(problem, search.best_of(tops), runner)
     point = search.rounded(problem, estimate.point)
 
     notes = [*solve_at(point.units)]

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from importlib import import_module
+from itertools import chain
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,8 +23,10 @@ from titra.experiments.policy.default import with_policy
 from titra.experiments.replicates import Replicates
 from titra.results import Results
 from titra.runs.batches import Job, run_jobs
-from titra.runs.runner import Progress, Workers, as_count, require_progress
-from titra.runs.single_run import Setup, replicate_seeds, require_room
+from titra.runs.cache import RunCache
+from titra.runs.products import Tables
+from titra.runs.runner import Progress, Workers, as_count
+from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
 from titra.scenario.measures import Campaign
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
@@ -58,8 +61,9 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """The curves of all three and the gaps against their tolerances."""
-        figure: Figure = import_module("titra.viz.comparison").comparison_figure(self)
-        return figure
+        from titra.viz.comparison import comparison_figure
+
+        return comparison_figure(self)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{n} {verdict}" for verdict, n in self.table["verdict"].value_counts().items())
@@ -96,6 +100,7 @@ def compare(
     executor: Workers = None,
     progress: Progress | None = None,
     tolerances: Tolerances | None = None,
+    store: str | Path | RunCache | None = None,
 ) -> Comparison:
     """Run the twin and the agents on a scenario's base tables, and judge the gaps between them.
 
@@ -110,16 +115,16 @@ def compare(
         raise InputError("replicates is 1, but an interval needs at least 2 runs. Raise it.")
     if not isinstance(tolerances, Tolerances | None):
         raise InputError("tolerances must be a Tolerances, such as Tolerances(final_size=0.01).")
-    require_progress(progress)
     daily = require_scenario(scenario).replace({"record.every_days": 1})
     real, seed = Setup.of(daily, graph, policy, interventions, person_class), to_seed(rng)
+    runner = runner_for(real, rng, executor, progress, store)
     require_room(real, 2 * replicates, executor)
-    real = with_policy(real, seed, executor, progress)
+    real = with_policy(real, seed, runner)
     arms = agent_arms(real)
-    if progress is not None:
-        progress("Solving the twin", 0, 1)
+    runner.report("Solving the twin", 0, 1)
     twin = solve_twin(arms[0].scenario, graph=real.network, policy=real.policy)
-    runs = run_jobs(arm_jobs(arms, seed, replicates), executor, progress, None, "Running the agents")
+    jobs = arm_jobs(arms, seed, replicates)
+    finished = run_jobs(chain(*jobs), runner, "Running the agents")
 
     left_out = _left_out(real)
     notes = [*twin.notes, *(omission.note for omission in left_out)]
@@ -129,7 +134,7 @@ def compare(
         notes.append(
             "The twin cannot run your interventions or person class. Their effect is in the first gap."
         )
-    return judge(twin, runs, real, seed, replicates, tolerances or Tolerances(), notes)
+    return judge(twin, [finished.all(arm) for arm in jobs], real, seed, tolerances or Tolerances(), notes)
 
 
 def agent_arms(real: Setup) -> list[Setup]:
@@ -141,8 +146,10 @@ def agent_arms(real: Setup) -> list[Setup]:
     return [replace(real, scenario=_mixed(real.scenario, {each.measure for each in left_out})), real]
 
 
-def arm_jobs(arms: list[Setup], seed: int, n: int) -> list[Job]:
-    return [Job(setup, "tables", each) for setup in arms for each in replicate_seeds(seed, n)]
+def arm_jobs(arms: list[Setup], seed: int, n: int) -> list[list[Job[Results]]]:
+    """The `n` runs of each arm."""
+    product = Tables()
+    return [[Job(setup, product, each) for each in replicate_seeds(seed, n)] for setup in arms]
 
 
 def _left_out(setup: Setup) -> list[Omission]:
@@ -164,17 +171,14 @@ def _mixed(scenario: Scenario, dropped: set[int | None]) -> Scenario:
 
 def judge(
     twin: TwinResults,
-    results: list[Results],
+    runs_by_arm: list[list[Results]],
     setup: Setup,
     seed: int,
-    n: int,
     tolerances: Tolerances,
     notes: list[str],
 ) -> Comparison:
     """The comparison of a twin with the results of `arm_jobs`."""
-    groups = [
-        Replicates(results[first : first + n], seed, setup.policy) for first in range(0, len(results), n)
-    ]
+    groups = [Replicates(runs, seed, setup.policy) for runs in runs_by_arm]
     regions = setup.inputs.regions
     census_days = np.unique(twin.census["day"])
     arms = {"twin": Runs.of([twin], regions, census_days)}

@@ -1,7 +1,6 @@
 """`run`: all the runs of an evaluation as one batch, then their prices and ranks."""
 
 from collections.abc import Iterable
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,7 @@ from titra.abm.simulation import Rng, to_seed
 from titra.economics.appraisal import Appraisal, appraise
 from titra.economics.ranking import rank, require_comparable
 from titra.errors import InputError
-from titra.experiments.caching import open_cache
-from titra.experiments.evaluation.check import check_jobs, judge_check
+from titra.experiments.evaluation.check import Check
 from titra.experiments.evaluation.result import Evaluation, StrategyResults
 from titra.experiments.evaluation.sensitivity import (
     holding_policy,
@@ -27,11 +25,12 @@ from titra.experiments.outputs import installed_versions
 from titra.experiments.policy.default import with_policy
 from titra.experiments.replicates import Replicates
 from titra.results import DAILY_COLUMNS, Results
-from titra.runs.batches import Job, Product, run_jobs, tables_of
+from titra.runs.batches import Finished, Job, run_jobs
 from titra.runs.cache import RunCache
 from titra.runs.identity import arrays_digest
+from titra.runs.products import OrRefusal, Refusal, SurveyedRun, Tables
 from titra.runs.runner import Progress, Workers, as_count
-from titra.runs.single_run import Setup, replicate_seeds, require_room
+from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
@@ -57,7 +56,7 @@ def run(
     none has.
     """
     given, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
-    n, cache = as_count(replicates, "replicates"), open_cache(store, given, rng)
+    n, runner = as_count(replicates, "replicates"), runner_for(given, rng, executor, progress, store)
     setups, variants, n_varied = given.strategies(), variants_of(given, executor), varied_replicates(n)
     for name, setup in setups.items():
         try:
@@ -65,38 +64,37 @@ def run(
         except InputError as error:
             raise InputError(f"strategy '{name}': {error}") if scenario.strategies else error from None
     _require_prices(setups)
-    setups = {name: with_policy(setup, seed, executor, progress, cache) for name, setup in setups.items()}
+    setups = {name: with_policy(setup, seed, runner) for name, setup in setups.items()}
     for variant in variants:
         for name, setup in variant.setups.items():
             held = holding_policy(setup, setups[name])
-            variant.setups[name] = with_policy(held, seed, executor, progress, cache)
+            variant.setups[name] = with_policy(held, seed, runner)
 
     seeds, baseline = replicate_seeds(seed, n), next(iter(setups.values()))
-    jobs = [
-        *(Job(setup, "twin") for setup in setups.values()),
-        *_agent_jobs(setups, seeds, first="surveyed"),
-        *(job for variant in variants for job in _agent_jobs(variant.setups, seeds[:n_varied])),
-        *check_jobs(baseline, seed, n),
-    ]
-    products = iter(run_jobs(jobs, executor, progress, cache, "Simulating"))
-
-    twins = dict(zip(setups, islice(products, len(setups)), strict=True))
-    strategies = {
-        name: _strategy_results(setup, seed, list(islice(products, n)), twins[name])
-        for name, setup in setups.items()
-    }
-    appraisals = {name: _appraised(setups[name], each.replicates.runs) for name, each in strategies.items()}
-    varied = [
-        {name: _appraised(setup, islice(products, n_varied)) for name, setup in variant.setups.items()}
+    own = {name: _StrategyJobs(setup, seeds) for name, setup in setups.items()}
+    of_variants = [
+        {name: _replicate_jobs(setup, seeds[:n_varied]) for name, setup in variant.setups.items()}
         for variant in variants
     ]
+    check = Check(baseline, seed, n) if n > 1 else None
+    jobs = [
+        *(job for strategy in own.values() for job in strategy.jobs),
+        *(job for variant in of_variants for strategy in variant.values() for job in strategy),
+        *(check.jobs if check else ()),
+    ]
+    finished = run_jobs(jobs, runner, "Simulating")
+
+    twins = {name: finished[each.twin] for name, each in own.items()}
+    strategies = {name: each.results(finished, seed) for name, each in own.items()}
+    appraisals = {name: _appraised(each.replicates, finished) for name, each in own.items()}
+    varied = [{name: _appraised(each, finished) for name, each in variant.items()} for variant in of_variants]
     base = {name: each[:n_varied] for name, each in appraisals.items()}
     return Evaluation(
         scenario=scenario,
         seed=seed,
         strategies=strategies,
         ranking=rank(appraisals),
-        check=judge_check(baseline, seed, n, list(products)),
+        check=check.comparison(finished) if check else None,
         sensitivity=sensitivity_table(scenario, base, variants, varied),
         notes=_notes(given, strategies, twins) + sensitivity_notes(setups, variants, n_varied),
         versions=installed_versions(),
@@ -104,12 +102,34 @@ def run(
     )
 
 
-def _agent_jobs(setups: dict[str, Setup], seeds: list[int], *, first: Product = "tables") -> list[Job]:
-    return [
-        Job(setup, "tables" if number else first, seed)
-        for setup in setups.values()
-        for number, seed in enumerate(seeds)
-    ]
+class _StrategyJobs:
+    """A strategy's twin and replicates, the first of which is kept whole."""
+
+    def __init__(self, setup: Setup, seeds: list[int]) -> None:
+        self.setup = setup
+        self.twin = Job(setup, OrRefusal(Tables("ode")))
+        self.first_run = Job(setup, SurveyedRun(), seeds[0])
+        self.replicates = _replicate_jobs(setup, seeds)
+
+    @property
+    def jobs(self) -> list[Job[Any]]:
+        return [self.twin, self.first_run, *self.replicates]
+
+    def results(self, finished: Finished, seed: int) -> StrategyResults:
+        twin, first_run = finished[self.twin], finished[self.first_run]
+        return StrategyResults(
+            scenario=self.setup.scenario,
+            replicates=Replicates(finished.all(self.replicates), seed, self.setup.policy),
+            first_run=first_run.results,
+            twin=None if isinstance(twin, Refusal) else twin,
+            policy=self.setup.policy,
+            people=first_run.people,
+        )
+
+
+def _replicate_jobs(setup: Setup, seeds: list[int]) -> list[Job[Results]]:
+    product = Tables()
+    return [Job(setup, product, seed) for seed in seeds]
 
 
 def _require_prices(setups: dict[str, Setup]) -> None:
@@ -123,30 +143,18 @@ def _require_prices(setups: dict[str, Setup]) -> None:
     require_comparable(appraisals)
 
 
-def _strategy_results(setup: Setup, seed: int, products: list[Any], twin: Results | str) -> StrategyResults:
-    (first_run, people), *others = products
-    return StrategyResults(
-        scenario=setup.scenario,
-        replicates=Replicates([tables_of(first_run), *others], seed, setup.policy),
-        first_run=first_run,
-        twin=None if isinstance(twin, str) else twin,
-        policy=setup.policy,
-        people=people,
-    )
-
-
-def _appraised(setup: Setup, runs: Iterable[Results]) -> list[Appraisal]:
-    return [appraise(each, setup.scenario.economics) for each in runs]
+def _appraised(jobs: list[Job[Results]], finished: Finished) -> list[Appraisal]:
+    return [appraise(finished[job], job.setup.scenario.economics) for job in jobs]
 
 
 def _notes(
-    given: Setup, strategies: dict[str, StrategyResults], twins: dict[str, Results | str]
+    given: Setup, strategies: dict[str, StrategyResults], twins: dict[str, Results | Refusal]
 ) -> tuple[str, ...]:
     """Each note once, under its strategies' names unless it holds for them all."""
     holders: dict[str, list[str]] = {}
     for name, strategy in strategies.items():
         twin = twins[name]
-        of_twin = (f"The twin was not solved. {twin}",) if isinstance(twin, str) else twin.notes
+        of_twin = (f"The twin was not solved. {twin.reason}",) if isinstance(twin, Refusal) else twin.notes
         for note in dict.fromkeys(
             (*strategy.replicates.notes, *getattr(strategy.policy, "notes", ()), *of_twin)
         ):

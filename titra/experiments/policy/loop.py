@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
-from titra.experiments.policy.bench import NO_BOOSTERS, Observed
+from titra.experiments.policy.evaluator import NO_BOOSTERS, Observed
 from titra.experiments.policy.hazard import mean_rate, pooled_rates
 from titra.experiments.policy.solved import same_decisions
 from titra.scenario.policy import Policy

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from titra.abm.simulation import Rng, to_seed
 from titra.arrays import Floats
 from titra.checks import whole
 from titra.experiments.policy import notes as wording
-from titra.experiments.policy.bench import Bench, PairedRuns
+from titra.experiments.policy.evaluator import PairedRuns, PolicyEvaluator, PolicyFigures
 from titra.experiments.policy.hazard import hazard_table
 from titra.experiments.policy.loop import close_loop, iteration_table
 from titra.experiments.policy.society import best_for_society
@@ -21,12 +22,15 @@ from titra.experiments.policy.solved import SolvedPolicy, nominal_schedule
 from titra.io.limits import MAX_PEOPLE
 from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes
 from titra.results import ONE_REGION
-from titra.runs.runner import Progress, Workers
-from titra.runs.single_run import Setup
+from titra.runs.cache import RunCache
+from titra.runs.runner import Progress, Runner, Workers
+from titra.runs.single_run import Setup, runner_for
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 
+_MAX_ROUNDS = 8
+_MAX_SIMULATED_PEOPLE = 100_000
 _PERSON_YEARS_PER_ROUND = 8e6
 _STREAM = 0x626F6F7374  # keeps these runs apart from those that a study makes with the same seed
 
@@ -42,8 +46,9 @@ def solve_policy(
     executor: Workers = None,
     progress: Progress | None = None,
     replicates: int | None = None,
-    max_rounds: int = 8,
-    max_people: int = 100_000,
+    max_rounds: int = _MAX_ROUNDS,
+    max_people: int = _MAX_SIMULATED_PEOPLE,
+    store: str | Path | RunCache | None = None,
 ) -> SolvedPolicy:
     """The policy that the scenario's [boosters] table asks for, or that its defaults would.
 
@@ -53,22 +58,35 @@ def solve_policy(
     Args:
         rng: The seed of the simulations. None is a fixed seed, so that a scenario has one policy.
         graph, interventions, person_class: As for `Model`. Each run gets its own copy of the interventions.
-        executor, progress: As for `replicate`.
+        executor, progress, store: As for `replicate`.
         replicates: Runs of each policy tried. By default 4 to 16, the more the smaller the study.
         max_rounds: The most policies that the loop tries.
         max_people: A larger population is simulated at this size, unless a graph, your own classes or a
             measure that counts people ties the study to its size.
     """
     scenario = with_boosters(scenario)
-    assert scenario.boosters is not None
     seed = to_seed(0 if rng is None else rng)
     max_rounds = whole("max_rounds", max_rounds, low=1, high=100)
     max_people = whole("max_people", max_people, low=100, high=MAX_PEOPLE)
     if replicates is not None:
         replicates = whole("replicates", replicates, low=2, high=10_000)
     setup = Setup.of(scenario, graph, None, interventions, person_class)
-    inputs, graph = setup.inputs, setup.network
-    programme = _Programme(scenario, graph, inputs.regions)
+    runner = runner_for(setup, seed, executor, progress, store)
+    return solve_setup(setup, seed, runner, replicates, max_rounds, max_people)
+
+
+def solve_setup(
+    setup: Setup,
+    seed: int,
+    runner: Runner,
+    replicates: int | None = None,
+    max_rounds: int = _MAX_ROUNDS,
+    max_people: int = _MAX_SIMULATED_PEOPLE,
+) -> SolvedPolicy:
+    """`solve_policy`, for a study that has checked its arguments and has a runner of its own."""
+    scenario, inputs, graph = setup.scenario, setup.inputs, setup.network
+    assert scenario.boosters is not None
+    programme = _DynamicProgramme(scenario, graph, inputs.regions)
     cohort = next(iter(cohorts_for(scenario, 0, extra_case_loss=0, graph=graph).values()))
     stated, societal = scenario.boosters.hazard_per_year, scenario.boosters.perspective == "society"
     hazard = _stated_hazard(stated or 0.0)
@@ -81,12 +99,12 @@ def solve_policy(
         elif societal:
             notes.append("The scenario has no [disease], so a case harms nobody else.")
     else:
-        bench = Bench(setup, cohort).reduced_to(max_people)
-        size = bench.setup.inputs.size
+        evaluator = PolicyEvaluator(setup, PolicyFigures(cohort)).reduced_to(max_people)
+        size = evaluator.setup.inputs.size
         person_years = size * max(scenario.days / DAYS_PER_YEAR, 1)
         runs = replicates or int(np.clip(_PERSON_YEARS_PER_ROUND / person_years, 4, 16))
         seeds = np.random.SeedSequence([seed, _STREAM]).generate_state(2 * runs).tolist()
-        simulate = PairedRuns(bench, seeds[0::2], executor, progress, "Trying booster policy")
+        simulate = PairedRuns(evaluator, seeds[0::2], runner, "Trying booster policy")
         if stated is None:
             loop = close_loop(programme.solve, simulate, programme.expected_loss, max_rounds=max_rounds)
             policy, hazard = loop.chosen.policy, hazard_table(loop.chosen.hazard, inputs.regions)
@@ -99,7 +117,7 @@ def solve_policy(
                 policy,
                 lambda extra: programme.solve(hazard, extra),
                 simulate,
-                PairedRuns(bench, seeds[1::2], executor, progress, "Checking booster policy"),
+                PairedRuns(evaluator, seeds[1::2], runner, "Checking booster policy"),
                 waned_infectiousness=scenario.disease.waned_infectiousness,
             )
             notes += wording.society_notes(gap, scenario)
@@ -131,7 +149,7 @@ def _stated_hazard(hazard: float | tuple[tuple[float, float], ...]) -> pd.DataFr
 
 
 @dataclasses.dataclass(frozen=True)
-class _Programme:
+class _DynamicProgramme:
     """The optimizer, set up for one scenario."""
 
     scenario: Scenario

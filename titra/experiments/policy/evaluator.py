@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,9 @@ from titra.experiments.policy.hazard import AGE_FROM_YEARS, age_band
 from titra.experiments.policy.solved import same_decisions
 from titra.optimizer.booster.cohort import BoosterCohort
 from titra.optimizer.booster.terms import Terms, at_ages
-from titra.runs.runner import Progress, Workers, run_tasks
+from titra.runs.batches import Job, run_jobs
+from titra.runs.products import Product
+from titra.runs.runner import Runner
 from titra.runs.single_run import Setup, simulate
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.measures import Campaign, Introduction
@@ -49,19 +50,13 @@ class Observed:
 
 
 @dataclass(frozen=True)
-class Bench:
-    """Everything that a run needs but its policy and seed.
-
-    Attributes:
-        cohort: Supplies the prices, which are the same in every region.
-        small_outbreak_weights: What a case in a small outbreak counts for, by how the outbreak began.
-    """
+class PolicyEvaluator:
+    """Everything that a run needs but its policy and seed."""
 
     setup: Setup
-    cohort: BoosterCohort
-    small_outbreak_weights: dict[str, float] = dataclasses.field(default_factory=dict)
+    figures: "PolicyFigures"
 
-    def reduced_to(self, size: int) -> "Bench":
+    def reduced_to(self, size: int) -> "PolicyEvaluator":
         """The same study with at most this many people, if nothing in it depends on who or how many they are.
 
         A large outbreak reaches the same share of any population and a small one the same number of people.
@@ -87,12 +82,28 @@ class Bench:
         if imports and (rate := imports.per_year or (imports.per_day or 0) * DAYS_PER_YEAR):
             kept_rate = max(share * rate, min(rate, _ENOUGH_SPARKS))
             changes["importation.per_year"], weights["import"] = kept_rate, share * rate / kept_rate
-        return Bench(Setup(scenario.replace(changes)), self.cohort, weights)
+        return PolicyEvaluator(Setup(scenario.replace(changes)), PolicyFigures(self.figures.cohort, weights))
 
-    def run(self, policy: Policy, seed: int) -> tuple[Floats, ...]:
-        """One replicate's row of `Observed`."""
-        results = simulate(dataclasses.replace(self.setup, policy=policy), seed)
-        cases, daily, days = results.cases, results.daily, self.setup.scenario.days
+    def jobs(self, policy: Policy, seeds: Sequence[int]) -> list[Job[tuple[Floats, ...]]]:
+        setup = dataclasses.replace(self.setup, policy=policy)
+        return [Job(setup, self.figures, seed) for seed in seeds]
+
+
+@dataclass(frozen=True)
+class PolicyFigures(Product[tuple[Floats, ...]]):
+    """One replicate's row of `Observed`.
+
+    Attributes:
+        cohort: Supplies the prices, which are the same in every region.
+        small_outbreak_weights: What a case in a small outbreak counts for, by how the outbreak began.
+    """
+
+    cohort: BoosterCohort
+    small_outbreak_weights: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    def make(self, setup: Setup, seed: int) -> tuple[Floats, ...]:
+        results = simulate(setup, seed)
+        cases, daily, days = results.cases, results.daily, setup.scenario.days
         size, years = daily["population"].iloc[0], max(days, 1) / DAYS_PER_YEAR
         parents = _parent_rows(cases)
         weights = self._weights(cases, parents, size)
@@ -142,25 +153,16 @@ class Bench:
 class PairedRuns:
     """Runs policies on one set of seeds, so that they differ only by what the policy changes."""
 
-    def __init__(
-        self, bench: Bench, seeds: Sequence[int], executor: Workers, progress: Progress | None, stage: str
-    ) -> None:
-        self._bench, self._seeds, self._executor, self._progress = bench, seeds, executor, progress
-        self._stage = stage
+    def __init__(self, evaluator: PolicyEvaluator, seeds: Sequence[int], runner: Runner, stage: str) -> None:
+        self._evaluator, self._seeds, self._runner, self._stage = evaluator, seeds, runner, stage
         self._done: list[tuple[Policy, Observed]] = []
 
     def __call__(self, policy: Policy) -> Observed:
         for earlier, observed in self._done:
             if same_decisions(policy, earlier):
                 return observed
-        rows = run_tasks(
-            partial(self._bench.run, policy),
-            self._seeds,
-            executor=self._executor,
-            progress=self._progress,
-            stage=f"{self._stage} {len(self._done) + 1}",
-            bytes_per_task=self._bench.setup.peak_bytes,
-        )
+        jobs = self._evaluator.jobs(policy, self._seeds)
+        rows = run_jobs(jobs, self._runner, f"{self._stage} {len(self._done) + 1}").all(jobs)
         observed = Observed(*(np.array(column) for column in zip(*rows, strict=True)))
         self._done.append((policy, observed))
         return observed
