@@ -39,7 +39,7 @@ def test_an_object_of_an_unknown_class_is_not_stored(tmp_path):
 
 
 def test_clearing_a_cache_spares_other_jobs(tmp_path):
-    mine, theirs = RunCache(tmp_path / "cache", Codec([])), RunCache(tmp_path / "cache", Codec([]))
+    mine, theirs = RunCache(tmp_path / "cache"), RunCache(tmp_path / "cache")
     mine.save("a", 1)
     theirs.save("b", 2)
     mine.clear()
