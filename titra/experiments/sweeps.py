@@ -1,6 +1,7 @@
 """One scenario at many values: a sweep, and a global sensitivity analysis."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -20,6 +21,7 @@ from titra.economics.appraisal import appraise
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.experiments.policy.default import with_policy
+from titra.experiments.starts import Start, start_of, state_difference
 from titra.results import Results
 from titra.runs.batches import Job, stream_jobs
 from titra.runs.cache import open_cache
@@ -35,6 +37,13 @@ from titra.scenario.schema import Scenario, require_scenario
 Engine = Literal["agents", "ode"]
 Outcomes: TypeAlias = Callable[[Any], Mapping[str, float]]
 Points: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]] | pd.DataFrame
+
+# Whoever sweeps one of these means to change day 0.
+_STARTING_TABLES = ("initial", "population")
+
+
+class _UnequalStartWarning(UserWarning):
+    pass
 
 
 def sweep(
@@ -57,7 +66,8 @@ def sweep(
     """Run a scenario's base tables at many values: a row per `point` and `replicate`, with its outcomes.
 
     Replicate i has the same seed at every point, that of `replicate`, whose keywords these are. Without a
-    `policy`, the one that [boosters] asks for is solved at each point. `.attrs["seed"]` repeats the sweep.
+    `policy`, the one that [boosters] asks for is solved at each point. `.attrs["seed"]` repeats the sweep,
+    and `.attrs["notes"]` says so if the points already differ on day 0.
 
     Args:
         values: Lists by dotted key, for every combination; or the points, as dicts or rows of a table.
@@ -81,7 +91,8 @@ def sweep(
     draws = chosen.random or (policy is None and any(setup.scenario.boosters for setup in setups))
     runner = runner_for(given, rng if draws else seed, executor, progress, store)
     setups = [with_policy(setup, seed, runner) for setup in setups]
-    found = pd.DataFrame(_outcome_rows(setups, replicate_seeds(seed, n), _Outcomes(engine, outcomes), runner))
+    rows = _rows(setups, replicate_seeds(seed, n), _Outcomes(engine, outcomes), runner)
+    found = pd.DataFrame([row.outcomes for row in rows])
     table = pd.DataFrame(
         {"point": index, **point, "replicate": number}
         for (index, point), number in product(enumerate(points), range(n))
@@ -89,7 +100,10 @@ def sweep(
     for name in found.columns.intersection(table.columns):
         raise InputError(f"outcomes gives '{name}', which is a column of the sweep already. Rename it.")
     table = table.join(found)
-    table.attrs["seed"] = seed
+    table.attrs["seed"], table.attrs["notes"] = seed, _start_notes(rows, n)
+    keys = {key for point in points for key in point}
+    if table.attrs["notes"] and not any(key.startswith(_STARTING_TABLES) for key in keys):
+        warnings.warn(table.attrs["notes"][0], _UnequalStartWarning, stacklevel=2)
     return table
 
 
@@ -152,21 +166,23 @@ def global_sensitivity(
             for key, shares in zip(ranges, quantiles.T, strict=True)
         }
     )
-    runs = sweep(
-        scenario,
-        points,
-        engine=engine,
-        replicates=replicates,
-        outcomes=outcomes,
-        rng=seed,
-        graph=graph,
-        policy=policy,
-        interventions=interventions,
-        person_class=person_class,
-        executor=executor,
-        progress=progress,
-        store=store,
-    )
+    # An uncertain value is as uncertain in the past, so here the points may well start apart.
+    with warnings.catch_warnings(action="ignore", category=_UnequalStartWarning):
+        runs = sweep(
+            scenario,
+            points,
+            engine=engine,
+            replicates=replicates,
+            outcomes=outcomes,
+            rng=seed,
+            graph=graph,
+            policy=policy,
+            interventions=interventions,
+            person_class=person_class,
+            executor=executor,
+            progress=progress,
+            store=store,
+        )
     means = runs.drop(columns=[*ranges, "replicate"]).groupby("point").mean()
     return GlobalSensitivity(partial_rank_correlations(points, means), runs)
 
@@ -232,14 +248,20 @@ def _drawn(scenario: Scenario, key: str, spread: Any, shares: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class _Outcomes(OnEngine[dict[str, float]]):
+class _Row:
+    start: Start
+    outcomes: dict[str, float]
+
+
+@dataclass(frozen=True)
+class _Outcomes(OnEngine[_Row]):
     """The numbers that a sweep keeps of a run: those of the user's function, or else the usual totals."""
 
     function: Outcomes | None = None
 
     @property
     def classes(self) -> tuple[type, ...] | None:
-        return () if self.function is None else None
+        return (_Row,) if self.function is None else None
 
     @property
     def reads_prices(self) -> bool:
@@ -248,21 +270,19 @@ class _Outcomes(OnEngine[dict[str, float]]):
     def key(self) -> str:
         return digest("outcomes", self.engine, self.function is None)
 
-    def make(self, setup: Setup, seed: int) -> dict[str, float]:
+    def make(self, setup: Setup, seed: int) -> _Row:
         return self.of(self.run(setup, seed), setup.scenario)
 
-    def of(self, results: Results, scenario: Scenario) -> dict[str, float]:
+    def of(self, results: Results, scenario: Scenario) -> _Row:
         if self.function is None:
-            return _totals(results, scenario)
+            return _Row(start_of(results), _totals(results, scenario))
         found: Any = self.function(results)
         if not isinstance(found, Mapping) or not all(isinstance(v, Real | np.bool_) for v in found.values()):
             raise InputError('outcomes must return a dict of numbers, such as {"cases": 12}.')
-        return dict(found)
+        return _Row(start_of(results), dict(found))
 
 
-def _outcome_rows(
-    setups: list[Setup], seeds: list[int], outcomes: _Outcomes, runner: Runner
-) -> list[dict[str, float]]:
+def _rows(setups: list[Setup], seeds: list[int], outcomes: _Outcomes, runner: Runner) -> list[_Row]:
     """By setup, then by seed.
 
     A change in the user's function would go unnoticed in a cache. So there the runs themselves are kept, and
@@ -278,6 +298,19 @@ def _outcome_rows(
 
     stream_jobs(jobs, runner, "Sweeping", receive)
     return [rows[job] for job in jobs]
+
+
+def _start_notes(rows: list[_Row], replicates: int) -> tuple[str, ...]:
+    starts = [[row.start for row in rows[n : n + replicates]] for n in range(0, len(rows), replicates)]
+    for point, own in enumerate(starts):
+        if difference := state_difference(own, starts[0]):
+            return (
+                f"The points of this sweep already differ on day 0: against point 0, point {point} "
+                f"starts with {difference}. "
+                "Each value holds in the past too, whose doses and cases are not priced. To compare "
+                "choices about the future, use [strategies] or state the past in initial.history.doses.",
+            )
+    return ()
 
 
 def _totals(results: Results, scenario: Scenario) -> dict[str, float]:

@@ -30,6 +30,7 @@ from titra.scenario.merging import Tables
 from titra.scenario.messages import describe
 from titra.scenario.population import Importation, Population
 from titra.scenario.protection import Assay, Protection
+from titra.scenario.shared_past import baseline_doses
 from titra.scenario.vaccination import Dose, Maternal, Uptake, Vaccine
 
 FORMAT = 1
@@ -141,7 +142,14 @@ class Scenario(Table):
         return self._validated(self._overridden(self._given(), overrides))
 
     def strategy(self, name: str) -> Self:
-        """The scenario with one strategy's overrides applied."""
+        """The scenario with one strategy's overrides applied. Its past doses stay those of the baseline."""
+        own, baseline = self._with_strategy(name), next(iter(self.strategies))
+        if name == baseline or own.initial.history is None:
+            return own
+        doses = baseline_doses(own, self._with_strategy(baseline))
+        return own if doses is None else own.replace({"initial.history.doses": doses, "sources": own.sources})
+
+    def _with_strategy(self, name: str) -> Self:
         if name not in list(self.strategies):
             raise InputError(f"There is no strategy '{name}'. {suggest(str(name), self.strategies)}")
         overrides = merging.plain(self.strategies[name])

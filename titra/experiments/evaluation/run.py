@@ -1,6 +1,7 @@
 """`run`: all the runs of an evaluation as one batch, then their prices and ranks."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from titra.experiments.evaluation.sensitivity import (
 from titra.experiments.outputs import installed_versions
 from titra.experiments.policy.default import with_policy
 from titra.experiments.replicates import Replicates
+from titra.experiments.starts import personal_difference, start_of, state_difference, unequal_start
 from titra.results import DAILY_COLUMNS, Results
 from titra.runs.batches import Finished, Job, run_jobs
 from titra.runs.cache import RunCache
@@ -89,14 +91,15 @@ def run(
     appraisals = {name: _appraised(each.replicates, finished) for name, each in own.items()}
     varied = [{name: _appraised(each, finished) for name, each in variant.items()} for variant in of_variants]
     base = {name: each[:n_varied] for name, each in appraisals.items()}
+    ranking, unequal = rank(appraisals), _unequal_start(strategies)
     return Evaluation(
         scenario=scenario,
         seed=seed,
         strategies=strategies,
-        ranking=rank(appraisals),
+        ranking=replace(ranking, sentences=(*ranking.sentences, *unequal)),
         check=check.comparison(finished) if check else None,
         sensitivity=sensitivity_table(scenario, base, variants, varied),
-        notes=_notes(given, strategies, twins) + sensitivity_notes(setups, variants, n_varied),
+        notes=(*unequal, *_notes(given, strategies, twins), *sensitivity_notes(setups, variants, n_varied)),
         versions=installed_versions(),
         _arguments=_arguments(given),
     )
@@ -145,6 +148,18 @@ def _require_prices(setups: dict[str, Setup]) -> None:
 
 def _appraised(jobs: list[Job[Results]], finished: Finished) -> list[Appraisal]:
     return [appraise(finished[job], job.setup.scenario.economics) for job in jobs]
+
+
+def _unequal_start(strategies: dict[str, StrategyResults]) -> list[str]:
+    """A warning, if any strategy does not begin with the baseline's people."""
+    (baseline_name, baseline), *others = strategies.items()
+    starts = {name: [start_of(run) for run in each.replicates.runs] for name, each in strategies.items()}
+    differences = {}
+    for name, strategy in others:
+        in_states = state_difference(starts[name], starts[baseline_name])
+        if found := in_states or personal_difference(strategy.people, baseline.people):
+            differences[name] = found
+    return [unequal_start(differences, baseline_name)] if differences else []
 
 
 def _notes(
