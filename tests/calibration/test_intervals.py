@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from titra.experiments.calibration import search
+from titra.experiments.calibration import ridges, search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.noise import Noise
 from titra.experiments.calibration.space import Parameter
@@ -18,8 +18,10 @@ KEYS = (Parameter("level", 1, 1000, "log"), Parameter("slope", -1, 1, "linear"))
 def fitted(noise, curve, keys=KEYS):
     series = Series("y", "prevalence" if noise.tested is None else "serology", "y", noise, DAYS, DAYS, 11, ())
     problem = search.Problem(keys, (series,), lambda units: curve(*map(Parameter.value, keys, units)))
-    point = search.climb(problem, search.screen(problem, np.full(len(keys), 0.5)))
-    return parameter_table(keys, search.profiled(problem, point, Runner(1)))
+    start = search.screen(problem, np.full(len(keys), 0.5))
+    problem = search.smoothed(problem, start)
+    estimate = search.profiled(problem, search.climb(problem, start), Runner(1))
+    return parameter_table(keys, ridges.checked(problem, estimate))
 
 
 def growth(level, slope):
@@ -84,3 +86,50 @@ def test_bounds_and_ridges_are_reported():
     assert fitted(noise, lambda level, _: growth(level, 0.2))["status"].tolist() == ["ok", "not identified"]
     factors = (KEYS[0], Parameter("factor", 0.5, 3, "log"))
     assert set(fitted(noise, lambda a, b: growth(a * b, 0.2), factors)["status"]) == {"not identified"}
+
+
+def share_above_a_cut_off(level, fall, spread=0.4):
+    """Of 300 classes of titre, so that it moves in small jumps, as the twin's does."""
+    return (np.round(300 * stats.norm.cdf((np.log(level / 250) - fall * 4 * DAYS) / spread)) + 0.5) / 301
+
+
+def survey(rng):
+    return Noise(
+        "binomial", rng.binomial(50, share_above_a_cut_off(612, 0.025)) / 50, np.full(DAYS.size, 50.0)
+    )
+
+
+TITRE_KEYS = (
+    Parameter("level", 300, 6000, "log"),
+    Parameter("fall", 0.005, 0.3, "log"),
+    Parameter("spread", 0.2, 2, "log"),
+)
+
+
+def test_no_key_is_ok_on_a_ridge_whose_values_jump(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(3):
+        assert "ok" not in set(fitted(survey(rng), share_above_a_cut_off, TITRE_KEYS)["status"])
+
+
+def test_values_that_jump_leave_identified_keys_ok_and_covered(seed):
+    rng = np.random.default_rng(seed)
+    tables = [fitted(survey(rng), share_above_a_cut_off, TITRE_KEYS[:2]) for _ in range(20)]
+    assert all(set(table["status"]) == {"ok"} for table in tables)
+    covered = [(table["low"] <= [612, 0.025]) & (table["high"] >= [612, 0.025]) for table in tables]
+    assert (np.sum(covered, axis=0) >= 15).all()
+
+
+def test_real_runs_expose_a_ridge_that_a_surface_hid():
+    keys = (Parameter("a", 1, 100, "log"), Parameter("b", 1, 100, "log"), KEYS[1])
+    series = Series("y", "prevalence", "y", Noise("poisson", growth(100, 0.1)), DAYS, DAYS, 11, ())
+
+    def predict(units):
+        a, b, slope = map(Parameter.value, keys, units)
+        return growth(a * b, slope)
+
+    problem = search.Problem(keys, (series,), predict)
+    point = problem.point(np.array([0.5, 0.5, 0.55]))
+    narrow = search.Estimate(point, point.units - 0.01, point.units + 0.01, 1e-5 * np.eye(3))
+    table = parameter_table(keys, ridges.checked(problem, narrow))
+    assert table["status"].tolist() == ["not identified", "not identified", "ok"]

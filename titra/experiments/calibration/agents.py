@@ -17,7 +17,7 @@ from titra.abm.tables import people_table
 from titra.arrays import Floats
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
-from titra.experiments.calibration import search
+from titra.experiments.calibration import ridges, search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.space import Parameter, first_points, settings_at
 from titra.results import FLOWS, STATES
@@ -102,9 +102,13 @@ class _Trials:
     means: list[Floats] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
 
-    def snapped(self, units: Floats) -> Floats:
-        pairs = zip(self.problem.keys, units, strict=False)
-        return np.array([key.unit(round(key.value(unit))) if key.whole else unit for key, unit in pairs])
+    def mean_run(self, units: Floats) -> Floats | None:
+        """The mean run at these units of the keys, from a new trial unless one was made there."""
+        units = self.problem.snapped(units)
+        for point, mean in zip(self.points, self.means, strict=True):
+            if np.array_equal(point.units[: units.size], units):
+                return mean
+        return None if self.add([units]) == [None] else self.means[-1]
 
     def runs(self, points: Sequence[Floats], seeds: Sequence[int], runner: Runner) -> list[list[Run]]:
         """At each point, a run for each seed."""
@@ -131,7 +135,7 @@ class _Trials:
 
     def add(self, batch: Sequence[Floats]) -> list[float | None]:
         """Try these points. Returns their log likelihoods, with None where the scenario cannot run."""
-        batch, scores = [self.snapped(units) for units in batch], list[float | None]()
+        batch, scores = [self.problem.snapped(units) for units in batch], list[float | None]()
         runs = self.runs(batch, self.seeds, replace(self.runner, progress=None))  # trials are counted instead
         for units, own in zip(batch, runs, strict=True):
             if not (made := [run for run in own if not isinstance(run, Refusal)]):
@@ -238,7 +242,10 @@ def fit_agents(
         notes.append(f"{len(trials.refusals)} trials could not run: {trials.refusals[0]}")
     curves, reach = _bootstrap(problem, point, trials, kept or made, np.random.default_rng(seed))
     low, high = np.minimum(estimate.low, point.units - reach), np.maximum(estimate.high, point.units + reach)
-    return search.Estimate(point, low.clip(0, 1), high.clip(0, 1), estimate.covariance, curves, tuple(notes))
+    estimate = search.Estimate(
+        point, low.clip(0, 1), high.clip(0, 1), estimate.covariance, curves, tuple(notes)
+    )
+    return ridges.checked(replace(problem, predict=trials.mean_run), estimate)
 
 
 def _around(estimate: search.Estimate, n_keys: int) -> list[Floats]:

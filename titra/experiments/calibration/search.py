@@ -18,6 +18,8 @@ from titra.runs.runner import Runner, check_stop
 
 _IMPOSSIBLE = 1e12
 _STEP = 1e-4
+_WIDER_STEPS = (1e-3, 1e-2)
+_WIDEST_STEP = 0.02
 # A gain in deviance below this is far inside any interval.
 _NEGLIGIBLE_DEVIANCE = 0.1
 
@@ -41,12 +43,14 @@ class Problem:
         predict: From the units of the keys to the raw values of all series, end to end. None where the
             scenario cannot run.
         least_count: The expected count where a run has no cases at all.
+        step: The change of a unit over which slopes are taken.
     """
 
     keys: tuple[Parameter, ...]
     series: tuple[Series, ...]
     predict: Callable[[Floats], Floats | None]
     least_count: float = 1e-6
+    step: float = _STEP
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -77,6 +81,24 @@ class Problem:
         parts = zip(self.series, expected, dispersions, strict=True)
         return np.concatenate([each.noise.residuals(means, spread) for each, means, spread in parts])
 
+    def slopes(self, point: Point, steps: Floats | float) -> Floats:
+        """Central differences of the residuals, with a column for each parameter."""
+        columns = []
+        for step in steps * np.eye(point.units.size):
+            ends = [np.clip(point.units + sign * step, 0, 1) for sign in (-1, 1)]
+            ends = [point.units if self.expected(end) is None else end for end in ends]
+            below, above = (self.residuals(end, point.dispersions) for end in ends)
+            columns.append((above - below) / ((ends[1] - ends[0]).sum() or 1))
+        return np.array(columns).T
+
+    def snapped(self, units: Floats) -> Floats:
+        """The nearest units at which every whole key is whole."""
+        snapped = np.array(units, np.float64)
+        for index, key in enumerate(self.keys):
+            if key.whole:
+                snapped[index] = key.unit(round(key.value(units[index])))
+        return snapped
+
     def point(self, units: Floats) -> Point:
         """With the dispersions that fit best at these units."""
         if (expected := self.expected(units)) is None:
@@ -90,7 +112,8 @@ class Problem:
 class Estimate:
     """What an engine found. `low`, `high` and `covariance` are on the unit scales.
 
-    `curves` holds, for each series, the expected values and the two ends of their 95% range.
+    `curves` holds, for each series, the expected values and the two ends of their 95% range. `ridges`
+    lists the parameters that can move far with no loss of fit.
     """
 
     point: Point
@@ -99,6 +122,22 @@ class Estimate:
     covariance: Floats
     curves: list[tuple[Floats, Floats, Floats]] = field(default_factory=list)
     notes: tuple[str, ...] = ()
+    ridges: tuple[int, ...] = ()
+
+
+def smoothed(problem: Problem, point: Point) -> Problem:
+    """The problem with the finest step whose slopes agree with those of wider ones.
+
+    The twin holds titres in classes, so its shares above a cut-off change in small jumps. Slopes taken
+    between two jumps, or across one, stop a search far from the maximum and make any ridge look like a peak.
+    """
+    steps = (_STEP, *_WIDER_STEPS)
+    slopes = [problem.slopes(point, step) for step in steps]
+    allowed = 0.1 * np.linalg.norm(slopes[-1], axis=0) + 0.01
+    for index, step in enumerate(steps[:-1]):
+        if all((np.linalg.norm(finer - slopes[-1], axis=0) <= allowed).all() for finer in slopes[index:-1]):
+            return replace(problem, step=step)
+    return replace(problem, step=_WIDEST_STEP)
 
 
 def descend(
@@ -126,9 +165,11 @@ def descend(
         residuals,
         1 + np.clip(units[free], 0, 1),
         bounds=(1, 2),
-        diff_step=np.full(free.size, _STEP),
+        jac="2-point" if problem.step == _STEP else "3-point",
+        diff_step=np.full(free.size, problem.step),
         ftol=tolerance,
-        xtol=tolerance,
+        # Where the values jump, a much finer search than the step finds only the jumps.
+        xtol=tolerance if problem.step == _STEP else max(tolerance, problem.step / 100),
         gtol=1e-6,
         max_nfev=40 + 10 * free.size,
     )
@@ -163,13 +204,8 @@ def best_of(points: Sequence[Point]) -> Point:
 
 def covariance(problem: Problem, point: Point) -> Floats:
     """The inverse of the information, from central differences. It is huge along a direction without any."""
-    columns = []
-    for step in 10 * _STEP * np.eye(point.units.size):
-        ends = [np.clip(point.units + sign * step, 0, 1) for sign in (-1, 1)]
-        ends = [point.units if problem.expected(end) is None else end for end in ends]
-        below, above = (problem.residuals(end, point.dispersions) for end in ends)
-        columns.append((above - below) / ((ends[1] - ends[0]).sum() or 1))
-    values, vectors = np.linalg.eigh(np.array(columns) @ np.array(columns).T)
+    slopes = problem.slopes(point, max(10 * _STEP, problem.step))
+    values, vectors = np.linalg.eigh(slopes.T @ slopes)
     return np.asarray(vectors / np.maximum(values, 1e-4) @ vectors.T)
 
 

@@ -18,6 +18,7 @@ from titra.scenario.schema import Scenario
 Bounds: TypeAlias = tuple[float, float] | tuple[float, float, str]
 
 MAX_KEYS = 20
+AT_BOUND = 2e-3  # a unit this near 0 or 1 is on its bound
 _SCALES: dict[str, tuple[Callable[[float], Any], Callable[[float], Any]]] = {
     "linear": (float, float),
     "log": (math.log, math.exp),

@@ -7,10 +7,9 @@ from scipy import stats
 from titra.arrays import Floats
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.search import Estimate
-from titra.experiments.calibration.space import Parameter
+from titra.experiments.calibration.space import AT_BOUND, Parameter
 from titra.scenario.schema import Scenario
 
-_AT_BOUND = 2e-3
 _ADVICE = {
     "not identified": "is not identified: very different values fit about as well. Fix it, or add other data",
     "on a bound": "sits on a bound, so the best value may lie beyond it. Widen the bounds if they allow it",
@@ -25,12 +24,12 @@ def parameter_table(
     for index, each in enumerate(parameters):
         unit = float(estimate.point.units[index])
         low, high = min(float(estimate.low[index]), unit), max(float(estimate.high[index]), unit)
-        cut = [low < _AT_BOUND, high > 1 - _AT_BOUND]
+        cut = [low < AT_BOUND, high > 1 - AT_BOUND]
         # A ridge can end at another parameter's bound, so its flatness is looked for too.
         flat = estimate.covariance[index, index] > 0.25 and high - low > 0.1
-        if all(cut) or flat:
+        if all(cut) or flat or index in estimate.ridges:
             status = "not identified"
-        elif min(unit, 1 - unit) < _AT_BOUND:
+        elif min(unit, 1 - unit) < AT_BOUND:
             status = "on a bound"
         else:
             status = "reaches a bound" if any(cut) else "ok" if fits else "poor fit"

@@ -13,7 +13,7 @@ from titra.arrays import Floats
 from titra.compartmental.twin import solve_twin
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
-from titra.experiments.calibration import search
+from titra.experiments.calibration import ridges, search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.space import Parameter, first_points, settings_at
 from titra.results import STATES
@@ -114,6 +114,7 @@ def fit_twin(twin: Twin, trials: int, runner: Runner) -> search.Estimate:
     if not possible:
         solve_at(design[0])
         raise InputError("The scenario could run at none of the values tried. Narrow the bounds.")
+    problem = search.smoothed(problem, possible[0])
     tops = each(partial(search.climb, problem), possible[:_CLIMBS], stage="Fitting")
     estimate = search.profiled(problem, search.best_of(tops), runner)
     point = search.rounded(problem, estimate.point)
@@ -139,4 +140,4 @@ def fit_twin(twin: Twin, trials: int, runner: Runner) -> search.Estimate:
     ):
         low, high = (series.noise.quantile(means, spread, share) for share in (tail, 1 - tail))
         curves.append((means, low, high))
-    return replace(estimate, point=point, curves=curves, notes=tuple(notes))
+    return ridges.checked(problem, replace(estimate, point=point, curves=curves, notes=tuple(notes)), tops)
