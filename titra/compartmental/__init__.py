@@ -14,6 +14,7 @@ from titra.compartmental.flows import FlowSystem, Trajectory
 from titra.compartmental.mixing import commuting_contacts, region_age_contacts
 from titra.compartmental.network import NetworkSIR
 from titra.compartmental.outbreak import Outbreak
+from titra.compartmental.projection import SusceptibilityProjection
 from titra.compartmental.sir import SIR
 from titra.compartmental.twin import Thresholds, TwinResults, UnrepresentedWarning, thresholds
 from titra.compartmental.waifw import EndemicState, WaifwModel
@@ -28,6 +29,7 @@ __all__ = [
     "FlowSystem",
     "NetworkSIR",
     "Outbreak",
+    "SusceptibilityProjection",
     "Thresholds",
     "Trajectory",
     "TwinResults",
