@@ -7,7 +7,11 @@ from titra.studies import health_economics, reproduce, vaccination_game
 from titra.viz.style import new_figure
 
 # Rows that are reproduced, fitted and not reproducible.
-EXPECTED = {"health-economics": (401, 0, 5), "vaccination-game": (263, 0, 1), "outbreak-control": (108, 9, 3)}
+EXPECTED = {
+    "health-economics": (140, 213, 5),
+    "vaccination-game": (248, 0, 1),
+    "outbreak-control": (82, 18, 3),
+}
 
 
 @pytest.mark.parametrize("study", EXPECTED)

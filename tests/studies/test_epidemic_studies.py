@@ -10,10 +10,10 @@ from titra.viz.studies import reproduction_html
 
 # Rows for what each source prints or claims: reproduced, fitted, not reproducible.
 EXPECTED = {
-    "measles-slovakia": (214, 1, 205),
-    "region-age": (142, 189, 1),
-    "varicella": (46, 8, 1),
-    "influenza": (5, 0, 0),
+    "measles-slovakia": (9, 204, 206),
+    "region-age": (0, 331, 1),
+    "varicella": (0, 54, 1),
+    "influenza": (4, 1, 0),
 }
 
 
@@ -60,3 +60,14 @@ def test_the_place_of_the_first_case_hardly_matters_by_region_and_age():
 def test_inputs_outside_the_data_are_refused(call):
     with pytest.raises(InputError):
         call()
+
+
+def test_the_projection_is_fitted_and_scenario_4_crosses_the_threshold():
+    rows = immunity.run().rows
+    shares = [
+        row for row in rows if "susceptible (%), scenario" in row.quantity and row.origin == "published"
+    ]
+    assert [row.status for row in shares] == ["fitted"] * 36
+    (crossing,) = (row for row in rows if row.quantity == "scenarios 1 to 4 allow no outbreak")
+    assert crossing.status == "not_reproducible"
+    assert crossing.reason == "Scenario 4 has 5.93% susceptible in 2025, above the threshold of 5.88%."

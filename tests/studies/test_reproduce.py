@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from titra import InputError
 from titra.cli.reproduce import reproduce
 from titra.studies import STUDIES, influenza
-from titra.studies.findings import Findings, claim, not_reproducible, published, reference
+from titra.studies.findings import Findings, claim, not_reproducible, published, reference, resting_on
 
 
 def command(*arguments):
@@ -26,6 +26,12 @@ def command(*arguments):
         (published("x", 1, 2, fitted=True), "failed"),
         (published("x", math.inf, 5, relative=0.1), "failed"),
         (reference("x", 1, math.nan, absolute=1e9), "failed"),
+        (published("x", 0, 0), "uninformative"),
+        (reference("x", 1, 0.2, absolute=1), "uninformative"),
+        (published("x", 0, 1), "failed"),
+        (resting_on("tuned", [published("x", 1, 1)])[0], "fitted"),
+        (resting_on("tuned", [published("x", 1, 2)])[0], "failed"),
+        (resting_on("tuned", [reference("x", 1, 1)])[0], "reproduced"),
         (claim("x", False), "failed"),
         (claim("x", False, reason="known"), "not_reproducible"),
         (not_reproducible("x", 1, reason="no data"), "not_reproducible"),

@@ -8,7 +8,8 @@ def test_every_value_is_met_and_every_plot_is_drawn():
     table = result.table
     assert table[table["status"] == "failed"].to_dict("records") == []
     assert table["status"].value_counts().to_dict() == {
-        "reproduced": 606,
+        "reproduced": 583,
+        "uninformative": 23,
         "fitted": 46,
         "not_reproducible": 46,
     }

@@ -6,8 +6,8 @@ its numbers.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from typing import TYPE_CHECKING, Literal
 
@@ -16,8 +16,9 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Status = Literal["reproduced", "fitted", "not_reproducible", "failed"]
+Status = Literal["reproduced", "fitted", "uninformative", "not_reproducible", "failed"]
 Origin = Literal["published", "claim", "reference"]
+_ZERO = "A model that gave nothing would meet this too: the value is 0, or within its tolerance of 0."
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Row:
     origin: Origin = "published"
     fitted: bool = False
     reason: str = ""
+    uninformative: bool = False
 
     def __post_init__(self) -> None:
         if self.tolerance is None and not self.reason:
@@ -44,7 +46,9 @@ class Row:
             self.computed == self.published
             or abs(self.computed - self.published) <= self.tolerance < math.inf
         ):
-            return "fitted" if self.fitted else "reproduced"
+            if self.fitted:
+                return "fitted"
+            return "uninformative" if self.uninformative else "reproduced"
         return "failed"
 
 
@@ -77,10 +81,10 @@ def published(
 ) -> Row:
     """A value printed in the source, to be met within the larger of the two tolerances.
 
-    `fitted` says that an input was tuned to this value, so agreement is no evidence; `reason` says which.
+    `fitted` says that it rests on a tuned input or on a reading chosen to match; `reason` says which.
     """
     tolerance = max(absolute, relative * abs(value))
-    return Row(quantity, float(value), float(computed), tolerance, "published", fitted, reason)
+    return _unless_zero(Row(quantity, float(value), float(computed), tolerance, "published", fitted, reason))
 
 
 def reference(
@@ -88,7 +92,30 @@ def reference(
 ) -> Row:
     """A value that the source does not print, from an independent implementation of its equations."""
     tolerance = max(absolute, relative * abs(value))
-    return Row(quantity, float(value), float(computed), tolerance, "reference")
+    return _unless_zero(Row(quantity, float(value), float(computed), tolerance, "reference"))
+
+
+def _unless_zero(row: Row) -> Row:
+    is_zero = row.tolerance is not None and abs(row.published) <= row.tolerance
+    return uninformative(row, _ZERO) if is_zero and not row.fitted else row
+
+
+def uninformative(row: Row, reason: str) -> Row:
+    """A row that must be met, but could hardly be missed, so that meeting it shows nothing of a model."""
+    return replace(row, uninformative=True, reason=reason)
+
+
+def resting_on(reason: str, rows: Iterable[Row]) -> list[Row]:
+    """These rows, with those that would count as reproduced marked as fitted, for this reason.
+
+    A reference row compares two implementations of the same inputs, so tuning does not touch it.
+    """
+    return [
+        replace(row, fitted=True, reason=f"{reason} {row.reason}".strip())
+        if row.status == "reproduced" and row.origin != "reference"
+        else row
+        for row in rows
+    ]
 
 
 def claim(statement: str, holds: object, *, reason: str = "") -> Row:

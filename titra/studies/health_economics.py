@@ -34,6 +34,8 @@ from titra.studies.findings import (
     not_reproducible,
     published,
     reference,
+    resting_on,
+    uninformative,
 )
 
 if TYPE_CHECKING:
@@ -56,17 +58,35 @@ _BURDENS = {
     "daly_3": ("daly", "standard", 0.03, False),
     "daly_3_age_weighted": ("daly", "standard", 0.03, True),
 }
+_OWN_TABLE = (
+    "This adds up a default table, and compares it with the total of the table that it was taken from."
+)
+_SUMS = ("direct_cost_eur", "indirect_cost_eur", "total_cost_eur")
+_DURATIONS = "The lengths of the illnesses, and their weights before sequelae, are inferred from Table 3.19."
+# By the start of a quantity's name: what the source does not state, and was inferred from its figures.
+_INFERRED = {
+    "qaly_loss": _DURATIONS,
+    "daly": _DURATIONS,
+    "inb_eur": _DURATIONS,
+    "lys": "The efficacies and life tables behind the years saved are inferred from these figures.",
+    "mean_indirect_cost": "The absence after a complication is inferred from these figures.",
+    "saving_per_case": "The formula is inferred from these figures.",
+}
 
 
 def run() -> Findings:
     """Every published value, and a worked example of the decision rules that the source lacks."""
     rows = [
-        published(
-            f"Table {row['source_table']}: {row['quantity']}, {row['case']}"
-            + (f", age {row['age_group']}" if row["age_group"] not in ("", "all") else ""),
-            row["published"],
-            compute(row["quantity"], row["case"], row["age_group"]),
-            absolute=row["abs_tolerance"],
+        _as_evidence(
+            row["quantity"],
+            row["case"],
+            published(
+                f"Table {row['source_table']}: {row['quantity']}, {row['case']}"
+                + (f", age {row['age_group']}" if row["age_group"] not in ("", "all") else ""),
+                row["published"],
+                compute(row["quantity"], row["case"], row["age_group"]),
+                absolute=row["abs_tolerance"],
+            ),
         )
         for row in _table("published_results").fillna("").to_dict("records")
     ]
@@ -77,6 +97,18 @@ def run() -> Findings:
         ),
     ]
     return Findings([*rows, *_formulas(), *_conclusions(), *_worked_example()], plots)
+
+
+def _as_evidence(quantity: str, case: str, row: Row) -> Row:
+    """The row, marked if it only adds up an input or rests on something inferred."""
+    if quantity in _SUMS:
+        return uninformative(row, _OWN_TABLE)
+    if case.startswith("measles_death"):  # the loss is the rest of life, whatever the length of the illness
+        return row
+    if case == "society_plus_qalys":
+        return resting_on(_DURATIONS, [row])[0]
+    reasons = [reason for start, reason in _INFERRED.items() if quantity.startswith(start)]
+    return resting_on(reasons[0], [row])[0] if reasons else row
 
 
 def compute(quantity: str, case: str, age_group: str) -> float:
@@ -204,12 +236,12 @@ def _varicella(year: int) -> dict[str, float]:
 
 def _formulas() -> Iterator[Row]:
     bare = dose_costs(adverse_events="none")
-    yield published(
-        "Table 3.10: direct cost of a dose", 11.31, total_cost(bare, perspective="direct"), absolute=0.005
-    )
-    yield published(
-        "Table 3.10: cost of a dose", 25.41, total_cost(bare, count_transfers=True), absolute=0.005
-    )
+    for name, printed, computed, allowed in (
+        ("Table 3.10: direct cost of a dose", 11.31, total_cost(bare, perspective="direct"), 0.005),
+        ("Table 3.10: cost of a dose", 25.41, total_cost(bare, count_transfers=True), 0.005),
+        ("Table 3.14: case fatality", 0.000998, _tree().case_fatality, 1e-9),
+    ):
+        yield uninformative(published(name, printed, computed, absolute=allowed), _OWN_TABLE)
     for dose, low, high in ((1, 29.46, 61.74), (2, 29.23, 60.80)):
         for label, value, costs in (
             ("rare", low, dose_costs(dose=dose)),
@@ -217,7 +249,6 @@ def _formulas() -> Iterator[Row]:
         ):
             cost = total_cost(costs, count_transfers=True)
             yield reference(f"Cost of dose {dose} with {label} adverse events", value, cost, absolute=0.005)
-    yield published("Table 3.14: case fatality", 0.000998, _tree().case_fatality, absolute=1e-9)
     for age, years, weighted, value in (
         (0.5, 78, False, 30.1224),
         (0.5, 80.92, True, 33.5571),

@@ -70,7 +70,8 @@ def run() -> Findings:
             ("recursion: cases, v=0.20", 20.46, 2, season(0.2)["cases"].iloc[-1]),
         ]
     ]
-    rows.append(published("recursion against the assumed attack rate", ATTACK_RATE, attacked, absolute=0.005))
+    name, reason = "recursion against the assumed attack rate", "R0 is derived from this attack rate."
+    rows.append(published(name, ATTACK_RATE, attacked, absolute=0.005, fitted=True, reason=reason))
     plots = [
         Plot("Coverage that prevents a season", _draw_coverage),
         Plot("Efficient frontier", _draw_frontier, "Any mix on or below a curve prevents that season."),

@@ -1,8 +1,8 @@
 """What vaccination and quarantine cost in an outbreak.
 
 Halchinsky and Pushko (2017 or later) describe single flows and leave out several parameters, so the model is
-a reconstruction. Its transmission rate is fitted to the run without control. The quarantine run is then a
-prediction; for the vaccination run, the reading of the supply rule was chosen because it matches.
+a reconstruction. Its transmission rate is fitted to the run without control. The fate of the isolated and the
+supply rule were read so as to match the other two runs.
 
 The source's errors:
 
@@ -23,7 +23,7 @@ from scipy import optimize, stats
 from titra.compartmental.network import NetworkSIR
 from titra.optimizer.outbreak import OutbreakOutcome, OutbreakProblem
 from titra.optimizer.outbreak_search import optimise_controls
-from titra.studies.findings import Findings, Plot, Row, claim, load_table, published, reference
+from titra.studies.findings import Findings, Plot, Row, claim, load_table, published, reference, resting_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +41,9 @@ _FITTED = {
     "fitted": "The transmission rate is fitted to this value.",
     "follows_from_fit": "This follows from the fitted number of infections.",
     "reading_chosen": "The reading of the supply rule, its efficacy and its price were chosen to match.",
+    "predicted": "The rate is fitted to another run, and the isolated recover because that matches.",
 }
+_RECONSTRUCTED = "The model has a fitted transmission rate, and readings that were chosen to match."
 _FINAL = {
     "final_S": "susceptible",
     "final_I": "infectious",
@@ -61,7 +63,9 @@ def run() -> Findings:
             "Dots mark the constants that the paper calls optimal.",
         ),
     ]
-    return Findings([*_published(), *_computed(), *_claims(), *_networks()], plots)
+    return Findings(
+        [*_published(), *_computed(), *resting_on(_RECONSTRUCTED, _claims()), *_networks()], plots
+    )
 
 
 @cache

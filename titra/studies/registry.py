@@ -54,7 +54,7 @@ class Reproduction:
         kind = table["status"].mask(
             table["origin"].eq("reference") & table["status"].eq("reproduced"), "reference_checks"
         )
-        columns = ["reproduced", "fitted", "not_reproducible", "reference_checks", "failed"]
+        columns = ["reproduced", "fitted", "not_reproducible", "reference_checks", "failed", "uninformative"]
         return pd.crosstab(table["study"], kind).reindex(list(self.findings), columns=columns, fill_value=0)
 
     @property

@@ -33,6 +33,7 @@ from titra.studies.findings import (
     not_reproducible,
     published,
     reference,
+    uninformative,
 )
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ _FITTED_UTILITY = 0.9
 _FITTED = f"later_utility is fitted: {_FITTED_UTILITY}, where the source prints 0.9986"
 _NEEDS_FIT = "The printed utilities give a far smaller loss per case than the source's schedules imply."
 _TOO_EARLY = "The source boosts at titres near 400, where its own risk is zero and waiting is better."
+_OWN_TABLE = "This compares a default with the table that it was taken from."
 _COLUMNS = {
     "objective": "objective",
     "a_miu_ml": "response_titre",
@@ -61,7 +63,8 @@ _COLUMNS = {
 def run() -> Findings:
     """The thesis's tables, reference values for both conventions, and their dependence on the step."""
     step_rows, first_ages = _step_dependence()
-    rows = [*_schedules(), *_random_start(), *_limits(), *_inputs(), *_consistent(), *step_rows]
+    inputs = [uninformative(row, _OWN_TABLE) for row in _inputs()]
+    rows = [*_schedules(), *_random_start(), *_limits(), *inputs, *_consistent(), *step_rows]
     plots = [
         Plot("The titre under the best policy", _draw_paths, "Cost objective, with no failure or infection."),
         Plot(

@@ -14,12 +14,15 @@ import numpy as np
 
 from titra.arrays import Floats
 from titra.compartmental.waifw import EndemicState, WaifwModel
-from titra.studies.findings import Findings, Plot, Row, claim, load_table, published, reference
+from titra.studies.findings import Findings, Plot, Row, claim, load_table, published, reference, resting_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BIRTHS_PER_YEAR = 60_000
+_FITTED = (
+    "Two cells of the matrix are mended, and the cases at ages 1 to 4 are split, so as to match the rates."
+)
 FACTORS = (0.8, 1.0, 1.2)
 _GROUPS = load_table("varicella", "age_groups", text=["age_group"])
 LABELS = _GROUPS["age_group"].tolist()
@@ -66,7 +69,7 @@ def run() -> Findings:
         Plot("Total cases over the 6,561 runs", partial(_draw_totals, totals)),
         Plot("Effect of each rate", partial(_draw_effects, effects), "Mean total at +20% less that at −20%."),
     ]
-    return Findings(rows, plots)
+    return Findings(resting_on(_FITTED, rows), plots)
 
 
 def _table_rows(rates: Floats, runs: EndemicState) -> list[Row]:

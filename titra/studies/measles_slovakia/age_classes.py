@@ -8,13 +8,14 @@ import numpy as np
 from titra.arrays import Floats
 from titra.compartmental.ages import AgeStructuredSIR, Dose
 from titra.compartmental.outbreak import Outbreak
-from titra.studies.findings import Findings, Plot, claim, published, reference
+from titra.studies.findings import Findings, Plot, claim, published, reference, resting_on
 from titra.studies.measles_slovakia import immunity, source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CLASSES = ["I", "II", "III"]
+_FITTED = "The start is the fitted projection, and matrix A and the ageing were read so as to match."
 _UNPRINTED_RATES = "Class I probably had demographic rates of its own, which are not printed."
 
 
@@ -89,7 +90,7 @@ def run() -> Findings:
         ),
     ]
     return Findings(
-        rows,
+        resting_on(_FITTED, rows),
         [Plot("Three age classes", partial(_draw, even, surveyed), "Solid: matrix A. Dashed: matrix C.")],
     )
 

@@ -5,21 +5,22 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import pandas as pd
 from scipy.special import ndtri
 
 from titra.arrays import Floats
-from titra.checks import number, whole
+from titra.checks import whole
 from titra.compartmental.closed_forms import critical_coverage
+from titra.compartmental.projection import SusceptibilityProjection
 from titra.compartmental.waning import Waning, cohort_immunity
-from titra.studies.findings import Findings, Plot, Row, claim, published, reference
+from titra.studies.findings import Findings, Plot, Row, claim, published, reference, resting_on
 from titra.studies.measles_slovakia import source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AGES = np.arange(101, dtype=np.float64)
-UNSURVEYED_IMMUNE_SHARE = 0.99  # cohorts before 1968; the only fitted input
+UNSURVEYED_IMMUNE_SHARE = 0.99  # cohorts before 1968; fitted to the share susceptible in 2015
 RESPONDER_SHARE = 0.93  # of cohorts 1968-1982
 FAILURE = 0.05
 # By scenario: where coverage starts (None: as last observed), its fall per cohort, and its floor.
@@ -33,15 +34,15 @@ COVERAGE_SCENARIOS = {
 }
 _FIRST_SCENARIO_COHORT = {1: 2015, 2: 2006}
 _table = cache(source.table)
+FITTED = (
+    "The immune share of cohorts before 1968 is fitted, and the efficacy of dose 2 and the start of each "
+    "scenario were read so as to match."
+)
 
 
-def population(year: float) -> Floats:
+def population(year: int) -> Floats:
     """People at ages 0 to 100: even within each five-year group, and linear between the listed years."""
-    groups = _table("population_by_age").pivot(index="year", columns="age_min", values="persons")
-    year = number("year", year, low=groups.index[0], high=groups.index[-1])
-    persons = make_interp_spline(groups.index.to_numpy(float), groups.to_numpy(float), k=1)(year)
-    widths = np.diff([*groups.columns, AGES.size])
-    return np.repeat(persons / widths, widths)
+    return model(1).by_age(year)["people"].to_numpy()
 
 
 def coverage(dose: int, cohorts: Floats, scenario: int | None = None) -> Floats:
@@ -91,16 +92,35 @@ def _since_survey(positive: float, cohort: float, waning: Waning) -> float:
     return float(positive * (1 - waning.lost_share(2004 - cohort)) / (1 - waning.lost_share(1991 - cohort)))
 
 
+def model(scenario: int) -> SusceptibilityProjection:
+    """The source's tables under one scenario of coverage."""
+    groups = _table("population_by_age")
+    starts = np.unique(groups["age_min"])
+    ends = dict(zip(starts, [*starts[1:], AGES.size], strict=True))
+    cohorts = np.arange(1900.0, 2051)
+    doses = [
+        pd.DataFrame({"dose": dose, "cohort": cohorts, "coverage": coverage(dose, cohorts, scenario)})
+        for dose in (1, 2)
+    ]
+    # Cohorts to 1980 are as surveyed. For those to 1991 the source counts the second dose alone.
+    older = cohorts[cohorts <= 1991]
+    known = np.where(older <= 1980, seropositive(older), source.SECOND_DOSE_EFFICACY * coverage(2, older))
+    return SusceptibilityProjection(
+        population=groups.assign(
+            age_from=groups["age_min"], age_below=groups["age_min"].map(ends), count=groups["persons"]
+        ),
+        coverage=pd.concat(doses),
+        dose_ages_years=source.DOSE_AGES_YEARS,
+        efficacy=[source.FIRST_DOSE_EFFICACY, source.SECOND_DOSE_EFFICACY],
+        immunity=pd.DataFrame({"cohort_from": older, "cohort_below": older + 1, "immune_share": known}),
+        maternal_share=source.MATERNAL_SHARE,
+        convention="published",
+    )
+
+
 def projected_immune(year: int, scenario: int) -> Floats:
     """The immune share at ages 0 to 100, without waning or outbreaks."""
-    cohorts = float(year) - AGES
-    first, second = coverage(1, cohorts, scenario), coverage(2, cohorts, scenario)
-    one_dose, two_doses = source.FIRST_DOSE_EFFICACY * first, source.SECOND_DOSE_EFFICACY * second
-    return np.select(
-        [cohorts <= 1980, cohorts <= 1991, AGES == 0, AGES == 1, AGES <= 10],
-        [seropositive(cohorts), two_doses, np.array(source.MATERNAL_SHARE), first / 2, one_dose],
-        two_doses + (1 - second) * one_dose,
-    )
+    return 1 - model(scenario).by_age(year)["susceptible_share"].to_numpy()
 
 
 def susceptible_percent(year: int, immune: Floats) -> float:
@@ -109,7 +129,7 @@ def susceptible_percent(year: int, immune: Floats) -> float:
 
 def projection(year: int, scenario: int) -> float:
     """The susceptible share of Slovakia, in percent."""
-    return susceptible_percent(year, projected_immune(year, scenario))
+    return 100 * float(model(scenario).by_year(year)["susceptible_share"].iloc[0])
 
 
 def _cohort_susceptible_percent(ages: Floats, scenario: int) -> Floats:
@@ -124,7 +144,12 @@ def run() -> Findings:
     plots = [
         Plot("One cohort with 99% coverage", _draw_cohort),
         Plot("Susceptibility by age in 2015", _draw_2015),
-        Plot("Susceptible share to 2025", _draw_projection, "Dots are the published values."),
+        Plot(
+            "Susceptible share to 2025",
+            _draw_projection,
+            f"Dots are the published values. Scenario 4 ends at {projection(2025, 4):.2f}%, against a "
+            f"threshold of {100 / source.R0:.2f}%.",
+        ),
     ]
     return Findings([*_waning_rows(), *_projection_rows()], plots)
 
@@ -156,29 +181,36 @@ def _waning_rows() -> list[Row]:
         set(np.argsort(immune[scenario])[:2]) == {0, 1} and 30 <= 2 + immune[scenario][2:].argmin() <= 45
         for scenario in range(2, 6)
     )
+    statement = "with waning, children under 2 and then adults of 30 to 45 are the most exposed"
     return [
         *rows,
-        claim("with waning, children under 2 and then adults of 30 to 45 are the most exposed", exposed),
+        *resting_on("The immune share of cohorts before 1968 is fitted.", [claim(statement, exposed)]),
     ]
 
 
 def _projection_rows() -> list[Row]:
     threshold = 100 * (1 - critical_coverage(source.R0))
-    rows = [published("herd threshold", 0.9412, critical_coverage(source.R0), absolute=5e-5)]
+    rows = []
     outbreak_years: dict[int, list[int]] = {scenario: [] for scenario in COVERAGE_SCENARIOS}
     for record in source.table("published_susceptibility").to_dict("records"):
         scenario, year = record["scenario"], record["year"]
         computed = projection(year, scenario)
         rows += source.compare(record, f"susceptible (%), scenario {scenario}, {year}", computed)
-        # Scenario 4 ends on the threshold itself, closer than the inputs can tell.
-        if computed > threshold and (scenario, year) != (4, 2025):
+        if computed > threshold:
             outbreak_years[scenario].append(year)
-    return [
-        *rows,
-        claim("scenarios 1 to 4 allow no outbreak", not any(outbreak_years[s] for s in range(1, 5))),
+    crossings = [
+        f"Scenario {scenario} has {projection(year, scenario):.2f}% susceptible in {year}, above the "
+        f"threshold of {threshold:.2f}%."
+        for scenario in range(1, 5)
+        for year in outbreak_years[scenario]
+    ]
+    rows += [
+        claim("scenarios 1 to 4 allow no outbreak", not crossings, reason=" ".join(crossings)),
         claim("scenario 5 allows outbreaks from 2022", outbreak_years[5] == [2022, 2023, 2025]),
         claim("scenario 6 allows outbreaks from 2019", outbreak_years[6] == [2019, 2020, 2022, 2023, 2025]),
     ]
+    herd = published("herd threshold", 0.9412, critical_coverage(source.R0), absolute=5e-5)
+    return [herd, *resting_on(FITTED, rows)]
 
 
 def _draw_cohort(axes: "Axes") -> None:
@@ -201,9 +233,8 @@ def _draw_2015(axes: "Axes") -> None:
 def _draw_projection(axes: "Axes") -> None:
     years = range(2017, 2026)
     for scenario in COVERAGE_SCENARIOS:
-        (line,) = axes.plot(
-            years, [projection(year, scenario) for year in years], label=f"scenario {scenario}"
-        )
+        shares = model(scenario).by_year(years)["susceptible_share"]
+        (line,) = axes.plot(years, 100 * shares, label=f"scenario {scenario}")
         printed = _table("published_susceptibility").query("scenario == @scenario")
         axes.plot(printed["year"], printed["published"], "o", color=line.get_color(), markersize=4)
     axes.axhline(100 / source.R0, color="grey", linestyle="--", label="outbreak threshold")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from titra.compartmental.outbreak import Outbreak
 from titra.compartmental.sir import SIR
-from titra.studies.findings import Findings, Plot, claim, reference
+from titra.studies.findings import Findings, Plot, claim, reference, resting_on
 from titra.studies.measles_slovakia import source
 
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 POPULATION = 5_450_000
 _NEAR_THRESHOLD = "So near the threshold, the size depends on a horizon and on inputs that are not printed."
 _SEVERAL_YEARS = "The published size needs several years, or a horizon that is not printed."
+_FITTED = "The horizon of two years and the share immunised at birth were chosen to match."
 _MISCOUNT = "Not cases: the source counts person-days of illness before the cut."
 
 
@@ -91,7 +92,8 @@ def run() -> Findings:
         ]
     ]
     return Findings(
-        rows, [Plot("Cutting contacts on day 20", _draw_cuts, "Scenario 6 in 2025: 8.83% susceptible.")]
+        resting_on(_FITTED, rows),
+        [Plot("Cutting contacts on day 20", _draw_cuts, "Scenario 6 in 2025: 8.83% susceptible.")],
     )
 
 

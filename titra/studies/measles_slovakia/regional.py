@@ -1,7 +1,7 @@
 """Outbreaks in eight regions joined by commuting, deterministic and random (Tables 2.11 to 2.15)."""
 
 from functools import cache, partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
@@ -9,12 +9,14 @@ from titra.arrays import Floats
 from titra.compartmental.mixing import commuting_contacts
 from titra.compartmental.outbreak import Outbreak
 from titra.compartmental.sir import SIR
-from titra.studies.findings import Findings, Plot, Row, claim, not_reproducible, reference
+from titra.studies.findings import Findings, Plot, Row, claim, not_reproducible, reference, resting_on
 from titra.studies.measles_slovakia import source
 from titra.studies.measles_slovakia.source import REGIONS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_Per: TypeAlias = Literal["resident", "daytime"]
 
 REPLICATES = 10_000
 _REGIONS = source.table("regions").set_index("region_code").loc[REGIONS]
@@ -35,6 +37,8 @@ _sir = partial(
     turnover_per_year=source.TURNOVER_PER_YEAR,
     days_per_year=source.DAYS_PER_YEAR,
 )
+_FITTED = "Equation 2.34 is read with residents for the printed daytime population, because that matches."
+_FITTED_CHAINS = f"{_FITTED} So is the size that counts as an epidemic."
 _WHY_NOT = {
     "cases": "Spill-over below the threshold agrees in order of magnitude only.",
     "days_active": "Cases from TT keep BA active for longer than the source reports.",
@@ -43,13 +47,13 @@ _WHY_NOT = {
 }
 
 
-def contacts(per: Literal["resident", "daytime"] = "resident") -> Floats:
+def contacts(per: _Per = "resident") -> Floats:
     """The source prints the daytime form, but its results follow the resident form."""
     trips = source.table("commuting").pivot(index="home_region", columns="work_region", values="persons")
     return commuting_contacts(trips.loc[REGIONS, REGIONS], _REGIONS["daily_contacts"], per=per)
 
 
-def model(example: str, per: Literal["resident", "daytime"] = "resident") -> SIR:
+def model(example: str, per: _Per = "resident") -> SIR:
     return _sir(population=POPULATION, contacts_per_day=contacts(per), immune_share=IMMUNE_SHARES[example])
 
 
@@ -59,37 +63,47 @@ def _one_case_in(region: str) -> Floats:
 
 def run() -> Findings:
     @cache
-    def outbreak(example: str, region: str) -> Outbreak:
-        return model(example).solve(365, first_cases=_one_case_in(region))
+    def outbreak(example: str, region: str, per: _Per) -> Outbreak:
+        return model(example, per).solve(365, first_cases=_one_case_in(region))
+
+    def claims(per: _Per) -> list[Row]:
+        national_immunity = np.average(IMMUNE_SHARES["1"], weights=POPULATION)
+        large = all(outbreak("1", region, per).attack_rate[[0, -1]].min() > 0.25 for region in REGIONS)
+        return [
+            claim(
+                "example 1: BA and KE have large outbreaks from any region, despite national herd immunity",
+                large and national_immunity > 1 - 1 / source.R0,
+            ),
+            claim(
+                "example 2: started in TT, the outbreak peaks in BA first",
+                np.less(*outbreak("2", "TT", per).peak_day[:2]),
+            ),
+            claim(
+                "example 3b: over half of the susceptible are infected everywhere",
+                outbreak("3b", "BA", per).attack_rate.min() > 0.5,
+            ),
+            *(
+                claim(f"example {name}: no outbreak", model(name, per).effective_r < 1)
+                for name in ("3a", "3c", "3d")
+            ),
+        ]
 
     rows = []
     for record in source.table("published_spatial").to_dict("records"):
-        course, quantity = outbreak(record["example"], record["index_region"]), record["quantity"]
+        course, quantity = outbreak(record["example"], record["index_region"], "resident"), record["quantity"]
         values = 100 * course.attack_rate if quantity == "attack_pct" else getattr(course, quantity)
         computed = values[REGIONS.index(record["region"])]
         rows += source.compare(record, _name(record), computed, why_not=_WHY_NOT.get(quantity, ""))
-    matrix = contacts()
-    daytime = model("1", "daytime").solve(365, first_cases=_one_case_in("BA")).cases[0]
-    national_immunity = np.average(IMMUNE_SHARES["1"], weights=POPULATION)
-    large = all(outbreak("1", region).attack_rate[[0, -1]].min() > 0.25 for region in REGIONS)
+    rows = resting_on(_FITTED, rows)
+    # A claim that also holds with the equation as printed owes nothing to the reading.
+    for row, as_printed in zip(claims("resident"), claims("daytime"), strict=True):
+        rows += [row] if as_printed.status == "reproduced" else resting_on(_FITTED, [row])
+    matrix, daytime = contacts(), outbreak("1", "BA", "daytime").cases[0]
     rows += [
         reference("contacts of BA with BA", 3.7569, matrix[0, 0], absolute=5e-5),
         reference("contacts of BA with TT", 0.18603, matrix[0, 1], absolute=5e-6),
         reference("contacts of TT with BA", 0.00884, matrix[1, 0], absolute=5e-6),
         reference("cases in BA, example 1, with equation 2.34 as printed", 57_730, daytime, relative=1e-3),
-        claim(
-            "example 1: BA and KE have large outbreaks from any region, despite national herd immunity",
-            large and national_immunity > 1 - 1 / source.R0,
-        ),
-        claim(
-            "example 2: started in TT, the outbreak peaks in BA first",
-            np.less(*outbreak("2", "TT").peak_day[:2]),
-        ),
-        claim(
-            "example 3b: over half of the susceptible are infected everywhere",
-            outbreak("3b", "BA").attack_rate.min() > 0.5,
-        ),
-        *(claim(f"example {name}: no outbreak", model(name).effective_r < 1) for name in ("3a", "3c", "3d")),
         *_outlook_rows(),
     ]
     return Findings(
@@ -97,7 +111,7 @@ def run() -> Findings:
         [
             Plot(
                 "Eight regions at 88% immunity",
-                partial(_draw_regions, outbreak("3b", "BA")),
+                partial(_draw_regions, outbreak("3b", "BA", "resident")),
                 "One case in BA.",
             )
         ],
@@ -160,7 +174,7 @@ def run_chains(rng: int | np.random.Generator) -> Findings:
         partial(_draw_sizes, chains("3b", "BA"), chains("3d", "BA")),
         "One case in BA.",
     )
-    return Findings(rows, [plot])
+    return Findings(resting_on(_FITTED_CHAINS, rows), [plot])
 
 
 def _name(record: source.Record) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from titra.arrays import Floats
 from titra.compartmental.outbreak import Outbreak
-from titra.studies.findings import Findings, Plot, Row, claim, load_table, published, reference
+from titra.studies.findings import Findings, Plot, Row, claim, load_table, published, reference, resting_on
 from titra.studies.measles_slovakia.source import REGIONS
 from titra.studies.region_age.model import EDGES_YEARS, POPULATION, WORKERS, Experiment, region_weights
 
@@ -33,8 +33,10 @@ TABLES = {
 }
 _NOTES = {
     "base": "The susceptible shares of the two adult groups are fitted to this table.",
-    "third": "That dose 3 never wanes is inferred from this table.",
+    "maternal": "Nothing is fitted to this table, but it starts from the shares fitted to the base table.",
+    "third": "That dose 3 never wanes is inferred from this table, and it starts from the fitted shares.",
 }
+_FITTED = "The runs start from the susceptible shares that were fitted to the base tables."
 
 
 def run() -> Findings:
@@ -73,7 +75,7 @@ def run() -> Findings:
         ),
         Plot("Contact weights, scenario 4", partial(_draw_weights, weights)),
     ]
-    return Findings(rows, plots)
+    return Findings(resting_on(_FITTED, rows), plots)
 
 
 def _table_rows(cases: Cases) -> list[Row]:
@@ -84,7 +86,7 @@ def _table_rows(cases: Cases) -> list[Row]:
         computed = cases(experiment)[
             [REGIONS.index(code) for code in cells["region"]], cells["age_group"] - 1
         ]
-        row = partial(published, fitted=name.startswith("base"), reason=_NOTES.get(name.split("_")[0], ""))
+        row = partial(published, fitted=True, reason=_NOTES[name.split("_")[0]])
         rows += [
             row(f"{name}: cases in {region}, group {group}", value, result, relative=0.03, absolute=3)
             for region, group, value, result in zip(
