@@ -59,7 +59,7 @@ class Results:
         if self._every_day is None:
             return self.daily
         totals = [table.reindex(columns=FLOWS).sum() for table in (self._every_day, self.daily)]
-        return self._every_day if np.allclose(*totals) else self.daily
+        return self._every_day if np.allclose(totals[0], totals[1]) else self.daily
 
     def __repr__(self) -> str:
         days, infections = self.daily["day"].iloc[-1], self.daily["infections"].sum()

@@ -90,7 +90,7 @@ def appraise(results: Results, economics: Economics | None = None) -> Appraisal:
     not, to have no chance in it.
     """
     economics = Economics() if economics is None else require_economics(economics)
-    if len(runs := getattr(results, "runs", ())) == 1:
+    if len(runs := getattr(results, "runs", [])) == 1:
         results = runs[0]
     daily, yearly = _tables(results)
     if "replicate" in daily and daily["replicate"].nunique() > 1:
