@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from titra.experiments.calibration.data import Incidence, Prevalence, Serology
     from titra.experiments.calibration.fit import calibrate
     from titra.experiments.comparison.engines import compare
-    from titra.experiments.evaluation.folder import load_results
+    from titra.experiments.evaluation.result import load_results
     from titra.experiments.evaluation.run import run
     from titra.experiments.outbreak_sizes import outbreaks
     from titra.experiments.policy.solve import solve_policy

@@ -1,10 +1,14 @@
-"""A real Dask scheduler and two worker processes, all on 127.0.0.1."""
+"""Real Dask schedulers and worker processes, all on 127.0.0.1."""
 
+import json
 import os
 import signal
 import subprocess
 import sys
+import time
+import warnings
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import networkx as nx
 import pytest
@@ -100,3 +104,59 @@ def test_a_scheduler_that_has_gone_is_one_message(monkeypatch):
         address = gone.scheduler_address
     with pytest.raises(titra.InputError, match="no Dask scheduler"), options.open_executor(None, address):
         pass
+
+
+def dask_process(stack, module, *arguments, with_titra=True):
+    code = f"from distributed.cli.{module} import main; main()"
+    if not with_titra:
+        code = f"import sys; sys.modules['titra'] = None; {code}"
+    flags = ["--host", LOCAL, "--no-dashboard", "--dashboard-address", f"{LOCAL}:0"]
+    process = subprocess.Popen([sys.executable, "-c", code, *arguments, *flags], stderr=subprocess.DEVNULL)
+    stack.callback(process.wait)
+    stack.callback(process.kill)
+    return process
+
+
+def test_a_scheduler_needs_no_titra_and_each_failure_of_a_cluster_is_said(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("titra.runs.cluster._SECONDS_BETWEEN_COUNTS", 0)
+    with ExitStack() as stack:
+        file = Path("scheduler.json")
+        scheduler = dask_process(
+            stack, "dask_scheduler", "--port", "0", "--scheduler-file", file, with_titra=False
+        )
+        while not (file.exists() and file.stat().st_size):
+            assert scheduler.poll() is None
+            time.sleep(0.05)
+        address = json.loads(file.read_text())["address"]
+
+        def worker(**keywords):
+            return dask_process(stack, "dask_worker", address, "--no-nanny", "--nthreads", "1", **keywords)
+
+        with options.open_executor(None, address) as client:
+            bare = worker(with_titra=False)
+            client.wait_for_workers(1, timeout=120)
+            with pytest.raises(titra.InputError, match=r"worker cannot load the work.*Install Titra"):
+                titra.replicate(sir(), 2, rng=1, executor=client)
+            bare.kill()
+            last = worker()
+            with pytest.warns(UserWarning, match="no workers"):
+                assert_same(
+                    titra.replicate(sir(), 2, rng=1, executor=client), titra.replicate(sir(), 2, rng=1)
+                )
+
+        def end_the_scheduler(message, *_, **__):
+            if "no workers" in str(message):
+                scheduler.kill()
+
+        def end_the_last_worker(stage, done, total):
+            if done:
+                last.kill()
+
+        with warnings.catch_warnings(action="always"):
+            warnings.showwarning = end_the_scheduler
+            with (
+                pytest.raises(titra.InputError, match=r"the cluster failed \(\w"),
+                options.open_executor(None, address) as client,
+            ):
+                titra.replicate(sir(), 200, rng=1, executor=client, progress=end_the_last_worker)

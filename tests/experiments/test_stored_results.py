@@ -11,7 +11,7 @@ import pytest
 import titra
 from titra.cli import main
 from titra.experiments import SolvedPolicy
-from titra.experiments.stored import CODEC
+from titra.experiments.evaluation.result import CODEC
 from titra.viz import render_report
 
 FORMATS = Path(__file__).parents[1] / "data" / "formats"

@@ -34,7 +34,7 @@ def run(
     study = options.load_scenario(scenario, settings)
     _warn_of_idle_settings(scenario, settings or [], study)
     with keep_runs(out, "run") as cache, show_progress() as progress:
-        from titra.experiments.evaluation.folder import OUTPUTS, save_results
+        from titra.experiments.evaluation.result import OUTPUTS, save_results
         from titra.experiments.evaluation.run import run as evaluate
         from titra.experiments.outputs import Study
 

@@ -13,8 +13,7 @@ if TYPE_CHECKING:
     from titra.experiments.calibration.result import Calibration
     from titra.experiments.comparison.engines import Comparison, compare
     from titra.experiments.comparison.table import Tolerances
-    from titra.experiments.evaluation.folder import load_results
-    from titra.experiments.evaluation.result import Evaluation, StrategyResults
+    from titra.experiments.evaluation.result import Evaluation, StrategyResults, load_results
     from titra.experiments.evaluation.run import run
     from titra.experiments.outbreak_controls import OutbreakControls, outbreak_scenario
     from titra.experiments.outbreak_sizes import OutbreakSizes, outbreaks

@@ -1,8 +1,8 @@
-"""What `titra.run` returns."""
+"""What `titra.run` returns, and its folder, written and read back."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,21 @@ import pandas as pd
 
 from titra.abm.outputs import AgentResults
 from titra.economics.ranking import Ranking
+from titra.errors import InputError
 from titra.experiments.comparison.engines import Comparison
+from titra.experiments.outputs import Content, Outputs, Study, as_folder
 from titra.experiments.replicates import Replicates
+from titra.experiments.stored import KINDS
+from titra.io.store import Codec, Kind
+from titra.io.store_text import write_csv
+from titra.io.writing import finish_saving
 from titra.results import DAILY_COLUMNS, Results
+from titra.runs.single_run import replicate_seeds
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
+
+_ARCHIVE = "results.titra"
+OUTPUTS = Outputs("manifest.json", ("report.html", "daily.csv", "summary.csv", "sensitivity.csv", _ARCHIVE))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,9 +108,55 @@ class Evaluation:
             report: A page for report.html, as `titra.viz.render_report` makes it.
             overwrite: Whether the results of another scenario in that folder may be replaced.
         """
-        from titra.experiments.evaluation.folder import save_results
-
         save_results(self, folder, report=report, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<Evaluation of {self.scenario.name}: {', '.join(self.strategies)}. {self.ranking}>"
+
+
+CODEC = Codec([*KINDS, Kind.of("evaluation", Evaluation), Kind.of("strategy", StrategyResults)])
+
+
+def load_results(path: str | Path, /) -> Evaluation:
+    """Read back what `titra run` or `Evaluation.save` wrote: the folder, or its results.titra alone."""
+    place = as_folder(path)
+    file = place / _ARCHIVE if place.is_dir() else place
+    finish_saving(file.parent)
+    evaluation = CODEC.read(file, "evaluation")
+    if not isinstance(evaluation, Evaluation):
+        raise InputError(f"{file}: it holds no evaluation. Use the file that `titra run` wrote.")
+    if place.is_dir():
+        OUTPUTS.warn_of_strays(place)
+    return evaluation
+
+
+def save_results(
+    evaluation: Evaluation, folder: str | Path, *, report: str | None, overwrite: bool
+) -> list[str]:
+    if not isinstance(report, str | None):
+        raise InputError(f"report is {report!r}. Give the text of titra.viz.render_report(evaluation).")
+    contents: dict[str, Content | None] = {
+        "report.html": report,
+        "daily.csv": partial(_write_daily, evaluation),
+        "summary.csv": evaluation.summary,
+        "sensitivity.csv": None if evaluation.sensitivity.empty else evaluation.sensitivity,
+        _ARCHIVE: lambda path: CODEC.write(path, "evaluation", evaluation),
+    }
+    facts = {
+        "versions": evaluation.versions,
+        "seed": evaluation.seed,
+        "replicates": evaluation.n_replicates,
+        "replicate_seeds": replicate_seeds(evaluation.seed, evaluation.n_replicates),
+        "strategies": list(evaluation.strategies),
+        "verdict": str(evaluation.ranking),
+        "notes": evaluation.notes,
+    }
+    study = Study(evaluation.scenario, evaluation._arguments)
+    return OUTPUTS.write(as_folder(folder), study, contents, facts, overwrite=overwrite)
+
+
+def _write_daily(evaluation: Evaluation, path: Path) -> None:
+    """A run at a time, so that the whole table need not be in memory."""
+    with path.open("wb") as file:
+        for number, table in enumerate(evaluation._daily_by_run()):
+            write_csv(table, file, header=not number)
