@@ -69,8 +69,8 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Worker
         raise InputError("--workers cannot apply with --scheduler, which has its own. Leave one of them out.")
     try:
         from distributed import Client, KilledWorker
-        from distributed.comm import CommClosedError
         from distributed.comm.addressing import get_address_host_port
+        from distributed.comm.core import CommClosedError
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'titra[cluster]'") from None
     try:
