@@ -1,12 +1,15 @@
 """The model as Mesa and networkx users meet it."""
 
+import gc
 import pickle
+import weakref
 from operator import attrgetter
 
 import mesa
 import networkx as nx
 import numpy as np
 import pytest
+from mesa.discrete_space import CellAgent, FixedAgent, OrthogonalMooreGrid
 from scipy import sparse
 
 import titra
@@ -308,3 +311,81 @@ def test_a_node_attribute_that_looks_meant_but_is_unused_is_noted(names, noted, 
         nx.set_node_attributes(graph, 30, name)
     notes = titra.Model(titra.Scenario.from_dict({}), graph=graph, rng=seed).results.notes
     assert any(f"'{names[0]}' is not used" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize(
+    "bases", [(titra.Person, CellAgent), (CellAgent, titra.Person), (titra.Person, FixedAgent)]
+)
+def test_the_dead_leave_their_cell_however_they_die(bases, seed):
+    removed = []
+
+    class Resident(*bases):
+        def remove(self):
+            removed.append(self.row)
+            super().remove()
+
+    model = titra.Model(
+        outbreak(100, population={"deaths_per_1000_per_year": 900}), rng=seed, person_class=Resident
+    )
+    grid = OrthogonalMooreGrid((10, 10), random=model.random)
+    for person in model.agents:
+        person.cell = grid[divmod(person.row, 10)]
+    model.person(3).remove()
+    model.remove_people([4])
+    model.run(60)
+    assert sorted(person.row for person in grid.agents) == model.people.index.tolist()
+    assert sorted(removed) == sorted(set(range(100)) - set(model.people.index)) and len(removed) > 2
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda model: model.agents.select(lambda person: person.age_years < 18, inplace=True),
+        lambda model: model.agents.clear(),
+        lambda model: model.agents_by_type[titra.Person].select(at_most=5, inplace=True),
+        lambda model: model.agents.shuffle(inplace=True),
+    ],
+)
+def test_editing_mesas_sets_changes_no_history(edit, seed):
+    scenario = outbreak(100, population=LIVELY)
+    model = titra.Model(scenario, rng=seed)
+    edit(model)
+    assert same(model.run(), run(scenario, seed))
+    assert "dead" not in model.agents.get("state") + model.agents_by_type[titra.Person].get("state")
+    model.remove_all_agents()
+    assert model.people.empty and not model.agents
+
+
+def test_a_person_who_is_deregistered_dies():
+    model = titra.Model(outbreak(30), rng=1)
+    model.deregister_agent(model.agents[0])
+    mesa.Agent.remove(model.person(1))
+    assert model.agents.get("row") == model.people.index.tolist() == list(range(2, 30))
+
+
+def test_a_users_init_may_meet_others_and_may_remove_its_person():
+    class Sociable(titra.Person):
+        def __init__(self, model, row):
+            super().__init__(model, row)
+            self.partner = model.person(row ^ 1) if row < 10 else self.remove()
+
+    model = titra.Model(outbreak(30), rng=1, person_class=Sociable)
+    assert len(model.agents) == 10 and all(person.partner.partner is person for person in model.agents)
+
+
+def test_a_step_is_one_day_on_a_mesa_that_counts_no_steps(monkeypatch):
+    monkeypatch.setattr(mesa.Model, "_wrapped_step", lambda self: self._user_step())
+    model = titra.Model(outbreak(30), rng=1)
+    model.step()
+    assert (model.day, model.steps) == (1, 1)
+
+
+def test_dropped_models_are_freed_in_a_loop(monkeypatch):
+    monkeypatch.setattr("titra.abm.memory._BYTES_BETWEEN_COLLECTIONS", 1000)
+    model = titra.Model(outbreak(30), rng=1)
+    model.person(0)
+    gc.collect()  # now it is in the oldest generation, which Python rarely looks at
+    dropped = weakref.ref(model)
+    del model
+    titra.Model(outbreak(30), rng=1)
+    assert dropped() is None

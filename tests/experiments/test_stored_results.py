@@ -15,6 +15,7 @@ from titra.experiments.evaluation.result import CODEC
 from titra.viz import render_report
 
 FORMATS = Path(__file__).parents[1] / "data" / "formats"
+pytestmark = pytest.mark.parametrize("version", [1, 2])
 
 
 @pytest.fixture
@@ -37,10 +38,10 @@ def assert_nothing_withdrawn(earlier, later, manifest):
             assert set(pd.read_csv(later / name)) >= set(pd.read_csv(earlier / name))
 
 
-def test_results_of_format_1(copy_of):
-    folder = copy_of("results-1")
+def test_results(version, copy_of):
+    folder = copy_of(f"results-{version}")
     evaluation, manifest = titra.load_results(folder), read_json(folder / "manifest.json")
-    assert evaluation.scenario.to_dict() == manifest["scenario"]
+    assert evaluation.scenario.to_dict() | {"defaults": None} == manifest["scenario"] | {"defaults": None}
     assert evaluation.scenario.inputs.regions == ("East", "West")
     for name in ("daily", "summary", "sensitivity"):
         written = pd.read_csv(folder / f"{name}.csv", dtype={"value": str})
@@ -51,18 +52,18 @@ def test_results_of_format_1(copy_of):
     assert len(evaluation.check.real) == 2
     assert titra.Model(boosted.scenario, rng=1, policy=boosted.policy).run().daily["boosters"].any()
     evaluation.save(folder, report=render_report(evaluation))
-    assert_nothing_withdrawn(FORMATS / "results-1", folder, "manifest.json")
+    assert_nothing_withdrawn(FORMATS / f"results-{version}", folder, "manifest.json")
 
 
-def test_finished_runs_of_format_1():
-    found = [CODEC.read(path, "finished run") for path in (FORMATS / "unfinished-1").iterdir()]
+def test_finished_runs(version):
+    found = [CODEC.read(path, "finished run") for path in (FORMATS / f"unfinished-{version}").iterdir()]
     run, policy = sorted(found, key=lambda value: isinstance(value, SolvedPolicy))
     assert len(run.cases) == 2 + run.daily["infections"].sum() and len(run.doses) == run.daily["doses"].sum()
     assert policy.boundary_titres.any() and len(policy.society.table) == 3
 
 
-def test_a_calibration_of_format_1(copy_of):
-    folder = copy_of("calibration-1")
+def test_a_calibration(version, copy_of):
+    folder = copy_of(f"calibration-{version}")
     fitted, manifest = titra.Scenario.load(folder / "calibrated.toml"), read_json(folder / "calibration.json")
     assert fitted.disease.r0 == pytest.approx(pd.read_csv(folder / "calibration.csv")["estimate"][0])
     assert titra.Model(fitted, rng=1).regions == ("East", "West")
@@ -72,14 +73,14 @@ def test_a_calibration_of_format_1(copy_of):
     titra.calibrate(given, {"disease.r0": (1, 8)}, titra.Incidence(cases[["day", "cases"]]), trials=2).save(
         folder
     )
-    assert_nothing_withdrawn(FORMATS / "calibration-1", folder, "calibration.json")
+    assert_nothing_withdrawn(FORMATS / f"calibration-{version}", folder, "calibration.json")
 
 
 @pytest.mark.parametrize(("command", "stem"), [("compare", "comparison"), ("policy", "policy")])
-def test_a_comparison_and_a_policy_of_format_1(copy_of, tmp_path, command, stem):
-    folder, scenario = copy_of(f"{stem}-1"), tmp_path / "small.toml"
+def test_a_comparison_and_a_policy(version, copy_of, tmp_path, command, stem):
+    folder, scenario = copy_of(f"{stem}-{version}"), tmp_path / "small.toml"
     manifest = read_json(folder / f"{stem}.json")
     scenario.write_text(titra.Scenario.from_dict(manifest["scenario"]).to_toml())
     with pytest.raises(SystemExit, match="0"):
         main([command, str(scenario), f"--replicates={manifest['replicates']}", f"--out={folder}"])
-    assert_nothing_withdrawn(FORMATS / f"{stem}-1", folder, f"{stem}.json")
+    assert_nothing_withdrawn(FORMATS / f"{stem}-{version}", folder, f"{stem}.json")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import titra
 from tests.abm.scenarios import assert_conserved
@@ -16,9 +17,10 @@ def test_a_scenario_of_format_1_means_what_it_meant():
     assert scenario.interventions[0].doses_per_day == 1 and scenario.contacts.household.contacts_per_day == 4
 
 
-def test_a_checkpoint_of_format_1_holds_its_people_and_carries_on():
-    model = titra.Model.load(FORMATS / "checkpoint-1.titra")
-    saved = pd.read_csv(FORMATS / "checkpoint-1-people.csv", index_col="person")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_holds_its_people_and_carries_on(version):
+    model = titra.Model.load(FORMATS / f"checkpoint-{version}.titra")
+    saved = pd.read_csv(FORMATS / f"checkpoint-{version}-people.csv", index_col="person")
     pd.testing.assert_frame_equal(model.people[list(saved)].astype(saved.dtypes), saved)
     assert model.config == titra.Scenario.load(FORMATS / "scenario-1.toml") and model.day == 12
     infected = model.people.query("state in ['exposed', 'infectious']").index

@@ -13,6 +13,7 @@ from typing import Any
 import mesa
 import numpy as np
 
+from titra.abm import old_parts
 from titra.abm.attributes import (
     attributes_of,
     class_attributes,
@@ -76,6 +77,8 @@ def load(
     # A class needs no arguments here, since its saved attributes are about to be put back.
     given = [each.__new__(each) if isinstance(each, type) else each for each in interventions]
     try:
+        if header["format"] == 1:
+            old_parts.check_parts(header, arrays)
         model._attach(restore(header, arrays), given, person_class)
         _check_classes(model, header, path)
         missing = _restore_users_state(model, header, arrays)

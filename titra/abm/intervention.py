@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 class Intervention:
     """Acts on arrays of people at day boundaries, through the model's methods.
 
-    Attributes that hold numbers, text, arrays or containers of them are saved with a checkpoint.
+    Attributes and slots that hold numbers, text, arrays or containers of them are saved with a checkpoint.
     """
 
     def start(self, model: Model) -> None:
