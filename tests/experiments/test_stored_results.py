@@ -50,7 +50,8 @@ def test_results(version, copy_of):
     assert len(boosted.policy.iterations) and len(boosted.policy.society.table) == 3
     assert boosted.first_run.daily.equals(boosted.replicates.runs[0].daily) and len(boosted.first_run.cases)
     assert len(evaluation.check.real) == 2
-    assert titra.Model(boosted.scenario, rng=1, policy=boosted.policy).run().daily["boosters"].any()
+    uninfected = boosted.scenario.replace({"population.size": 1000, "initial.infectious": 0})
+    assert titra.Model(uninfected, rng=1, policy=boosted.policy).run(400).daily["boosters"].any()
     evaluation.save(folder, report=render_report(evaluation))
     assert_nothing_withdrawn(FORMATS / f"results-{version}", folder, "manifest.json")
 

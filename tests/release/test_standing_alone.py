@@ -42,11 +42,12 @@ def meaning(scenario):
 def meanings():
     found = {"fresh": meaning(titra.Scenario.from_dict({"population": {"size": 9}}))}
     formats = Path(sys.argv[1])
-    for path in formats.glob("checkpoint-?.titra"):
+    for path in [formats / "checkpoint-1.titra", Path("today.titra")]:
         model = titra.Model.load(path)
         model.save("again.titra")
         found[path.name] = [meaning(model.config), meaning(titra.Model.load("again.titra").config)]
-        found[path.name] += [model.run(100).daily.to_csv(), float(appraise(model.results).cost)]
+        found[path.name] += [model.run(100).daily.to_csv()]
+        found[path.name] += [appraise(model.results, model.config.economics).cost]
     for path in formats.glob("results-?"):
         found[path.name] = meaning(titra.load_results(path).scenario)
     for path in [*formats.glob("*.toml"), *formats.glob("*/calibrated.toml")]:
@@ -55,6 +56,7 @@ def meanings():
         found[str(path)] = meaning(titra.Scenario.from_dict(json.loads(path.read_text())["scenario"]))
     return found
 
+titra.Model(titra.Scenario.load("influenza").replace({"population.size": 300}), rng=1).save("today.titra")
 before = meanings()
 tables = defaults._tables_by_name(titra.Scenario)
 for name, key, value in [
@@ -201,8 +203,11 @@ def test_any_bit_flipped_is_refused_or_harmless(version, tmp_path):
 
 
 def test_any_part_lost_renamed_added_swapped_or_edited_is_refused(tmp_path):
-    header, *rest = parts = parts_of(FORMATS / f"checkpoint-{FORMAT}.titra")
-    other = dict(rest) | {"case_day.npy": dict(rest)["case_onset_day.npy"]}
+    model = titra.Model(titra.Scenario.from_dict(SMALL | {"initial": {"infectious": 9}}), rng=1)
+    model.run(12)
+    model.save(tmp_path / "file")
+    header, *rest = parts = parts_of(tmp_path / "file")
+    other = dict(rest) | {"case_day.npy": dict(rest)["case_recovery_day.npy"]}
     damaged = [parts[:n] + parts[n + 1 :] for n in range(len(parts))]
     damaged += [[*parts, extra] for extra in (rest[0], ("more.npy", rest[0][1]), ("note.txt", b""))]
     damaged += [[header, *other.items()], [header, ("other.npy", rest[-1][1]), *rest[:-1]]]

@@ -12,7 +12,7 @@ import pandas as pd
 
 import titra
 from titra.cli import main
-from titra.experiments.stored import CODEC
+from titra.experiments.evaluation.result import CODEC
 from titra.io.archive import FORMAT
 
 FORMATS = Path(__file__).parents[1] / "data" / "formats"

@@ -12,6 +12,7 @@ import numpy as np
 from titra.io.packing import Packer, Unpacker
 
 _LIBRARIES = ("titra", "mesa", "builtins", "abc", "typing")
+_SET_BY_LIBRARIES = ("_abc_impl", "_datasets", "observables")  # on every subclass
 
 
 def attributes_of(owner: object, skip: Container[str] = ()) -> dict[str, Any]:
@@ -68,7 +69,8 @@ def class_attributes(classes: Iterable[type]) -> dict[str, tuple[type, str]]:
         f"{cls.__name__}.{name}": (cls, name)
         for cls in classes
         for name, value in vars(cls).items()
-        if not (name.startswith(("__", "_abc_")) or hasattr(type(value), "__get__") or _code_label(value))
+        if not (name.startswith("__") or name in _SET_BY_LIBRARIES)
+        if not (hasattr(type(value), "__get__") or _code_label(value))
     }
 
 
