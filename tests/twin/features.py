@@ -37,6 +37,10 @@ YEARS = {
 VACCINATED = {"calendar": [{"age_months": 12, "coverage": 0.9}], "initial.history": {}}
 LONG = YEARS | VACCINATED | {"disease.r0": 2}
 WANING = LONG | {"vaccine": {"titre_gmt": 2000, "titre_log_sd": 0.9, "waning_per_year": 0.06}}
+SLOWING = LONG | {
+    "vaccine": {"titre_gmt": 2000, "titre_log_sd": 0.9, "waning_power": 0.9, "waning_scale_years": 4}
+}
+GRADED = SLOWING | {"protection.half_titre": 200}
 ISOLATION = {"interventions": [{"kind": "isolation", "adherence": 0.8, "from_day": 10}]}
 BOOSTED = WANING | {"boosters.uptake": 0.7, "vaccine.failure": 0.1}
 
@@ -101,6 +105,25 @@ FEATURES = {
     ),
     "calendar and history": (YEARS | {"disease.r0": 2}, VACCINATED),
     "waning titres": (LONG, WANING),
+    "waning that slows": (LONG, SLOWING),
+    "a brief rise": (
+        SLOWING | campaign(),
+        {"vaccine.recall": {"from_dose": 2, "titre_gmt": 300, "half_life_years": 0.5}},
+    ),
+    "a Hill curve": (SLOWING, GRADED),
+    "the primed": (GRADED, {"protection.primed_susceptibility": 0.6}),
+    "one liability for life": (
+        GRADED | {"protection.primed_susceptibility": 0.6, "disease.r0": 8},
+        {"protection.mode": "all-or-nothing"},
+    ),
+    "imports by head": (
+        {"duration_years": 2, "disease.r0": 0.5, "population.births_per_1000_per_year": 300},
+        {"importation.per_million_per_year": 30_000},
+    ),
+    "a dose beside waning natural immunity": (
+        {"recovery.waning_per_year": 12, "duration_days": 300},
+        campaign(from_day=70) | {"vaccine.titre_gmt": 300, "vaccine.waning_per_year": 0.5},
+    ),
     "personal waning": (WANING, {"vaccine.waning_log_sd": 0.8}),
     "waned infectiousness": (WANING, {"disease.waned_infectiousness": 0.3}),
     "maternal antibodies": (LONG, {"maternal": {"half_life_days": 150, "blocking_titre": 200}}),

@@ -49,7 +49,7 @@ cdef class Equations:
     cdef double amplitude, peak_day, year_days, loss_per_day, imports_per_day
     cdef const Py_ssize_t[::1] band, group, boosted_cell, returned_cell, flow_from, flow_to
     cdef const Py_ssize_t[::1] move_from, move_to
-    cdef const unsigned char[::1] protected, regional
+    cdef const unsigned char[::1] regional
     cdef const double[::1] group_infectiousness, infectiousness, detection_per_day, isolated
     cdef const double[::1] adherence, import_shares, common_deaths_per_day
     cdef const double[:, ::1] staying, staying_slope, susceptibility, boosting, flow_per_day
@@ -59,7 +59,8 @@ cdef class Equations:
     cdef double[::1] per_region, per_person, susceptible, import_hazard
     cdef double[:, ::1] mass, at_risk, pressure, reach, met
     cdef double[:, :, ::1] shedding, incidence, force
-    cdef double entry_detected
+    cdef const double[:, ::1] importable
+    cdef double entry_detected, per_head
 
     def __init__(self, transmission, cells, forcing, double start_day):
         course = transmission.course
@@ -77,7 +78,8 @@ cdef class Equations:
         self.detection_per_day = course.detection_per_day
         self.admitted = forcing.admitted
         self.adherence, self.imports_per_day = forcing.adherence, forcing.imports_per_day
-        self.band, self.group, self.protected = cells.band, cells.group, cells.protected.view(np.uint8)
+        self.band, self.group, self.importable = cells.band, cells.group, cells.importable
+        self.per_head = transmission.imports_per_head / transmission.first_size
         self.boosted_cell, self.returned_cell = cells.boosted_cell, cells.returned_cell
         self.staying, self.staying_slope = cells.staying, cells.staying_slope
         self.susceptibility, self.boosting = cells.susceptibility, cells.boosting
@@ -124,8 +126,7 @@ cdef class Equations:
                 mass = mass * escaped[cell * n + r] + arrived[cell * n + r]
                 self.mass[cell, r] = mass
                 self.at_risk[band, r] += mass
-            if not self.protected[cell]:
-                add_scaled(&self.susceptible[0], &self.mass[cell, 0], 1, n)
+                self.susceptible[r] += mass * self.importable[cell, r]
         for r in range(n):
             mass = 0
             for band in range(self.n_bands):
@@ -135,7 +136,7 @@ cdef class Equations:
             susceptible += self.susceptible[r]
         self.per_person[:] = 1 / everyone if everyone > 1e-100 else 0
         for r in range(n):
-            wanted, pool = self.imports_per_day, susceptible
+            wanted, pool = self.imports_per_day * (everyone * self.per_head or 1), susceptible
             if self.import_shares.shape[0]:
                 wanted, pool = wanted * self.import_shares[r], self.susceptible[r]
             self.import_hazard[r] = wanted / max(pool, wanted / MAX_IMPORT_HAZARD_PER_DAY) if wanted else 0
@@ -179,14 +180,14 @@ cdef class Equations:
         self, const double* escaped, const double* arrived, double* d_escaped, double* d_arrived
     ) noexcept nogil:
         cdef Py_ssize_t cell, flow, band, group, dosed, source, r, i, n = self.n_regions
-        cdef double force, infection, boost, leaving, importable
+        cdef double force, infection, boost, leaving
         self.incidence[:, :, :] = 0
         for cell in range(self.n_cells):
             band, group = self.band[cell], self.group[cell]
-            dosed, importable = group % self.n_dosed, not self.protected[cell]
+            dosed = group % self.n_dosed
             for r in range(n):
                 i, force = cell * n + r, self.force[dosed, band, r]
-                infection = self.susceptibility[cell, r] * force + importable * self.import_hazard[r]
+                infection = self.susceptibility[cell, r] * force + self.importable[cell, r] * self.import_hazard[r]
                 boost = self.boosting[cell, r] * force
                 leaving = infection + boost + self.common_deaths_per_day[r]
                 d_escaped[i] = -leaving * escaped[i]

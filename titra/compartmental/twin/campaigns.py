@@ -106,6 +106,6 @@ class Campaigns:
             "youngest": -born,
             "oldest": born,
             "fewest_doses": parcels.doses[rows],
-            "lowest_titre": parcels.log_titre(day)[rows].round(6),
+            "lowest_titre": self.people.log_titre(day)[rows].round(6),
         }
         return np.asarray(np.unique(keys.get(campaign.priority, 0 * born), return_inverse=True)[1])

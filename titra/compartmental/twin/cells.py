@@ -47,8 +47,9 @@ class Snapshot:
         self.chance, self.protected = people.susceptibility(day)
         kind = FIRST_PROTECTED * self.protected
         graded = np.flatnonzero((self.chance < 1) | self.protected)
+        highest = np.where(parcels.immunised[graded], max(protection.primed_susceptibility, 1e-300), 1)
         level = np.searchsorted(
-            _PROTECTION_EDGES, (1 - self.chance[graded]) / max(protection.efficacy, 1e-300)
+            _PROTECTION_EDGES, (1 - self.chance[graded] / highest) / max(protection.efficacy, 1e-300)
         )
         kind[graded] = np.clip(level, kind[graded], kind[graded] + 2)
         self.group = (transmission.n_immunised - 1) * transmission.n_dosed * parcels.immunised
@@ -59,7 +60,7 @@ class Snapshot:
         self.at_risk = people.count(self.cell, self.n_cells)
         self.exposable = people.count(self.cell, self.n_cells, self.chance)
         # Boosts that change someone's susceptibility compete with infection, so the equations need them.
-        self.boosted_chance = float(protection.susceptibility(_boost_titre(people)))
+        self.boosted_chance = float(protection.susceptibility(_boost_titre(people), True))
         self.boosting = np.zeros(parcels.size)
         self.boostable = np.zeros_like(self.at_risk)
         if protection.natural_boost_chance:
@@ -121,7 +122,9 @@ class Cells:
         both = self.staying + self.expected
         self.susceptibility = ratio((before.exposable + after.exposable)[cells], both)
         self.susceptibility[self.kind == _BOOSTED] = before.boosted_chance
-        self.susceptibility[self.kind == _RETURNED] = 1
+        self.susceptibility[self.kind == _RETURNED] = people.scenario.protection.primed_susceptibility
+        unprotected = np.outer(~self.protected, np.ones(both.shape[1]))
+        self.importable = self.susceptibility if people.scenario.protection.is_graded else unprotected
         self.boosting = ratio((before.boostable + after.boostable)[cells], both)
 
         self._source, self._target = self._place[origin], self._place[after.cell]
@@ -161,11 +164,11 @@ class Cells:
             self.deaths_per_day = ratio(sum_rows(band, n_bands, dying), sum_rows(band, n_bands, by_life))
 
     def apply(self, exposure: Exposure) -> Floats:
-        """Move the infected and the boosted out of their parcels. Returns infections by life and region."""
+        """Move the infected and the boosted out. Returns all infections and breakthroughs, by life."""
         people = self._people
         parcels, lives = people.parcels, people.lives
         force = exposure.force[self.group % self._n_dosed, self.band]
-        hazard = (self.susceptibility + self.boosting) * force + np.outer(~self.protected, exposure.imported)
+        hazard = (self.susceptibility + self.boosting) * force + self.importable * exposure.imported
         # A last row of zeros serves the newborn and the recovered, who start in no cell.
         hazard = np.pad(hazard, ((0, 1), (0, 0)))
         # Those who stayed in a cell share a route. Those who changed were in each cell for half the step,
@@ -191,7 +194,9 @@ class Cells:
         if people.scenario.protection.natural_boost_chance:
             added.append(self._boost(lost, np.pad(force, ((0, 1), (0, 0)))[self._target], exposure.mean_day))
         parcels.infected += lost
-        infections = tally(parcels.life, lives.size, lost, parcels.life, lives.alive)
+        rows = parcels.life + lives.size * parcels.immunised
+        infections = tally(rows, 2 * lives.size, lost, parcels.life, lives.alive).reshape(2, lives.size, -1)
+        infections[0] += infections[1]
         if people.scenario.recovery.lasts_days:
             back = self.share_of_infected(exposure.left[self.returned_cell])
             added.append(people.release(back[parcels.life]))
@@ -219,14 +224,14 @@ class Cells:
             parcels.immunised
             & ~parcels.recovered
             & (after.boosting == 0)
-            & (parcels.log_titre(day) < log_boost)
+            & (people.log_titre(self.end) < log_boost)
         )
         rate = (1 - after.chance[others, None]) * people.scenario.protection.natural_boost_chance
         share = coarsened(
             -np.expm1(-rate * force[others]), parcels.weight[others], np.asarray(day + parcels.life[others])
         )
         boosted.extend([parcels.split(others, share, infected=False)])
-        boosted.set_titre(np.maximum(boosted.log_titre(day), log_boost), day, boosted.loss_per_day)
+        boosted.antibodies = people.immunity.after_boost(boosted.antibodies, boosted.recovered, day)
         return boosted
 
     @property

@@ -1,11 +1,13 @@
 """What doses do to parcels: routine offers, booster reviews and the loss of a dose's titre."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices, Lives, survival
-from titra.compartmental.twin.parcels import NO_ANSWERS, NO_TITRE, TITRE_CLASS_WIDTH, Parcels, coarsened
+from titra.compartmental.twin.parcels import NO_ANSWERS, TITRE_CLASS_WIDTH, Parcels, coarsened
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.effects import VaccinateOnce
@@ -35,13 +37,14 @@ class Doses:
         }
         self.offers = amend_offers(inputs, spells)
         self.correlation = 1 - scenario.uptake.variance_shares[3]
-        self.log_blocking = np.log((scenario.maternal and scenario.maternal.blocking_titre) or np.inf)
+        self.immunity = scenario.immunity
         campaigns = [each.effect for each in inputs.dated_actions if isinstance(each.effect, VaccinateOnce)]
         # Doses are counted only as far as anything depends on the count.
         self.most_doses = max(
             1,
             len(self.vaccine.titre_gmt) - 1,
-            len(self.vaccine.waning_per_year) - 1,
+            len(self.vaccine.curves) - 1,
+            self.vaccine.recall.from_dose - 1 if self.vaccine.recall else 0,
             *(int(each.who.doses_below) for each in campaigns if each.who.doses_below < np.inf),
             *(6 for campaign in campaigns if campaign.priority == "fewest_doses"),
         )
@@ -58,24 +61,16 @@ class Doses:
         failure: Floats | None = None,
     ) -> list[Parcels]:
         """Give these parcels a dose, each on its day. Returns them as they are on day `until`."""
-        vaccine = self.vaccine
-        response = (
-            np.log(np.take(vaccine.titre_gmt, taking.doses, mode="clip")) + lives.log_response[taking.life]
-        )
-        loss = np.take(vaccine.waning_per_year, taking.doses, mode="clip") * lives.waning_factor[taking.life]
-        taking.doses = np.minimum(taking.doses + 1, self.most_doses)
-        current = taking.log_titre(day)
-        useless = np.where(
-            taking.recovered, current >= response, ~taking.immunised & (current > self.log_blocking)
-        )
-        works = np.where(useless, 0, 1 - (vaccine.failure if failure is None else failure))[:, None]
+        blocked = self.immunity.is_blocked(taking.antibodies, day)
+        works = np.where(blocked, 0, 1 - (self.vaccine.failure if failure is None else failure))[:, None]
         if rounded:
             works = np.where(
                 taking.immunised[:, None], coarsened(works, taking.weight, day + taking.life), works
             )
         worked = taking.split(np.arange(taking.size), works)
-        worked.set_titre(np.maximum(current, response), day, loss / DAYS_PER_YEAR)
-        worked.immunised[:], worked.recovered[:] = True, False
+        worked.antibodies = self.immunity.after_dose(worked.antibodies, worked.doses, day)
+        taking.doses = np.minimum(taking.doses + 1, self.most_doses)
+        worked.doses = taking.doses.copy()
         self.lapse(worked, (until - day)[:, None])
         return [taking, worked]
 
@@ -83,10 +78,13 @@ class Doses:
         """Where `vaccine.lasts_days` is set, move those who lose their titre within so many days."""
         if self.vaccine.lasts_days is None:
             return
-        rows = np.flatnonzero(parcels.immunised & ~parcels.recovered & (parcels.level > NO_TITRE / 2))
+        rows = np.flatnonzero(parcels.sources["dose_titre"])
         share = -np.expm1(-np.broadcast_to(days, (parcels.size, 1))[rows] / self.vaccine.lasts_days)
-        lost = parcels.split(rows, share, infected=False)
-        lost.set_titre(NO_TITRE, 0, 0)
+        lost = parcels.split(rows, share)
+        held, none = lost.antibodies, np.zeros(lost.size)
+        lost.antibodies = replace(
+            held, dose_titre=none, rise_titre=none, earlier_titre=0 * held.earlier_titre
+        )
         parcels.extend([lost])
 
     def due(self, lives: Lives) -> Floats:
@@ -128,7 +126,7 @@ class Doses:
                 lives, taking, day[rows], end, rounded=int(slot) >= _EXACT_OFFERS, failure=failure
             )
             waiting.extend(given)
-            waiting = waiting.merged(end, TITRE_CLASS_WIDTH, lives.phase)
+            waiting = waiting.merged(self.immunity, end, TITRE_CLASS_WIDTH, lives.phase)
         parcels.extend([waiting])
 
     def _acceptance(self, lives: Lives, life: Indices, offers: Indices, answers: Indices) -> Floats:
@@ -171,12 +169,13 @@ class Doses:
             rows = np.flatnonzero((position[parcels.life] >= 0) & (parcels.doses > 0) & ~parcels.recovered)
             seen = parcels.pick(rows)
             boundary, day = boundary[position[seen.life]], days[position[seen.life]]
+            titre = self.immunity.titres(seen.antibodies, day)
             with np.errstate(divide="ignore"):
-                margin = np.log(boundary) - seen.log_titre(day)[:, None]
+                margin = np.log(boundary) - np.log(np.maximum(titre, 1e-300))[:, None]
             noise = policy.assay_log_sd if policy.information == "test" else 0
             chance = ndtr(margin / noise) if noise else 1.0 * (margin > 0)
             present = lives.alive / np.maximum(self._surviving(lives, called, days, end), 1e-300)
-            exposable = self.inputs.scenario.protection.susceptibility(np.exp(seen.log_titre(day)))
+            exposable = self.inputs.scenario.protection.susceptibility(titre, seen.immunised)
             for kind, share in enumerate([chance, boundary > 0][: 1 + (policy.information == "test")]):
                 for part, weights in enumerate((None, exposable)):
                     shares = seen.at_risk * share
@@ -197,7 +196,7 @@ class Doses:
     def _boundary(self, policy: Policy, lives: Lives, called: Indices, review: Indices) -> Floats:
         """`Policy.boundary` at one review for each life, of shape (lives, regions or 1)."""
         response = self.vaccine.titre_gmt[-1] * np.exp(lives.log_response[called])
-        waning = self.vaccine.waning_per_year[-1] * lives.waning_factor[called]
+        waning = self.vaccine.curves[-1].rate_per_year * lives.waning_factor[called]
         return policy.interpolated(response, waning, review, slice(None)).T
 
 

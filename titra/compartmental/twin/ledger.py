@@ -15,7 +15,7 @@ from titra.scenario.dates import year_starts
 from titra.scenario.inputs import Inputs
 
 _ROUNDING = 1e-12
-_BY_AGE = ("infections", "doses", "exposures", "person_years")
+_BY_AGE = ("infections", "breakthroughs", "doses", "exposures", "person_years")
 
 
 class Ledger:
@@ -30,6 +30,7 @@ class Ledger:
         self.by_age = {name: np.zeros(shape) for name in _BY_AGE}
         self.births_by_region = np.zeros((days, len(inputs.regions)))
         self._census: list[Floats] = []
+        self._positive: list[Floats] = []
         self._recent = np.zeros((0, len(inputs.regions)))
 
     def _year(self, days: int | Indices) -> Indices:
@@ -59,7 +60,7 @@ class Ledger:
 
     def enter_step(self, people: People, epidemic: Epidemic, infected: Floats, mean_day: float) -> None:
         """Share the step's integrals by stratum among the lives. `infected` is by life and region."""
-        cells, lives = epidemic.cells, people.lives
+        cells, lives, (infected, broke) = epidemic.cells, people.lives, infected
         start, band = int(cells.start), cells.after.life_band
         infections, exposures, person_days = epidemic.integrals()
         lived = np.clip((cells.end - lives.birth_day) / (cells.end - start), 0, 1)[:, None]
@@ -74,7 +75,9 @@ class Ledger:
             totals = totals + np.pad(stranded[:-1], ((1, 0), (0, 0)))
             return np.asarray(weights * ratio(totals, held).take(band, axis=0))
 
-        self.add("infections", people, mean_day, shared(infections, infected + 1e-200 * at_risk), start)
+        cases = shared(infections, infected + 1e-200 * at_risk)
+        self.add("infections", people, mean_day, cases, start)
+        self.add("breakthroughs", people, mean_day, cases * ratio(broke, infected), start)
         middle = (start + cells.end) / 2
         self.add("exposures", people, middle, shared(exposures, at_risk), start)
         self.add("person_years", people, middle, shared(person_days / DAYS_PER_YEAR, at_risk), start)
@@ -113,6 +116,15 @@ class Ledger:
             np.maximum(infected - ill, 0),
         ]
         self._census.append(np.array(states))
+        log_cutoff = np.log(self.inputs.scenario.cutoff_titre)
+        positive = people.count(rows, self.n_ages, 1.0 * (people.log_titre(day) >= log_cutoff))
+        if people.log_recovery >= log_cutoff:
+            positive += np.maximum(states[4] - people.count(np.where(kind == 2, rows, -1), self.n_ages), 0)
+        self._positive.append(positive)
+
+    def serology(self) -> pd.DataFrame:
+        columns = {"people": np.sum(self._census, axis=1), "positive": np.array(self._positive)}
+        return self._tidy("day", self.census_days, columns)
 
     def enter_routine_doses(self, people: People) -> None:
         """Count routine doses from the density of births, since they are taken whatever the state."""
@@ -150,9 +162,9 @@ class Ledger:
         census = np.array(self._census)
         return (
             pd.DataFrame({"day": np.arange(daily["population"].size), **daily}),
-            self._tidy("year", years, {name: by_age[name] for name in _BY_AGE[:2]}),
+            self._tidy("year", years, {name: by_age[name] for name in _BY_AGE[:3]}),
             self._tidy("day", self.census_days, {name: census[:, i] for i, name in enumerate(STATES)}),
-            self._tidy("year", years, {name: by_age[name] for name in _BY_AGE[2:]}),
+            self._tidy("year", years, {name: by_age[name] for name in _BY_AGE[3:]}),
         )
 
     def _tidy(self, time: str, times: Indices, columns: dict[str, Floats]) -> pd.DataFrame:

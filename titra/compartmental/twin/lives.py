@@ -62,7 +62,7 @@ def new_lives(inputs: Inputs, birth_day: Floats, people: Floats, first: int, boo
         birth_day,
         log_response=vaccine.titre_log_sd * ndtri(points[0]),
         waning_factor=np.exp(vaccine.waning_log_sd * ndtri(points[1])),
-        threshold=1 - protection.efficacy * points[2],
+        threshold=points[2] if protection.is_graded else 1 - protection.efficacy * points[2],
         phase=points[3],
         takes_boosters=np.full(birth_day.size, booster_uptake > 0),
         entering=people,
@@ -70,7 +70,7 @@ def new_lives(inputs: Inputs, birth_day: Floats, people: Floats, first: int, boo
     )
     if 0 < booster_uptake < 1:
         lives = _divide(lives, replace(lives, takes_boosters=~lives.takes_boosters), 1 - booster_uptake)
-    if protection.mode == "all-or-nothing" and protection.efficacy < 1:
+    if protection.mode == "all-or-nothing" and protection.efficacy < 1 and not protection.is_graded:
         lives = _divide(lives, replace(lives, threshold=0 * lives.threshold), 1 - protection.efficacy)
     return lives
 

@@ -1,4 +1,4 @@
-"""Parcels: the parts of a life that share a history of doses, and so one straight line of log titre."""
+"""Parcels: the parts of a life that share a history of doses, and so their antibodies."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from titra.arrays import Floats
 from titra.compartmental.twin.lives import Indices
+from titra.scenario.immunity import Antibodies, Immunity
 
-NO_TITRE = -1e4
+NO_TITRE = -200.0
 NO_ANSWERS = 1
 TITRE_CLASS_WIDTH = 0.03
 _FINEST_SHARE = 0.02
+_FIRST_SPAN_DAYS = 1461.0
+_LINE_ERROR = 0.002
 _HASH = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -23,7 +26,8 @@ class Parcels:
     Attributes:
         at_risk: The share of the life, by region, that is in this parcel and has its titre.
         infected: The share with the same doses that is exposed, infectious or recovered without waning.
-        level: The log titre that the line gives for day 0.
+        sources: The columns of `Antibodies`, as records.
+        line: A chord of the log titre: its value on day 0, its daily fall, its last day and its span.
         answers: The latest answers to routine offers, as bits below a leading 1.
         queues: One bit for each campaign whose dose is accepted but not yet given.
         recovered: Recovered with a titre that wanes, and not at risk until it reaches the midpoint.
@@ -33,12 +37,11 @@ class Parcels:
     at_risk: Floats
     infected: Floats
     life: Indices
-    level: Floats
-    loss_per_day: Floats
+    sources: NDArray[np.void]
+    line: Floats
     doses: Indices
     answers: Indices
     queues: NDArray[np.int64]
-    immunised: NDArray[np.bool_]
     recovered: NDArray[np.bool_]
     origin: Indices
 
@@ -47,18 +50,20 @@ class Parcels:
         self._room: dict[str, NDArray[Any]] = {}
 
     @classmethod
-    def naive(cls, life: Indices, at_risk: Floats) -> Self:
-        n = life.size
+    def naive(cls, life: Indices, at_risk: Floats, antibodies: Antibodies) -> Self:
+        n, columns = life.size, vars(antibodies)
+        sources = np.empty(n, [(name, each.dtype, each.shape[1:]) for name, each in columns.items()])
+        for name, values in columns.items():
+            sources[name] = values
         return cls(
             at_risk,
             np.zeros_like(at_risk),
             life,
-            level=np.full(n, NO_TITRE),
-            loss_per_day=np.zeros(n),
+            sources,
+            line=np.tile([0, 0, -np.inf, _FIRST_SPAN_DAYS], (n, 1)),
             doses=np.zeros(n, np.intp),
             answers=np.full(n, NO_ANSWERS, np.intp),
             queues=np.zeros(n, np.int64),
-            immunised=np.zeros(n, bool),
             recovered=np.zeros(n, bool),
             origin=np.full(n, -1, np.intp),
         )
@@ -73,19 +78,33 @@ class Parcels:
         regions = self.at_risk.shape[1]
         return np.asarray((self.at_risk + self.infected) @ np.full(regions, 1 / regions))
 
-    def log_titre(self, day: float | Floats) -> Floats:
-        return self.level - self.loss_per_day * day
+    @property
+    def antibodies(self) -> Antibodies:
+        return _unpacked(self.sources)
 
-    def set_titre(
-        self,
-        log_titre: float | Floats,
-        day: float | Floats,
-        loss: float | Floats,
-        *,
-        rows: NDArray[np.bool_] | bool = True,
-    ) -> None:
-        np.copyto(self.loss_per_day, loss, where=rows)
-        np.copyto(self.level, log_titre + loss * day, where=rows)
+    @antibodies.setter
+    def antibodies(self, changed: Antibodies) -> None:
+        for name, values in vars(changed).items():
+            self.sources[name] = values
+        self.line[:, 2:] = -np.inf, _FIRST_SPAN_DAYS
+
+    @property
+    def immunised(self) -> NDArray[np.bool_]:
+        return self.sources["immunised"]
+
+    def log_titre(self, immunity: Immunity, day: float) -> Floats:
+        """For a day no earlier than any asked for before. Curves cost too much to evaluate at every step."""
+        rows = np.flatnonzero(self.line[:, 2] < day)
+        if rows.size:
+            span = np.minimum(2 * self.line[rows, 3], 1e5)
+            titres = immunity.titres(_unpacked(self.sources[rows]), day + np.outer([0, 0.5, 1], span))
+            now, halfway, last = np.log(np.maximum(titres, np.exp(NO_TITRE)))
+            # Every log titre is convex, so a chord that is close halfway is close throughout.
+            close = np.abs((now + last) / 2 - halfway) < _LINE_ERROR
+            fall = close * (now - last) / span
+            next_span = np.where(close, span, np.maximum(span / 8, 1))
+            self.line[rows] = np.column_stack([now + fall * day, fall, day + close * span, next_span])
+        return self.line[:, 0] - self.line[:, 1] * day
 
     def pick(self, rows: Indices, *, spare: int = 0) -> Self:
         """A copy of these rows, with room for `spare` more."""
@@ -119,19 +138,23 @@ class Parcels:
         self.infected[rows] -= part.infected
         return part
 
-    def merged(self, day: float, width: float, phase: Floats) -> Self:
+    def merged(self, immunity: Immunity, day: float, width: float, phase: Floats) -> Self:
         """Drop empty parcels and join those that differ only by a log titre within `width`.
 
         `phase` shifts the classes of each life, so that no titre is favoured over many lives.
         """
         weight = self.weight
         rows = np.flatnonzero(weight > 0)
-        titre_class = np.floor(np.maximum(self.log_titre(day), -30) / width + phase[self.life]).astype(
-            np.int64
-        )
+        now = self.log_titre(immunity, day)
+        later = immunity.titres(self.antibodies, day + 3650)
+        classes = [
+            np.floor(np.maximum(log_titre, -8) / width + phase[self.life]).astype(np.int64)
+            for log_titre in (now, np.log(np.maximum(later, 1e-9)))
+        ]
         key = np.zeros(self.size, np.uint64)
-        flags = (self.origin << 32) + self.doses * 4 + self.immunised * 2 + self.recovered
-        for column in (titre_class, self.loss_per_day.view(np.int64), flags, self.answers, self.queues):
+        flags = (self.origin << 32) + self.doses * 8 + self.immunised * 2 + self.recovered
+        flags += 4 * (self.sources["dose_titre"] > 0)
+        for column in (*classes, flags, self.answers, self.queues):
             key = (key ^ (key >> np.uint64(29)) ^ column.astype(np.uint64)) * _HASH
         # The life leads the key, so parcels stay nearly sorted from one step to the next.
         key = self.life.astype(np.uint64) << np.uint64(40) | key >> np.uint64(24)
@@ -144,10 +167,11 @@ class Parcels:
         places = (into[:, None] * regions + np.arange(regions)).ravel()
         np.add.at(result.at_risk.reshape(-1), places, self.at_risk.take(others, axis=0).ravel())
         np.add.at(result.infected.reshape(-1), places, self.infected.take(others, axis=0).ravel())
-        total = weight[rows[leads]] + np.bincount(into, weight[others], result.size)
-        pull = weight[others] * (self.level[others] - result.level[into])
-        result.level += np.bincount(into, pull, result.size) / total
         return result
+
+
+def _unpacked(sources: NDArray[np.void]) -> Antibodies:
+    return Antibodies(*(sources[column.name] for column in fields(Antibodies)))
 
 
 def coarsened(chance: Floats, weight: Floats, salt: Floats) -> Floats:

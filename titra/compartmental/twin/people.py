@@ -1,5 +1,7 @@
 """The twin's population: who is alive, with which doses and titres, and how that changes unexposed."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,13 +25,22 @@ class People:
     def __init__(self, inputs: Inputs, policy: Policy | None, lives_per_year: int) -> None:
         scenario = inputs.scenario
         self.inputs, self.scenario, self.lives_per_year = inputs, scenario, lives_per_year
-        self.doses = Doses(inputs, policy)
+        self.doses, self.immunity = Doses(inputs, policy), scenario.immunity
         self.n_regions = len(inputs.regions)
         self.log_midpoint = float(np.log(scenario.protection.midpoint_titre))
         self.log_recovery = float(np.log(scenario.recovery_titre))
         self._cohorts = 0
         self.lives = self._new_lives(np.empty(0), np.empty((0, self.n_regions)))
-        self.parcels = Parcels.naive(np.empty(0, np.intp), np.empty((0, self.n_regions)))
+        self.parcels = self._newborn(np.empty(0, np.intp), np.empty((0, self.n_regions)), 0)
+
+    def _newborn(self, life: Indices, shares: Floats, titres: Floats | float) -> Parcels:
+        lives = self.lives
+        factors = np.exp(lives.log_response[life]), lives.waning_factor[life]
+        antibodies = self.immunity.newborn(lives.birth_day[life], 0, *factors)
+        return Parcels.naive(life, shares, replace(antibodies, maternal_titre=titres + np.zeros(life.size)))
+
+    def log_titre(self, day: float) -> Floats:
+        return self.parcels.log_titre(self.immunity, day)
 
     def populate(self) -> None:
         """The people of day 0. Infants come last, since their mothers' titres are needed."""
@@ -62,13 +73,10 @@ class People:
         life = np.arange(first, self.lives.size)
         maternal = self.scenario.maternal
         if mothers is None or maternal is None:
-            return Parcels.naive(life, np.ones((life.size, self.n_regions)))
+            return self._newborn(life, np.ones((life.size, self.n_regions)), 0)
         log_titres, shares = mothers
-        new = Parcels.naive(np.repeat(life, log_titres.size), np.tile(shares, (life.size, 1)))
-        titres = np.tile(log_titres, life.size)
-        born = self.lives.birth_day[new.life]
-        new.set_titre(titres, born, np.log(2) / maternal.half_life_days, rows=titres > NO_TITRE)
-        return new
+        titres = np.tile(np.where(log_titres > NO_TITRE, np.exp(log_titres), 0), life.size)
+        return self._newborn(np.repeat(life, log_titres.size), np.tile(shares, (life.size, 1)), titres)
 
     def _new_lives(self, birth_day: Floats, people: Floats) -> Lives:
         self._cohorts += birth_day.size
@@ -79,8 +87,9 @@ class People:
     def log_trace(self) -> float:
         """The log titre below which maternal antibodies have no effect."""
         protection, maternal = self.scenario.protection, self.scenario.maternal
+        lowest, highest = protection.band_titres
         blocking = (maternal and maternal.blocking_titre) or np.inf
-        return float(np.log(min(max(protection.none_titre, 1e-3 * protection.full_titre), blocking)))
+        return float(np.log(min(max(lowest, 1e-3 * highest), blocking)))
 
     def mothers(self, day: float, weights: Floats | None = None) -> tuple[Floats, Floats] | None:
         """Classes of newborn log titre, and their shares by region. `weights` counts mothers by life."""
@@ -89,7 +98,7 @@ class People:
             return None
         if weights is None:
             weights = self.lives.alive * self.inputs.fertility.at(np.maximum(self.lives.ages_years(day), 0)).T
-        passed = np.r_[parcels.log_titre(day), self.log_recovery] + np.log(maternal.transfer)
+        passed = np.r_[self.log_titre(day), self.log_recovery] + np.log(maternal.transfer)
         # The classes move from one call to the next, so that their errors cancel.
         height = (passed - self.log_trace) / _MOTHER_CLASS_WIDTH + 1 + self._cohorts * 0.618034 % 1
         classes = np.where(passed > self.log_trace, np.minimum(height, _MOTHER_CLASSES - 1), 0).astype(
@@ -121,7 +130,7 @@ class People:
         else:
             rates = inputs.fertility.at(np.maximum(lives.ages_years((start + end) / 2), 0)).T
             births = years * (rates * (lives.alive + survivors)).sum(axis=0) / 4
-        mothers = self.mothers((start + end) / 2) if births.any() else None
+        mothers = self.mothers(start) if births.any() else None
         lives.alive = survivors
         if births.any():
             new = self.admit(birth_day, np.tile(births / cohorts, (cohorts, 1)), mothers)
@@ -135,52 +144,46 @@ class People:
         self.doses.lapse(self.parcels, end - start)
         self.doses.offer(self.lives, self.parcels, start, end)
         counts = self.doses.review(self.lives, self.parcels, start, end)
-        self.parcels.recovered &= self.parcels.log_titre(end) > self.log_midpoint
+        if self.parcels.recovered.any():
+            held = self.parcels.antibodies
+            years = (end - held.infection_day) / DAYS_PER_YEAR
+            titres = self.immunity.infection_curve.titre_after(held.infection_titre, years)
+            self.parcels.recovered &= titres > self.scenario.protection.midpoint_titre
         return counts
 
     def start_waning(self, start: float, end: float, still_ill: Floats | None = None) -> None:
         """Give those who recovered in a step their waning line, if any. `still_ill` is a share by life."""
-        if rate := self.scenario.recovery.waning_per_year:
+        if self.scenario.recovery.waning_per_year:
             ill = np.zeros_like(self.lives.alive) if still_ill is None else still_ill
             new = self.release(1 - ill[self.parcels.life])
             new.recovered[:] = True
             day = start + (end - start) * self.lives.phase[new.life]
-            new.set_titre(self.log_recovery, day, rate / DAYS_PER_YEAR)
+            new.antibodies = self.immunity.after_recovery(new.antibodies, day)
             self.parcels.extend([new])
 
     def release(self, share: Floats) -> Parcels:
-        """Take a share of each parcel's infected out, as people once immunised who have no titre."""
+        """Take a share of each parcel's infected out, as people once immunised with no titre from it."""
         new = self.parcels.pick(np.arange(self.parcels.size))
         new.at_risk, new.infected = new.infected * share, np.zeros_like(share)
         self.parcels.infected -= new.at_risk
         new.immunised[:], new.recovered[:] = True, False
-        new.set_titre(NO_TITRE, 0, 0)
         return new
 
     def tidy(self, day: float, *, keep_origins: bool = False) -> None:
         """Forget what can no longer matter, and join the parcels that it kept apart."""
         parcels = self.parcels
-        faded = parcels.log_titre(day) < self.log_trace - 4 * parcels.immunised
-        # The infected have no use for a parcel's titre, and boosters leave many parcels with no one else.
-        vacated = parcels.at_risk @ np.ones(self.n_regions) == 0
-        parcels.set_titre(NO_TITRE, 0, 0, rows=faded | vacated)
-        parcels.immunised &= ~vacated
-        parcels.recovered &= ~vacated
         self.doses.forget_answers(self.lives, parcels, day)
         if not keep_origins:
             parcels.origin = np.zeros_like(parcels.origin)
         crowded = parcels.size / max(self.lives.size, 1) / 12
-        self.parcels = parcels.merged(day, TITRE_CLASS_WIDTH * min(max(crowded**2, 1), 8), self.lives.phase)
+        width = TITRE_CLASS_WIDTH * min(max(crowded**2, 1), 8)
+        self.parcels = parcels.merged(self.immunity, day, width, self.lives.phase)
 
     def susceptibility(self, day: float) -> tuple[Floats, NDArray[np.bool_]]:
         """For each parcel, the chance that an exposure infects, and whether it counts as protected."""
-        protection, log_titre = self.scenario.protection, self.parcels.log_titre(day)
+        protection, log_titre = self.scenario.protection, self.log_titre(day)
         protected = log_titre > self.log_midpoint + 1e-12
-        chance = np.where(protected, 1.0 - protection.efficacy, 1.0)
-        if protection.none_titre < protection.full_titre:
-            lowest = np.log(max(protection.none_titre, 1e-300))
-            graded = np.flatnonzero((log_titre > lowest) & (log_titre < np.log(protection.full_titre)))
-            chance[graded] = protection.susceptibility(np.exp(log_titre[graded]))
+        chance = protection.susceptibility(np.exp(log_titre), self.parcels.immunised)
         if protection.mode == "all-or-nothing":
             chance = 1.0 * (chance > self.lives.threshold[self.parcels.life])
         return chance, protected

@@ -114,8 +114,14 @@ class TwinResults(Results):
     """
 
     unrepresented: tuple[str, ...]
+    _serology: Callable[[], pd.DataFrame]
     _generations: Generations
     _endemic: Callable[[], "pd.Series[float]"]
+
+    @cached_property
+    def serology(self) -> pd.DataFrame:
+        """Internal: the rows of `census`, with `people` and those `positive` at the assay's cut-off."""
+        return self._serology()
 
     @cached_property
     def thresholds(self) -> Thresholds:

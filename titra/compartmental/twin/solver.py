@@ -62,6 +62,7 @@ def solve_twin(
         _every_day=every_day,
         notes=(*notes, *run.notes),
         unrepresented=tuple(dict.fromkeys(omission.name for omission in left_out)),
+        _serology=run.ledger.serology,
         _generations=run.generations,
         _endemic=partial(endemic_state, inputs, policy, run.transmission),
     )
@@ -93,7 +94,7 @@ def _step_days(inputs: Inputs, people: People) -> float:
     births = inputs.fertility.values.max() / 10 if crude is None else crude.max()
     turnover = max(births, inputs.deaths_per_year.values[:, 0].max())
     limits = [DAYS_PER_YEAR, 0.005 * DAYS_PER_YEAR / max(turnover, 1e-9), (vaccine.lasts_days or np.inf) / 25]
-    waning = max(vaccine.waning_per_year)
+    waning = max(curve.rate_per_year for curve in vaccine.curves)
     if recovery.waning_per_year:
         immune_years = (people.log_recovery - people.log_midpoint) / recovery.waning_per_year
         limits.append(immune_years * DAYS_PER_YEAR / 25)
@@ -128,7 +129,7 @@ class _Run:
         self.people.populate()
         cells = self._standing_cells(0)
         wanted = inputs.scenario.initial.first_cases
-        susceptible = cells.staying * ~cells.protected[:, None]
+        susceptible = cells.staying * cells.importable
         if wanted > susceptible.sum() * (1 + 1e-9):
             self.notes.append(
                 f"Only {susceptible.sum():,.0f} people are susceptible, so there are fewer first cases."
@@ -182,7 +183,8 @@ class _Run:
     def _infect(self, day: int, cases: int, regions: Floats | float, entry: Floats) -> Floats:
         """Draw cases evenly from the susceptible of some regions. Returns them by life and region."""
         parcels, lives, snapshot = self.people.parcels, self.people.lives, self._snapshot(day)
-        drawn = parcels.at_risk * (~snapshot.protected & ~parcels.recovered)[:, None] * regions
+        liable = snapshot.chance if self.inputs.scenario.protection.is_graded else ~snapshot.protected
+        drawn = parcels.at_risk * (liable * ~parcels.recovered)[:, None] * regions
         pool = tally(parcels.life, lives.size, drawn, parcels.life, lives.alive)
         share = min(cases / max(pool.sum(), 1e-300), 1)
         drawn *= share
@@ -214,7 +216,7 @@ class _Run:
         infected = epidemic.cells.apply(exposure)
         ill_days = self.transmission.course.days_in_stages(0).sum()
         ledger.enter_step(people, epidemic, infected, exposure.mean_day)
-        ledger.note_cases(infected, np.exp(-(end - start) / ill_days))
+        ledger.note_cases(infected[0], np.exp(-(end - start) / ill_days))
         ledger.births_by_region[start:end] = births / (end - start)
         ledger.spread("births", start, end, births.sum())
         if people.doses.policy is not None:

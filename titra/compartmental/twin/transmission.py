@@ -59,7 +59,10 @@ class Transmission:
         waned = disease.waned_infectiousness if disease else 1.0
         excludes = any(isinstance(action.effect, ExcludeUnvaccinated) for action in inputs.dated_actions)
         self.n_dosed = 2 if excludes else 1
-        self.n_immunised = 2 if waned != 1 or scenario.protection.natural_boost_chance else 1
+        apart = waned != 1 or scenario.protection.natural_boost_chance or scenario.protection.is_graded
+        self.n_immunised = 2 if apart else 1
+        self.imports_per_head = bool(scenario.importation and scenario.importation.follows_population)
+        self.first_size = inputs.size
         self.group_infectiousness = np.repeat([1.0, waned][: self.n_immunised], self.n_dosed)
         strata = self.group_infectiousness.size * self.age_from.size * self.n_regions
         self.course = derive_course(
