@@ -234,7 +234,7 @@ def _show_simulations(solved: SolvedPolicy, currency: str) -> None:
         say("\nThe loop: hazard per year; cases and boosters per 1,000 people a year")
         rows = [
             (
-                f"{row['round']}{' (kept)' * row['chosen']}",
+                f"{row['round']} (kept)" if row["chosen"] else str(row["round"]),
                 f"{row['assumed_per_year']:.3g}" if row["round"] else "no boosters",
                 f"{row['measured_per_year']:.3g} ± {row['standard_error']:.2g}",
                 f"{row['regret']:.1%}",

@@ -84,7 +84,8 @@ def structure_finding(comparison: Comparison) -> str:
         finding = "is negligible"
     sizes = f"{size['real']:,.0f} cases on real contacts, {size['mixed']:,.0f} when mixed"
     some_failed = any(len(comparison._arms[arm]) < len(comparison.mixed) for arm in ("mixed", "real"))
-    return f"Structure {finding}: {sizes}{', in the runs that took off' * some_failed}."
+    which = ", in the runs that took off" if some_failed else ""
+    return f"Structure {finding}: {sizes}{which}."
 
 
 def compare(

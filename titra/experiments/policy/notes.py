@@ -34,7 +34,7 @@ def loop_notes(loop: Loop, scenario: Scenario) -> list[str]:
     chosen, start, rounds = loop.chosen, loop.rounds[0], len(loop.rounds) - 1
     replicates = len(chosen.observed.loss)
     met = f"{chosen.measured:.3g} (standard error {chosen.error:.2g}, from {replicates} runs)"
-    after = f"{rounds} round{'s' * (rounds > 1)}"
+    after = f"{rounds} rounds" if rounds > 1 else f"{rounds} round"
     if start.measured == 0:
         return [
             f"Nobody was exposed in {replicates} runs, so the measured hazard is 0. Add [importation] or "
