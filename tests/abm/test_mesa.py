@@ -2,18 +2,21 @@
 
 import gc
 import pickle
+import sys
 import weakref
 from operator import attrgetter
 
 import mesa
 import networkx as nx
 import numpy as np
+import psutil
 import pytest
 from mesa.discrete_space import CellAgent, FixedAgent, OrthogonalMooreGrid
 from scipy import sparse
 
 import titra
 from tests.abm.scenarios import make, on_graph, outbreak, run, same
+from titra.abm import memory
 
 LIVELY = {"births_per_1000_per_year": 300, "deaths_per_1000_per_year": 300}
 
@@ -389,3 +392,12 @@ def test_dropped_models_are_freed_in_a_loop(monkeypatch):
     del model
     titra.Model(outbreak(30), rng=1)
     assert dropped() is None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It is about Linux's allocator.")
+def test_spare_room_takes_no_memory_however_often_it_is_made():
+    process = psutil.Process()
+    before = process.memory_info().rss
+    for _ in range(3):
+        spare = [memory.zeros((2**20,), "f8") for _ in range(20)]
+    assert process.memory_info().rss - before < sum(array.nbytes for array in spare) / 4

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from titra.abm import memory
 from titra.errors import InputError
 from titra.io.limits import MAX_PEOPLE, require_memory
 from titra.kernels import engine
@@ -56,7 +57,7 @@ def _hot_zeros(length: int, dtype: Any) -> NDArray[Any]:
     if length < 200_000:
         return np.zeros(length, dtype)
     n_bytes = length * np.dtype(dtype).itemsize
-    block = np.zeros(n_bytes + 2 * _HUGE_PAGE_BYTES, np.uint8)
+    block = memory.zeros((n_bytes + 2 * _HUGE_PAGE_BYTES,), np.uint8)
     offset = -block.ctypes.data % _HUGE_PAGE_BYTES
     return np.asarray(block[offset : offset + n_bytes].view(dtype))
 
@@ -75,7 +76,7 @@ class World(Engine):
         for table, (_, columns) in TABLES.items():
             length = rows if table in ("people", "cases", "doses") else 64
             for name, (dtype, dimensions) in columns.items():
-                self.assign({name: np.zeros((length, n_curves)[:dimensions], dtype)})
+                self.assign({name: memory.zeros((length, n_curves)[:dimensions], dtype)})
         records = _hot_zeros(rows, _RECORD)
         self.assign({name: records[name] for name in _RECORD.names or ()} | {"state": _hot_zeros(rows, "u1")})
         self.assign(
@@ -143,7 +144,7 @@ class World(Engine):
         """Lengthen an array with zeros, if it is shorter than this."""
         old = self[name]
         if len(old) < rows:
-            new = np.zeros((rows, *old.shape[1:]), old.dtype)
+            new = memory.zeros((rows, *old.shape[1:]), old.dtype)
             if old.any():
                 new[: len(old)] = old
             self.assign({name: new})
