@@ -20,6 +20,7 @@ FLOWS = (
 )
 DAILY_COLUMNS = ("day", "population", *STATES, *FLOWS)
 LAYERS = ("graph", "household", "school", "work", "community")
+GENERAL = "general"  # the group of everyone who is in no other
 ONE_REGION = "all"  # the region of a population, or a file, that has none
 
 
@@ -32,8 +33,9 @@ class Results:
             rest count what happened since the row before: `infections` (first cases excluded, `imports`
             included), `doses` (`boosters` included), `births`, `deaths`, titre `tests`, `detections` of
             cases, and `isolation_days` spent in isolation or quarantine.
-        yearly: `year` (from 0), `region`, `age_years` (completed years), `infections`, `doses`. Rows
-            of zeros may be absent.
+        yearly: `year` (from 0), `region`, `age_years` (completed years), `infections`, `doses`, and the
+            `breakthroughs` among the infections: those of people once immunised. Rows of zeros may be absent.
+            Where the scenario has groups, this table and the next two have a `group` too.
         census: `day`, `region`, `age_years` and the five states, at the start, on each anniversary of it
             and on the last day. People are grouped by their age in whole years at the start, so off an
             anniversary `age_years` is right to within half a year.

@@ -30,13 +30,14 @@ def check_world(world: World, day: int) -> None:
     require(n >= world.n_initial and 0 <= world.n_classes <= world.n_venues <= n, "the counts")
     limits = {
         "state": (0, State.DEAD),
-        "region": (0, world.n_regions - 1),
+        "stratum": (0, world.n_strata - 1),
         "tally_row": (0, len(world["tally"]) - 1),
         "birth_day": (-MAX_AGE_YEARS * DAYS_PER_YEAR, day),
         "latest_case": (0, world.n_cases),
         "first_tie": (0, world.n_ties),
         "venue": (0, world.n_venues),
         "mother": (0, n),
+        "community": (0, world["community_start"][-1]),
         "dose_curve": (0, world["waning_per_day"].size - 1),
         **dict.fromkeys(("earlier_titre", "infection_titre", "maternal_titre"), (0, np.inf)),
         **dict.fromkeys(
@@ -63,15 +64,20 @@ def check_world(world: World, day: int) -> None:
     require(starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= n, "the venues")
     if world.has_places:
         require((np.bincount(columns["next_at_home"], minlength=n) == 1).all(), "the households")
+    first, last = (world["community_start"][columns["stratum"] + end] for end in (0, 1))
+    require(
+        ((first == last) | ((first < columns["community"]) & (columns["community"] <= last))).all(),
+        "communities",
+    )
     _check_roster(world, columns)
     _check_ties(columns)
 
 
 def _check_roster(world: World, columns: dict[str, NDArray[Any]]) -> None:
-    for region, (start, count) in enumerate(zip(world["roster_start"], world["roster_count"], strict=False)):
+    for stratum, (start, count) in enumerate(zip(world["roster_start"], world["roster_count"], strict=False)):
         people = world["roster"][start : start + count]
         require(_within(people, 0, world.n_people - 1) and np.unique(people).size == count, "the roster")
-        require((columns["region"][people] == region).all(), "the roster")
+        require((columns["stratum"][people] == stratum).all(), "the roster")
         require((np.diff(columns["birth_day"][people]) >= 0).all(), "the roster")
 
 

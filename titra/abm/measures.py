@@ -39,7 +39,7 @@ class Measures:
     def __init__(self, world: World, inputs: Inputs) -> None:
         self.world, self.inputs = world, inputs
         self.progress = [Progress() for _ in inputs.scenario.interventions]
-        self.user_scale = np.ones((len(LAYERS), len(inputs.regions)))
+        self.user_scale = np.ones((len(LAYERS), inputs.strata.size))
         self.update_offers()
 
     @property
@@ -66,16 +66,16 @@ class Measures:
         return wake
 
     def update_offers(self) -> None:
-        self.world.assign(offer_settings(amend_offers(self.inputs, self.spells), self.world.n_regions))
+        self.world.assign(offer_settings(amend_offers(self.inputs, self.spells), self.world.n_strata))
 
     def update_restrictions(self) -> None:
         in_force = [
-            (action.effect, action.regions)
+            (action.effect, action.strata)
             for action in self.inputs.actions
             if isinstance(action.effect, effects.Restriction)
             and self.progress[action.index].in_force(self.world.day)
         ]
-        restrictions = combine_restrictions(in_force, self.world.n_regions)
+        restrictions = combine_restrictions(in_force, self.world.n_strata)
         kept = restrictions.kept * np.minimum(self.user_scale[:, :, None], self.user_scale[:, None, :])
         self.world.assign(
             {
@@ -90,7 +90,7 @@ class Measures:
         """Today's part of an action in force. Returns whether it has more to do tomorrow."""
         world, progress = self.world, self.progress[action.index]
         match effect := action.effect:
-            case effects.OfferDose() | effects.MoveDose():
+            case effects.OfferDose() | effects.MoveDose() | effects.SetCoverage():
                 if begins:
                     self.update_offers()
             case effects.VaccinateOnce():
@@ -128,13 +128,13 @@ class Measures:
         return math.inf, math.inf
 
     def _detected(self, action: Action, from_day: float, until_day: float) -> People:
-        """Cases of a measure's regions who were detected on the days [from, until)."""
+        """Cases of a measure's strata who were detected on the days [from, until)."""
         days = self.world["detection_day"][: self.world.n_detections]
         first, last = np.searchsorted(days, [from_day, until_day], side="right")
         return self._living_in(action, self.world["detection_person"][first:last])
 
     def _living_in(self, action: Action, people: People) -> People:
-        return people if action.regions.all() else people[action.regions[self.world["region"][people]]]
+        return people if action.strata.all() else people[action.strata[self.world["stratum"][people]]]
 
     def _selected(self, who: Selection, people: People) -> People:
         return people[who.includes(self.world.ages_years(people), self.world["doses"][people])]

@@ -303,15 +303,23 @@ class Model(mesa.Model):  # type: ignore[misc]
         rows = as_people(people, self._world)
         self._world.set_titres(rows, as_amounts(in_order_of(people, rows, titres), rows.size, "A titre"))
 
-    def scale_layer(self, layer: str, factor: float, *, regions: Sequence[str] | None = None) -> None:
+    def scale_layer(
+        self,
+        layer: str,
+        factor: float,
+        *,
+        regions: Sequence[str] | None = None,
+        groups: Sequence[str] | None = None,
+    ) -> None:
         """From now on keep this share, 0 to 1, of a layer's contacts, at either end. 1 restores it."""
         as_layers([layer], self.layers)
         if as_amounts(factor, 1, "factor")[0] > 1:
             raise InputError(
                 f"factor is {factor}, but contacts can only be thinned. Use a share from 0 to 1."
             )
-        places = self._simulation.inputs.region_indices(
-            [regions] if isinstance(regions, str) else regions, "regions"
+        places = self._simulation.inputs.strata.select(
+            [regions] if isinstance(regions, str) else regions,
+            [groups] if isinstance(groups, str) else groups,
         )
         self._simulation.measures.user_scale[LAYERS.index(layer), places] = factor
         self._simulation.measures.update_restrictions()

@@ -12,6 +12,7 @@ from titra.scenario.schema import Scenario
 
 Arrays = dict[str, NDArray[Any]]
 _RENAMED = {
+    "region": "stratum",
     "cell": "tally_row",
     "group": "venue",
     "group_start": "venue_start",

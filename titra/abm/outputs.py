@@ -31,10 +31,11 @@ class AgentResults(Results):
     Attributes:
         cases: The transmission tree: `person`, `infector` (-1 for first and imported cases), `day` (the
             moment of infection), `layer` ("initial" and "import" for those two), `age_years`, `region`,
-            `doses` before the infection, `waned` (once immunised), and the days on which the infectious
-            period begins and would end, `onset_day` and `recovery_day`.
+            `doses` before the infection, `waned` (once immunised), `group`, and the days on which the
+            infectious period begins and would end, `onset_day` and `recovery_day`.
+            A waned case is a breakthrough infection.
         doses: Every dose since day 0: `person`, `day`, `age_years`, `region`, `reason` (routine, booster,
-            campaign, ring or user), and whether it `worked`.
+            campaign, ring or user), whether it `worked`, and `group`.
         seed: The `rng` that repeats this run.
     """
 
@@ -45,8 +46,8 @@ class AgentResults(Results):
     def infections_by(self, *keys: str, age_edges_years: Sequence[float] = AGE_EDGES_YEARS) -> pd.DataFrame:
         """A tidy count of infections, first cases excluded.
 
-        The keys are any of "day", "year", "age" (which gives `age_from`), "region", "layer", "doses",
-        "vaccinated" and "waned".
+        The keys are any of "day", "year", "age" (which gives `age_from`), "region", "group", "layer",
+        "doses", "vaccinated" and "waned".
         """
         cases, last_day = self.cases[self.cases["layer"] != "initial"], self.daily["day"].iloc[-1]
         columns = {
@@ -54,7 +55,7 @@ class AgentResults(Results):
             "year": year_of(cases["day"], last_day),
             "age": age_band(cases["age_years"].to_numpy(), age_edges_years),
             "vaccinated": cases["doses"] > 0,
-            **{name: cases[name] for name in ("region", "layer", "doses", "waned")},
+            **{name: cases[name] for name in ("region", "group", "layer", "doses", "waned") if name in cases},
         }
         for key in keys or [""]:
             if key not in columns:
@@ -113,7 +114,11 @@ def collect_results(
         daily=daily,
         _every_day=every_day,
         yearly=_yearly(
-            inputs, world.day, infections=(cases, counted), doses=(doses, np.ones(len(doses), bool))
+            world,
+            inputs,
+            infections=(cases, counted),
+            doses=(doses, np.ones(len(doses), bool)),
+            breakthroughs=(cases, counted & cases["waned"].to_numpy()),
         ),
         census=_census(inputs, censuses),
         hazard=_hazard(inputs, censuses),
@@ -143,8 +148,17 @@ def _daily(world: World) -> pd.DataFrame:
 
 def _who(world: World, inputs: Inputs, people: NDArray[np.int32], days: Floats) -> dict[str, Any]:
     ages = ages_at(world["birth_day"], people, days, threads_for(people.size))
-    regions = world["region"][people] if world.n_regions > 1 else np.zeros(people.size, np.int8)
-    return {"age_years": ages, "region": named(regions, inputs.regions)}
+    return {"age_years": ages, **inputs.strata.labels(_strata_of(world, people), always_group=True)}
+
+
+def _strata_of(world: World, people: NDArray[np.int32]) -> NDArray[np.int16]:
+    return world["stratum"][people] if world.n_strata > 1 else np.zeros(people.size, np.int16)
+
+
+def _group_last(columns: dict[str, Any]) -> pd.DataFrame:
+    """Programs may count on the places of the other columns."""
+    group = columns.pop("group")
+    return pd.DataFrame(columns | {"group": group}, copy=False)
 
 
 def _cases(world: World, inputs: Inputs) -> pd.DataFrame:
@@ -159,7 +173,7 @@ def _cases(world: World, inputs: Inputs) -> pd.DataFrame:
         "waned": log["waned"].astype(bool),
         **{name: log[name].copy() for name in ("onset_day", "recovery_day")},
     }
-    return pd.DataFrame(columns, copy=False)
+    return _group_last(columns)
 
 
 def _doses(world: World, inputs: Inputs) -> pd.DataFrame:
@@ -171,30 +185,31 @@ def _doses(world: World, inputs: Inputs) -> pd.DataFrame:
         "reason": named(log["dose_reason"].astype(np.int8), _DOSE_REASONS),
         "worked": log["dose_worked"].astype(bool),
     }
-    return pd.DataFrame(columns, copy=False)
+    return _group_last(columns)
 
 
-def _yearly(inputs: Inputs, last_day: int, **logs: tuple[pd.DataFrame, NDArray[np.bool_]]) -> pd.DataFrame:
-    starts = year_starts(last_day).astype(np.float64)
+def _yearly(world: World, inputs: Inputs, **logs: tuple[pd.DataFrame, NDArray[np.bool_]]) -> pd.DataFrame:
+    starts = year_starts(world.day).astype(np.float64)
     n_ages = int(max(log["age_years"].to_numpy().max(initial=0) for log, _ in logs.values())) + 1
-    counts = np.zeros((len(logs), starts.size, len(inputs.regions), n_ages), np.int64)
+    counts = np.zeros((len(logs), starts.size, inputs.strata.size, n_ages), np.int64)
     for table, (log, counted) in zip(counts, logs.values(), strict=True):
-        days, ages, regions = log["day"].to_numpy(), log["age_years"].to_numpy(), log["region"].cat.codes
-        count_rows(days, ages, np.asarray(regions, np.int16), counted.view(np.uint8), starts, table)
-    years, region_codes, ages_years = np.nonzero(counts.any(axis=0))
+        if counted.any():
+            days, ages, people = (log[name].to_numpy() for name in ("day", "age_years", "person"))
+            count_rows(days, ages, _strata_of(world, people), counted.view(np.uint8), starts, table)
+    years, strata, ages_years = np.nonzero(counts.any(axis=0))
     return pd.DataFrame(
         {
             "year": years,
-            "region": named(region_codes, inputs.regions),
+            **inputs.strata.labels(strata),
             "age_years": ages_years,
-            **dict(zip(logs, counts[:, years, region_codes, ages_years], strict=True)),
+            **dict(zip(logs, counts[:, years, strata, ages_years], strict=True)),
         }
     )
 
 
-def _by_age(values: Floats, n_regions: int, years: int) -> Floats:
-    """Rows of the tally as (regions, ages, columns), `years` after the start. Later cohorts join age 0."""
-    cohorts = values.reshape(-1, n_regions, values.shape[1])
+def _by_age(values: Floats, n_strata: int, years: int) -> Floats:
+    """Rows of the tally as (strata, ages, columns), `years` after the start. Later cohorts join age 0."""
+    cohorts = values.reshape(-1, n_strata, values.shape[1])
     youngest = Tally.OLDEST_COHORT + years
     by_age = np.zeros((youngest + 1, *cohorts.shape[1:]))
     by_age[: len(cohorts)] = cohorts[: youngest + 1]
@@ -207,13 +222,13 @@ def _tidy(
 ) -> pd.DataFrame:
     rows = [np.empty((0, 3 + len(columns)))]
     for when, table in tables:
-        regions, ages = np.nonzero(table.any(axis=2))
-        rows.append(np.column_stack([np.full(ages.size, when), regions, ages, table[regions, ages]]))
-    times, regions, ages, *values = np.concatenate(rows).T
+        strata, ages = np.nonzero(table.any(axis=2))
+        rows.append(np.column_stack([np.full(ages.size, when), strata, ages, table[strata, ages]]))
+    times, strata, ages, *values = np.concatenate(rows).T
     return pd.DataFrame(
         {
             time: times.astype(np.int64),
-            "region": named(regions.astype(np.int64), inputs.regions),
+            **inputs.strata.labels(strata.astype(np.int64)),
             "age_years": ages.astype(np.int64),
             **dict(zip(columns, values, strict=True)),
         }
@@ -222,7 +237,7 @@ def _tidy(
 
 def _census(inputs: Inputs, censuses: list[tuple[int, Floats]]) -> pd.DataFrame:
     tables = [
-        (day, _by_age(tally[:, : State.DEAD], len(inputs.regions), round(day / DAYS_PER_YEAR)))
+        (day, _by_age(tally[:, : State.DEAD], inputs.strata.size, round(day / DAYS_PER_YEAR)))
         for day, tally in censuses
     ]
     return _tidy(inputs, "day", tables, STATES).astype(dict.fromkeys(STATES, np.int64))
@@ -237,8 +252,8 @@ def _hazard(inputs: Inputs, censuses: list[tuple[int, Floats]]) -> pd.DataFrame:
         during[during < 1e-9] = 0
         # Birthdays are spread over the year, so a cohort's time is shared between two ages.
         older = (day - censuses[year][0]) / DAYS_PER_YEAR / 2
-        table = _by_age(during * older, len(inputs.regions), year + 1)
-        table[:, :-1] += _by_age(during * (1 - older), len(inputs.regions), year)
+        table = _by_age(during * older, inputs.strata.size, year + 1)
+        table[:, :-1] += _by_age(during * (1 - older), inputs.strata.size, year)
         tables.append((year, table))
         before = so_far
     return _tidy(inputs, "year", tables, ("exposures", "person_years"))

@@ -11,28 +11,26 @@ from titra.scenario.inputs import Inputs
 
 
 def draw_people(world: World, inputs: Inputs) -> None:
-    """Regions and ages by stratified sampling, so that even a small population has the table's shape."""
+    """Strata and ages by stratified sampling, so that even a small population has the table's shape."""
     size, network = inputs.size, inputs.network
     edges, shares = inputs.pyramid
-    region, birth_day = world["region"][:size], world["birth_day"][:size]
+    stratum, birth_day = world["stratum"][:size], world["birth_day"][:size]
     # Node numbers often follow degree or position, which must not decide who is old.
     order = np.arange(size, dtype=np.int32) if network is None else world.shuffled()
-    if inputs.network_regions is None:
-        counts = np.diff(np.round(np.r_[0, np.cumsum(shares.sum(axis=1))] * size)).astype(np.int64)
-    else:
+    if inputs.network_regions is not None:
         order = order[np.argsort(inputs.network_regions[order], kind="stable")]
-        counts = np.bincount(inputs.network_regions, minlength=len(shares))
-    by_region = np.split(order, np.cumsum(counts)[:-1])
-    for index, people in enumerate(by_region):
+    counts = np.diff(np.round(np.r_[0, np.cumsum(shares.sum(axis=1))] * size)).astype(np.int64)
+    by_stratum = np.split(order, np.cumsum(counts)[:-1])
+    for index, people in enumerate(by_stratum):
         if index:
-            region[people] = index
+            stratum[people] = index
         if network is not None and network.ages_years is not None:
             birth_day[people] = -network.ages_years[people] * DAYS_PER_YEAR
             people[:] = people[np.argsort(birth_day[people], kind="stable")]
         elif people.size:
             older = np.r_[0, np.cumsum(shares[index, ::-1])]
             world.draw_births(people, -edges[::-1] * DAYS_PER_YEAR, older / older[-1] * people.size, index)
-    world.set_roster(by_region)
+    world.set_roster(by_stratum)
     world.populate(inputs.school_year(0)[0])
 
 

@@ -59,6 +59,21 @@ class Column(Generic[T]):
         person.model._columns[self.name][person.row] = stored
 
 
+class _overridable(property):
+    """A property of a later release, which gives way to a subclass's own attribute of that name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, person: Any, owner: type | None = None) -> Any:
+        if person is not None and self.name in vars(person):
+            return vars(person)[self.name]
+        return super().__get__(person, owner)
+
+    def __set__(self, person: Any, value: Any) -> None:
+        vars(person)[self.name] = value
+
+
 class Person(mesa.Agent):  # type: ignore[misc]
     """One person. Subclass it to add columns or a daily `step`.
 
@@ -105,7 +120,14 @@ class Person(mesa.Agent):  # type: ignore[misc]
     @property
     def region(self) -> str:
         """Name of the region."""
-        return self.model.regions[self._read("region")]  # type: ignore[no-any-return]
+        strata = self.model._simulation.inputs.strata
+        return str(strata.places.names[strata.region[self._read("stratum")]])
+
+    @_overridable
+    def group(self) -> str:
+        """Name of the group; "general" for everyone in no other."""
+        strata = self.model._simulation.inputs.strata
+        return str(strata.groups[strata.group[self._read("stratum")]])
 
     @property
     def doses(self) -> int:
@@ -177,6 +199,7 @@ def declared_columns(person_class: type[Person]) -> dict[str, Column[Any]]:
         name: value for name in names if isinstance(value := getattr(person_class, name, None), Column)
     }
     for name in columns:
-        if hasattr(Person, name) or name in ("model", "row", "unique_id", "household", "person"):
+        is_taken = hasattr(Person, name) and not isinstance(getattr(Person, name), _overridable)
+        if is_taken or name in ("model", "row", "unique_id", "household", "person"):
             raise InputError(f"Column '{name}' has the name of a built-in attribute. Choose another.")
     return columns

@@ -18,6 +18,7 @@ from titra.arrays import Floats
 from titra.errors import InputError
 from titra.results import LAYERS
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.case_survival import lived_share
 from titra.scenario.disease import Disease
 from titra.scenario.inputs import Inputs
 from titra.scenario.mixing import mixed_transmission_per_day
@@ -44,6 +45,10 @@ def transmission_per_day(world: World, inputs: Inputs) -> float:
     if "community" in inputs.layers:
         contacts = inputs.mixing.pools["community"].contacts_per_day(people)
         passing = np.einsum("ra,rasb->ab", people / np.maximum(by_band, 1e-300), contacts)
+    # What deaths take from a case's transmission is, for ties, taken from the rate.
+    lived = lived_share(disease, inputs.mixing.case_deaths_per_day)
+    lived_by_band = (people * lived).sum(axis=0) / np.maximum(by_band, 1e-300)
+    passing = passing * lived_by_band[:, None] / (mean_lived := float(by_band @ lived_by_band))
     layers: list[Offspring] = [lambda rate: (rate * disease.effective_days / r0 * passing,) * 2]
     if inputs.network is not None:
         layers.append(_along_edges(inputs.network, disease, np.tile(by_band, (by_band.size, 1)) / r0))
@@ -53,7 +58,7 @@ def transmission_per_day(world: World, inputs: Inputs) -> float:
             layers.append(_within_groups(world, inputs, disease, present))
 
     def excess(log_rate: float) -> float:
-        steps = [layer(math.exp(log_rate)) for layer in layers]
+        steps = [layer(math.exp(log_rate) * mean_lived) for layer in layers]
         blocks = [[step[came == goes] for goes, step in enumerate(steps)] for came in range(len(steps))]
         return float(np.abs(np.linalg.eigvals(np.block(blocks))).max()) - 1
 

@@ -34,7 +34,8 @@ def configure(world: World, inputs: Inputs, policy: Policy | None) -> None:
         _demography(inputs),
         _pools(inputs),
         _graph(inputs, world),
-        _groups(inputs),
+        _areas(inputs),
+        _venues(inputs),
         _reluctance(inputs, world),
         _policy(inputs, policy),
     ):
@@ -47,12 +48,12 @@ def ceiling_factor(scenario: Scenario) -> float:
     return max(rash, 1) * (1 + (scenario.season.amplitude if scenario.season else 0))
 
 
-def offer_settings(offers: LocalOffers, n_regions: int) -> Settings:
+def offer_settings(offers: LocalOffers, n_strata: int) -> Settings:
     offers = sorted(offers, key=lambda pair: pair[0].age_days)
     edges = np.unique(np.concatenate([[0.0], *(offer.birth_edges for offer, _ in offers)]))
-    coverage = np.zeros((len(offers), n_regions, edges.size + 1))
-    for row, (offer, regions) in zip(coverage, offers, strict=True):
-        row[regions] = offer.coverage_at(np.r_[-np.inf, edges])[regions]
+    coverage = np.zeros((len(offers), n_strata, edges.size + 1))
+    for row, (offer, strata) in zip(coverage, offers, strict=True):
+        row[strata] = offer.coverage_at(np.r_[-np.inf, edges])[strata]
 
     def column(name: str, dtype: str = "f8") -> NDArray[Any]:
         return np.array([getattr(offer, name) for offer, _ in offers], dtype)
@@ -67,7 +68,7 @@ def offer_settings(offers: LocalOffers, n_regions: int) -> Settings:
         "offer_past": column("past", "u1"),
         "offer_edges": edges,
         "offer_limit": ndtri(np.clip(coverage, 0, 1)),
-        "offer_hint": np.zeros((len(offers), n_regions), np.int64),
+        "offer_hint": np.zeros((len(offers), n_strata), np.int64),
     }
 
 
@@ -138,7 +139,7 @@ def _immunity(immunity: Immunity) -> Settings:
 def _demography(inputs: Inputs) -> Settings:
     crude, fertility, deaths = inputs.crude_births_per_year, inputs.fertility, inputs.deaths_per_year
     births = fertility if crude is None else ByAge(np.zeros(1), crude[:, None])
-    n_regions, n_bands = fertility.values.shape
+    n_strata, n_bands = fertility.values.shape
     # A partner is taken to have been at risk of death since 30.
     hazard = deaths.at(np.arange(MAX_AGE_YEARS) + 0.5).mean(axis=0) * (np.arange(MAX_AGE_YEARS) >= 30)
     return {
@@ -149,23 +150,23 @@ def _demography(inputs: Inputs) -> Settings:
         "women_give_birth": crude is None,
         "mother_age": fertility.age_from * DAYS_PER_YEAR,
         "mother_weight": fertility.values,
-        "mother_stamp": np.zeros(n_regions, np.int64),
-        "mother_end": np.zeros((n_regions, n_bands + 1), np.int64),
-        "mother_sum": np.zeros((n_regions, n_bands)),
+        "mother_stamp": np.zeros(n_strata, np.int64),
+        "mother_end": np.zeros((n_strata, n_bands + 1), np.int64),
+        "mother_sum": np.zeros((n_strata, n_bands)),
         "partner_survival": np.exp(-np.cumsum(hazard)),
     }
 
 
 def _pools(inputs: Inputs) -> Settings:
     mixing, contacts, lasting = inputs.mixing, inputs.scenario.contacts, inputs.lasting_layers
-    n_layers, n_bands, n_regions = len(LAYERS), mixing.age_from.size, len(inputs.regions)
+    n_layers, n_bands, n_strata = len(LAYERS), mixing.age_from.size, inputs.strata.size
     has_layer, is_pool = np.zeros((2, Layer.ADDED_TIES + 1), np.uint8)
-    by_age, between = np.zeros((n_layers, n_bands, n_bands)), np.zeros((n_layers, n_regions, n_regions))
-    own_region, contacts_per_day = np.zeros((2, n_layers))
+    by_age, between = np.zeros((n_layers, n_bands, n_bands)), np.zeros((n_layers, n_strata, n_strata))
+    own_stratum, contacts_per_day = np.zeros((n_layers, n_strata)), np.zeros(n_layers)
     for name, pool in mixing.pools.items():
         layer = LAYERS.index(name)
         has_layer[layer], is_pool[layer] = True, name not in lasting
-        by_age[layer], between[layer], own_region[layer] = pool.by_age, pool.between_regions, pool.own_region
+        by_age[layer], between[layer], own_stratum[layer] = pool.by_age, pool.between_strata, pool.own_stratum
         if name in ("household", "school", "work"):
             contacts_per_day[layer] = getattr(contacts, name).contacts_per_day
     crude = inputs.crude_births_per_year
@@ -177,12 +178,12 @@ def _pools(inputs: Inputs) -> Settings:
         "contacts_per_day": contacts_per_day,
         "band_age": mixing.age_from * DAYS_PER_YEAR,
         "pool_by_age": by_age,
-        "pool_between_regions": between,
-        "pool_own_region": own_region,
-        "band_end": np.zeros((n_regions, n_bands + 1), np.int64),
-        "pool_stamp": np.zeros((n_layers * n_bands, n_regions + 1), np.int64),
-        "band_sum": np.zeros((n_layers, n_bands, n_regions, n_bands)),
-        "region_sum": np.zeros((n_layers, n_bands, n_regions, n_regions)),
+        "pool_between_strata": between,
+        "pool_own_stratum": own_stratum,
+        "band_end": np.zeros((n_strata, n_bands + 1), np.int64),
+        "pool_stamp": np.zeros((n_layers * n_bands, n_strata + 1), np.int64),
+        "band_sum": np.zeros((n_layers, n_bands, n_strata, n_bands)),
+        "stratum_sum": np.zeros((n_layers, n_bands, n_strata, n_strata)),
     }
 
 
@@ -205,17 +206,30 @@ def _graph(inputs: Inputs, world: World) -> Settings:
     }
 
 
-def _groups(inputs: Inputs) -> Settings:
+def _areas(inputs: Inputs) -> Settings:
+    strata, people = inputs.strata, inputs.shares_by_age([0])[:, 0] * inputs.size
+    sizes = strata.community_sizes * (not inputs.scenario.contacts.mixed)
+    counts = np.maximum(np.round(people / np.maximum(sizes, 1)), 1).astype(np.int64) * (sizes > 0)
+    return {
+        "n_regions": len(inputs.regions),
+        "area_of": strata.area.astype(np.int64),
+        "area_start": np.searchsorted(strata.area, np.arange(strata.area[-1] + 2)).astype(np.int64),
+        "community_start": np.r_[0, np.cumsum(counts)],
+        "community_end": np.zeros(counts.sum() + 1, np.int64),
+        "has_places": bool(counts.any() or {"household", "school"} & set(inputs.lasting_layers)),
+    }
+
+
+def _venues(inputs: Inputs) -> Settings:
     contacts, lasting = inputs.scenario.contacts, inputs.lasting_layers
     home, work = contacts.household or Household(), contacts.work or Work()
     school: School | None = contacts.school
-    attendance, class_size = np.zeros(100), np.ones((len(inputs.regions), 100))
+    attendance, class_size = np.zeros(100), np.ones((inputs.strata.size, 100))
     for stage, sizes in zip(school.stages if school else (), inputs.class_sizes, strict=True):
         ages = slice(stage.age_from, stage.age_below)
         attendance[ages], class_size[:, ages] = stage.attendance, sizes[:, None]
     return {
         "has_homes": "household" in lasting,
-        "has_places": "household" in lasting or "school" in lasting,
         "leave_home_span_days": 2 * (home.leave_home_age_years - 18) * DAYS_PER_YEAR,
         "couple_share": home.couple_share,
         "attendance": attendance,
@@ -234,12 +248,12 @@ def _reluctance(inputs: Inputs, world: World) -> Settings:
     shares = np.array(uptake.variance_shares, np.float64)
     if inputs.scenario.contacts.mixed:
         shares = np.array([0, 0, shares[:3].sum(), shares[3]])
-    people = inputs.shares_by_age([0])[:, 0] * inputs.size
+    people = np.bincount(inputs.strata.area, inputs.shares_by_age([0])[:, 0] * inputs.size)
     counts = np.maximum(np.round(people / uptake.neighbourhood_size) * (shares[0] > 0), 1).astype(np.int64)
     effects = []
-    for region, n in enumerate(counts):
-        # One from each of n equal slices of the normal, so that a region's coverage stays near its input.
-        order, within = world.shared_draws(2 * n, Purpose.FOR_RELUCTANCE, region).reshape(2, n)
+    for area, n in enumerate(counts):
+        # One from each of n equal slices of the normal, so that an area's coverage stays near its input.
+        order, within = world.shared_draws(2 * n, Purpose.FOR_RELUCTANCE, area).reshape(2, n)
         effects.append(ndtri((np.argsort(order) + within) / n))
     return {
         "reluctance_weights": np.sqrt(shares),
@@ -258,13 +272,15 @@ def _policy(inputs: Inputs, policy: Policy | None) -> Settings:
             )
         return {"policy_age": np.empty(0)}
     require_policy(policy).check_regions(len(inputs.regions))
+    boundary = policy.boundary_titres
+    boundary = boundary[inputs.strata.region] if len(boundary) > 1 else boundary
     with np.errstate(divide="ignore"):
         return {
             "policy_age": policy.ages_years * DAYS_PER_YEAR,
             "policy_log_response": np.log(policy.response_titres),
             "policy_log_waning": np.log(policy.waning_per_year),
-            "policy_boundary": policy.boundary_titres,
-            "policy_ceiling": policy.boundary_titres.max(axis=(1, 2)),
+            "policy_boundary": boundary,
+            "policy_ceiling": boundary.max(axis=(1, 2)),
             "policy_tests": policy.information == "test",
             "assay_log_sd": policy.assay_log_sd,
             "policy_uptake": boosters.uptake if boosters else 1,

@@ -55,7 +55,7 @@ class Simulation:
         self.inputs, self.seed, self.policy = inputs, seed, policy
         spare_rows = int(min(1.2 * expected_births(inputs), 4 * inputs.size))
         self.world = World(
-            seed, inputs.size, len(inputs.regions), spare_rows, len(inputs.scenario.vaccine.curves)
+            seed, inputs.size, inputs.strata.size, spare_rows, len(inputs.scenario.vaccine.curves)
         )
         settings.configure(self.world, inputs, policy)
         self.measures = Measures(self.world, inputs)
@@ -111,9 +111,7 @@ class Simulation:
         world, days = self.world, np.arange(first_day, end_day)
         in_term = self.inputs.in_term(days).astype(np.uint8)
         world.assign({"imports_per_day": self.inputs.imports_per_day(days, people=1), "in_term": in_term})
-        world.extend(
-            "tally", (Tally.OLDEST_COHORT + math.ceil(end_day / DAYS_PER_YEAR) + 1) * world.n_regions
-        )
+        world.extend("tally", (Tally.OLDEST_COHORT + math.ceil(end_day / DAYS_PER_YEAR) + 1) * world.n_strata)
         if len(world["daily"]) <= end_day:
             world.extend("daily", max(self.inputs.scenario.days + 367, 2 * end_day))
 

@@ -134,9 +134,9 @@ def _fill_world(simulation: Simulation, header: dict[str, Any], arrays: Arrays) 
         simulation.prepare_year(world.year_start, world.year_end)
     world["tally"][:] = arrays["tally"]
     world["daily"][: day + 1] = arrays["daily"]
-    by_region = np.split(arrays["roster"], np.cumsum(arrays["roster_count"])[:-1])
-    require(len(by_region) == world.n_regions, "the roster")
-    world.set_roster(by_region)
+    by_stratum = np.split(arrays["roster"], np.cumsum(arrays["roster_count"])[:-1])
+    require(len(by_stratum) == world.n_strata, "the roster")
+    world.set_roster(by_stratum)
     check_world(world, day)
     check_events(world, day, arrays["events"])
     world.resume(day, np.ascontiguousarray(arrays["events"]))

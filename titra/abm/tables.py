@@ -23,16 +23,18 @@ _GRAPH_BYTES_PER_ITEM = 450
 
 def people_table(simulation: Simulation, people: People) -> pd.DataFrame:
     world = simulation.world
+    places = simulation.inputs.strata.labels(world["stratum"][people], always_group=True)
     columns = {
         "state": named(world["state"][people].astype(np.int8), STATES),
         "titre": world.titres(people),
         "age_years": world.ages_years(people),
-        "region": named(world["region"][people], simulation.inputs.regions),
+        "region": places["region"],
         "doses": world["doses"][people].astype(np.int64),
         "isolated": world["confined_until"][people] > 0,
     }
     if world.has_homes:
         columns["household"] = world["household"][people].astype(np.int64)
+    columns["group"] = places["group"]
     return pd.DataFrame(columns, index=pd.Index(people.astype(np.int64), name="person"), copy=False)
 
 

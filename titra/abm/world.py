@@ -65,12 +65,12 @@ def _hot_zeros(length: int, dtype: Any) -> NDArray[Any]:
 class World(Engine):
     """The kernels' state. `world[name]` is the NumPy array that they know by that name."""
 
-    def __init__(self, seed: int, size: int, n_regions: int, spare_rows: int, n_curves: int = 1) -> None:
+    def __init__(self, seed: int, size: int, n_strata: int, spare_rows: int, n_curves: int = 1) -> None:
         """A column of two dimensions has an entry for each of the vaccine's curves."""
         self.arrays: dict[str, NDArray[Any]] = {}
         self.seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
         self.n_initial = self.n_people = size
-        self.n_regions, self.n_threads = n_regions, threads_for(size)
+        self.n_strata, self.n_threads = n_strata, threads_for(size)
         # Zeroed memory costs nothing until it is written, so room is cheap and copying is rare.
         rows = size + spare_rows + 16
         for table, (_, columns) in TABLES.items():
@@ -83,12 +83,12 @@ class World(Engine):
             {
                 "counts": np.zeros(len(State), np.int64),
                 "flows": np.zeros(len(FLOWS)),
-                "tally": np.zeros(((Tally.OLDEST_COHORT + 1) * n_regions, Tally.RISK_DAYS + 1)),
+                "tally": np.zeros(((Tally.OLDEST_COHORT + 1) * n_strata, Tally.RISK_DAYS + 1)),
                 "daily": np.zeros((1, len(STATES) + len(FLOWS))),
-                "living": np.zeros(n_regions, np.int64),
-                "roster_at_dawn": np.zeros(n_regions, np.int64),
-                "living_at_dawn": np.zeros(n_regions, np.int64),
-                "isolation_adherence": np.zeros(n_regions),
+                "living": np.zeros(n_strata, np.int64),
+                "roster_at_dawn": np.zeros(n_strata, np.int64),
+                "living_at_dawn": np.zeros(n_strata, np.int64),
+                "isolation_adherence": np.zeros(n_strata),
             }
         )
 
@@ -149,10 +149,14 @@ class World(Engine):
                 new[: len(old)] = old
             self.assign({name: new})
 
-    def set_roster(self, by_region: list[People]) -> None:
-        counts = np.array([people.size for people in by_region], np.int64)
+    def set_roster(self, by_stratum: list[People]) -> None:
+        counts = np.array([people.size for people in by_stratum], np.int64)
         starts = np.r_[0, np.cumsum(counts + counts // 4 + 16)]
         roster = _hot_zeros(starts[-1], np.int32)
-        for start, people in zip(starts, by_region, strict=False):
+        for start, people in zip(starts, by_stratum, strict=False):
             roster[start : start + people.size] = people
         self.assign({"roster": roster, "roster_start": starts, "roster_count": counts})
+        # The lists of communities are laid out like the roster, so they are made again.
+        self.assign(
+            {"community_members": np.zeros(roster.size, np.int32), "community_stamp": np.zeros_like(counts)}
+        )

@@ -150,7 +150,7 @@ class _Outbreak(Product[tuple[str | None, int, float, bool]]):
         if not cases["case_person"].size:
             return None, 0, 0.0, True
         end_day = min(float(cases["case_recovery_day"].max()), last_day)
-        region = setup.inputs.regions[world["region"][cases["case_person"][0]]]
+        region = setup.inputs.regions[setup.inputs.strata.region[world["stratum"][cases["case_person"][0]]]]
         return region, cases["case_person"].size, end_day - self.day, not infected
 
 

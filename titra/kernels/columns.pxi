@@ -7,12 +7,12 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
 
 cdef class PersonColumns:
     cdef public uint8_t[::1] state, flags
-    cdef public int16_t[::1] region
+    cdef public int16_t[::1] stratum
     cdef public double[::1] birth_day
     cdef public uint64_t[::1] newborn_key
 
     # Infection. The first two are interleaved with `edge_start`, since an infection reads all three.
-    cdef public int32_t[:] tally_row  # that of their birth cohort and region
+    cdef public int32_t[:] tally_row  # that of their birth cohort and stratum
     cdef public int32_t[:] latest_case  # from 1
     cdef public double[::1] confined_until
 
@@ -28,9 +28,10 @@ cdef class PersonColumns:
     cdef public double[::1] maternal_titre
     cdef public double[::1] lapse_day
 
-    # Households. `mother` counts from 1, and `place` is a point from 0 to 1 within the region.
+    # Households. `mother` counts from 1, and `place` is a point from 0 to 1 within the area.
     cdef public int32_t[::1] next_at_home, household, mother
     cdef public float[::1] place
+    cdef public int32_t[::1] community  # from 1
 
     # Classes and workplaces, from 1. There are never more of them than people, so their lists fit here too.
     cdef public int32_t[::1] venue, venue_start, venue_members

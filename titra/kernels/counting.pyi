@@ -7,7 +7,7 @@ def ages_at(birth_day: _Floats, people: NDArray[np.int32], days: _Floats, n_thre
 def count_rows(
     days: _Floats,
     ages_years: _Floats,
-    regions: NDArray[np.int16],
+    strata: NDArray[np.int16],
     counted: NDArray[np.uint8],
     year_starts: _Floats,
     counts: NDArray[np.int64],

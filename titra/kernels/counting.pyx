@@ -19,13 +19,13 @@ def ages_at(const double[::1] birth_day, const int32_t[::1] people, const double
 
 
 def count_rows(
-    const double[::1] days, const double[::1] ages_years, const int16_t[::1] regions,
+    const double[::1] days, const double[::1] ages_years, const int16_t[::1] strata,
     const uint8_t[::1] counted, const double[::1] year_starts, int64_t[:, :, ::1] counts,
 ):
-    """Add a log's counted rows, which are in order of time, to `counts` by year, region and year of age."""
+    """Add a log's counted rows, which are in order of time, to `counts` by year, stratum and year of age."""
     cdef int64_t i, year = 0, oldest = counts.shape[2] - 1
     with nogil:
         for i in range(days.shape[0]):
             while year + 1 < year_starts.shape[0] and year_starts[year + 1] <= days[i]:
                 year += 1
-            counts[year, regions[i], min(max(<int64_t> ages_years[i], 0), oldest)] += counted[i]
+            counts[year, strata[i], min(max(<int64_t> ages_years[i], 0), oldest)] += counted[i]

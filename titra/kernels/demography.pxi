@@ -30,7 +30,7 @@ cdef inline double death_age(World w, int32_t p, double t) noexcept nogil:
     if not w.death_age.shape[0]:
         return INFINITY
     return first_event_age(
-        &w.death_age[0], &w.deaths_per_day[w.region[p], 0], w.death_age.shape[0],
+        &w.death_age[0], &w.deaths_per_day[w.stratum[p], 0], w.death_age.shape[0],
         t - w.birth_day[p], w.year_end - w.birth_day[p], uniform(stream(w, p, FOR_DEATH), w.year),
     )
 
@@ -39,7 +39,7 @@ cdef inline double next_birth_age(World w, int32_t p, double age, int64_t number
     if not w.birth_age.shape[0] or (w.women_give_birth and not is_female(w, p)):
         return INFINITY
     return first_event_age(
-        &w.birth_age[0], &w.births_per_day[w.region[p], 0], w.birth_age.shape[0],
+        &w.birth_age[0], &w.births_per_day[w.stratum[p], 0], w.birth_age.shape[0],
         age, w.year_end - w.birth_day[p], uniform(subkey(stream(w, p, FOR_BIRTH), w.year), number),
     )
 
@@ -94,29 +94,30 @@ cdef int plan_year(World w) except -1 nogil:
 
 
 cdef int give_birth(World w, int32_t parent, int64_t number, double t) except -1 nogil:
-    """With a crude rate the parent can be anyone, and only lends the child a key and a region."""
-    cdef int64_t region = w.region[parent]
+    """With a crude rate the parent can be anyone, and only lends the child a key and a stratum."""
+    cdef int64_t stratum = w.stratum[parent]
     cdef int32_t p = w.n_people, mother = parent
     if p + 1 >= w.state.shape[0]:
         grow(w, "people")
-    if w.roster_start[region] + w.roster_count[region] == w.roster_start[region + 1]:
+    if w.roster_start[stratum] + w.roster_count[stratum] == w.roster_start[stratum + 1]:
         grow(w, "roster")
     w.newborn_key[p] = subkey(subkey(subkey(stream(w, parent, FOR_BIRTH), w.year), number), 0)
     w.birth_day[p] = t
-    w.region[p] = region
+    w.stratum[p] = stratum
     w.n_people += 1
     reserve_bits(w, w.n_people)
     add_person(w, p, t)
     count(w, BIRTHS, 1)
     if not w.women_give_birth and (w.has_homes or w.maternal_transfer):
-        mother = pick_mother(w, region, t, stream(w, p, FOR_MOTHER))
-    w.roster[w.roster_start[region] + w.roster_count[region]] = p
-    w.roster_count[region] += 1
+        mother = pick_mother(w, stratum, t, stream(w, p, FOR_MOTHER))
+    w.roster[w.roster_start[stratum] + w.roster_count[stratum]] = p
+    w.roster_count[stratum] += 1
     if w.has_places:
         live_alone(w, p)
     if w.has_homes:
         w.mother[p] = mother + 1
         move_in(w, p, mother if mother >= 0 else parent)
+    join_community(w, p)
     if w.has_graph:
         tie_newborn(w, p)
     if w.maternal_transfer and mother >= 0:
@@ -132,7 +133,7 @@ cdef int die(World w, int32_t p, double t) except -1 nogil:
     if w.n_confined and w.confined_until[p]:
         release(w, p, t)
     set_state(w, p, DEAD, t)
-    w.living[w.region[p]] -= 1
+    w.living[w.stratum[p]] -= 1
     count(w, DEATHS, 1)
     if w.has_homes:
         foster(w, move_out(w, p), t)

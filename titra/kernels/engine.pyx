@@ -21,6 +21,7 @@ include "offers.pxi"
 include "reviews.pxi"
 include "households.pxi"
 include "venues.pxi"
+include "communities.pxi"
 include "ties.pxi"
 include "demography.pxi"
 include "transmission.pxi"
@@ -78,11 +79,11 @@ cdef void record_day(World w) noexcept nogil:
 
 cdef int run_day(World w) except -1 nogil:
     cdef Event event
-    cdef int64_t region, number
+    cdef int64_t stratum, number
     # Pools see the people as they are now, so that no rate depends on when it is first needed.
-    for region in range(w.n_regions):
-        w.roster_at_dawn[region] = w.roster_count[region]
-        w.living_at_dawn[region] = w.living[region]
+    for stratum in range(w.n_strata):
+        w.roster_at_dawn[stratum] = w.roster_count[stratum]
+        w.living_at_dawn[stratum] = w.living[stratum]
     count(w, ISOLATION_DAYS, w.n_confined)
     make_todays_offers(w)
     plan_imports(w)
@@ -126,10 +127,10 @@ cdef class Engine(World):
         return order.base
 
     def draw_births(
-        self, const int32_t[::1] people, const double[::1] day, const double[::1] born_by, int64_t region
+        self, const int32_t[::1] people, const double[::1] day, const double[::1] born_by, int64_t stratum
     ):
-        """Give a region's people, oldest first, days of birth such that `born_by[i]` precede `day[i]`."""
-        cdef uint64_t key = shared_key(self, FOR_AGE, region)
+        """Give a stratum's people, oldest first, days of birth such that `born_by[i]` precede `day[i]`."""
+        cdef uint64_t key = shared_key(self, FOR_AGE, stratum)
         with nogil:
             spread_births(self, people, day, born_by, key)
 
@@ -145,7 +146,7 @@ cdef class Engine(World):
         return chosen
 
     def populate(self, double school_year_start):
-        """Count the people, whose days of birth, regions and roster are set, and give them their ties."""
+        """Count the people, whose days of birth, strata and roster are set, and give them their ties."""
         cdef int32_t p
         with nogil:
             reserve_bits(self, self.n_people)
@@ -153,6 +154,7 @@ cdef class Engine(World):
                 add_person(self, p, 0)
             if self.has_places:
                 form_households(self)
+                form_communities(self)
             form_venues(self, school_year_start)
 
     def replay(self, const uint8_t[::1] recovered, const uint8_t[::1] missed):
@@ -175,6 +177,7 @@ cdef class Engine(World):
                     drop_dead(self)
                 if self.has_homes:
                     renew_households(self, self.year_start)
+                    form_communities(self)
                 form_venues(self, self.year_start)
             plan_year(self)
 

@@ -61,7 +61,7 @@ cdef void foster(World w, int32_t p, double t) noexcept nogil:
     if p < 0 or has_adult(w, p, t):
         return
     cdef uint64_t key = subkey(stream(w, p, FOR_HOME), FOSTER_HOME)
-    cdef int32_t host = pick_mother(w, w.region[p], w.birth_day[p], key), rest
+    cdef int32_t host = pick_mother(w, w.stratum[p], w.birth_day[p], key), rest
     if host >= 0 and has_adult(w, host, t):
         while p >= 0:
             rest = move_out(w, p)
@@ -98,13 +98,12 @@ cdef inline double days_past_leaving_age(World w, int32_t p, double t) noexcept 
     return t - w.birth_day[p] - ADULT_DAYS - wait
 
 
-cdef void leave_home(World w, int64_t region, double t) noexcept nogil:
-    """Those past their age of leaving set up households, most of them in couples."""
-    cdef int64_t adults = born_before(w, region, t - ADULT_DAYS, 0), n = 0, i, head = 0, tail = 0, age_years
+cdef int64_t find_leavers(World w, int64_t stratum, Scratch s, int64_t n, double t) noexcept nogil:
+    """Of those past their age of leaving, house the single and list the rest after the n listed so far."""
+    cdef int64_t i, age_years
     cdef int32_t p
-    cdef Scratch s = scratch_from(w, w.roster_start[region] + region)
-    for i in range(adults):
-        p = listed(w, region, i)
+    for i in range(born_before(w, stratum, t - ADULT_DAYS, 0)):
+        p = listed(w, stratum, i)
         if w.flags[p] & LEFT_HOME or days_past_leaving_age(w, p, t) < 0:
             continue
         # On day 0 the old have had time to be widowed.
@@ -115,6 +114,16 @@ cdef void leave_home(World w, int64_t region, double t) noexcept nogil:
             n += 1
         else:
             set_up_home(w, p, -1, t)
+    return n
+
+
+cdef void leave_home(World w, int64_t area, double t) noexcept nogil:
+    """Those past their age of leaving set up households, most of them in couples."""
+    cdef int64_t stratum, n = 0, i, head = 0, tail = 0
+    cdef int32_t p
+    cdef Scratch s = scratch_from(w, w.roster_start[w.area_start[area]] + w.area_start[area])
+    for stratum in range(w.area_start[area], w.area_start[area + 1]):
+        n = find_leavers(w, stratum, s, n, t)
     rank_picked(s, n)
     # `picked` now queues those still looking, who are all of one sex.
     for i in range(n):
@@ -128,7 +137,7 @@ cdef void leave_home(World w, int64_t region, double t) noexcept nogil:
         else:
             s.picked[tail] = p
             tail += 1
-    # Whoever found no one stays and tries again, or small regions would fill with single people.
+    # Whoever found no one stays and tries again, or small areas would fill with single people.
     for i in range(n):
         p = s.ranked[i]
         if not w.flags[p] & LEFT_HOME and days_past_leaving_age(w, p, t) > 5 * YEAR:
@@ -136,33 +145,34 @@ cdef void leave_home(World w, int64_t region, double t) noexcept nogil:
 
 
 cdef int renew_households(World w, double t) except -1 nogil:
-    """Nobody moves between regions, so each can have a thread."""
-    cdef int64_t region
-    reserve_scratch(w, w.roster_start[w.n_regions] + w.n_regions)
-    for region in prange(w.n_regions, num_threads=w.n_threads, schedule="dynamic"):
-        leave_home(w, region, t)
+    """Nobody moves between areas, so each can have a thread."""
+    cdef int64_t area
+    reserve_scratch(w, w.roster_start[w.n_strata] + w.n_strata)
+    for area in prange(w.area_start.shape[0] - 1, num_threads=w.n_threads, schedule="dynamic"):
+        leave_home(w, area, t)
     return 0
 
 
-cdef void house_children(World w, int64_t region) noexcept nogil:
+cdef void house_children(World w, int64_t stratum) noexcept nogil:
     cdef int64_t i
     cdef int32_t p, mother
-    for i in range(w.roster_count[region]):
-        p = listed(w, region, i)
+    for i in range(w.roster_count[stratum]):
+        p = listed(w, stratum, i)
         if not w.flags[p] & LEFT_HOME:
-            mother = pick_mother(w, region, w.birth_day[p], stream(w, p, FOR_MOTHER))
+            mother = pick_mother(w, stratum, w.birth_day[p], stream(w, p, FOR_MOTHER))
             if mother >= 0:
                 w.mother[p] = mother + 1
                 move_in(w, p, mother)
 
 
 cdef int form_households(World w) except -1 nogil:
-    cdef int64_t region
+    cdef int64_t area, stratum
     cdef int32_t p
     for p in prange(w.n_people, num_threads=w.n_threads):
         live_alone(w, p)
     if w.has_homes:
         renew_households(w, 0)
-        for region in prange(w.n_regions, num_threads=w.n_threads, schedule="dynamic"):
-            house_children(w, region)
+        for area in prange(w.area_start.shape[0] - 1, num_threads=w.n_threads, schedule="dynamic"):
+            for stratum in range(w.area_start[area], w.area_start[area + 1]):
+                house_children(w, stratum)
     return 0

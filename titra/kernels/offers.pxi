@@ -7,11 +7,11 @@ from titra.kernels.draws cimport normal, uniform
 
 cdef double reluctance(World w, int64_t p, int64_t dose) noexcept nogil:
     """A standard normal, with parts shared by a neighbourhood, a household and one person's offers."""
-    cdef int64_t first = w.neighbourhood_start[w.region[p]]
+    cdef int64_t area = w.area_of[w.stratum[p]], first = w.neighbourhood_start[area]
     cdef uint64_t key = stream(w, p, FOR_RELUCTANCE)
     cdef double total = 0
     if w.reluctance_weights[0]:
-        first += pick(w.place[p], w.neighbourhood_start[w.region[p] + 1] - first)
+        first += pick(w.place[p], w.neighbourhood_start[area + 1] - first)
         total += w.reluctance_weights[0] * w.neighbourhood_reluctance[first]
     if w.reluctance_weights[1]:
         total += w.reluctance_weights[1] * normal(stream(w, w.household[p], FOR_RELUCTANCE), 0)
@@ -27,7 +27,7 @@ cdef bint accepts(World w, int64_t p, int64_t offer) noexcept nogil:
     if not w.offer_born_from[offer] <= born < w.offer_born_below[offer]:
         return False
     cdef int64_t step = count_below(&w.offer_edges[0], w.offer_edges.shape[0], born)
-    return reluctance(w, p, w.offer_dose[offer]) < w.offer_limit[offer, w.region[p], step]
+    return reluctance(w, p, w.offer_dose[offer]) < w.offer_limit[offer, w.stratum[p], step]
 
 
 cdef inline double due_day(World w, int64_t p, int64_t offer) noexcept nogil:
@@ -44,18 +44,18 @@ cdef inline int make_offer(World w, int64_t p, int64_t offer) except -1 nogil:
 
 
 cdef int make_todays_offers(World w) except -1 nogil:
-    cdef int64_t offer, region, i, first
+    cdef int64_t offer, stratum, i, first
     cdef double born_from, born_below
     for offer in range(w.offer_age.shape[0]):
         born_from = w.queue.day - w.offer_age[offer]
         born_below = (w.queue.day + 1) - w.offer_age[offer]
         if born_below <= w.offer_born_from[offer] or born_from >= w.offer_born_below[offer]:
             continue
-        for region in range(w.n_regions):
-            first = born_before(w, region, born_from, w.offer_hint[offer, region])
-            w.offer_hint[offer, region] = born_before(w, region, born_below, first)
-            for i in range(first, w.offer_hint[offer, region]):
-                make_offer(w, listed(w, region, i), offer)
+        for stratum in range(w.n_strata):
+            first = born_before(w, stratum, born_from, w.offer_hint[offer, stratum])
+            w.offer_hint[offer, stratum] = born_before(w, stratum, born_below, first)
+            for i in range(first, w.offer_hint[offer, stratum]):
+                make_offer(w, listed(w, stratum, i), offer)
     return 0
 
 

@@ -24,11 +24,11 @@ cdef inline void locate_person(World w, int64_t p, Between* axes) noexcept nogil
     axes[1] = locate(&w.policy_log_waning[0], w.policy_log_waning.shape[0], YEAR * waning_rate(w, p, last))
 
 
-cdef inline int64_t policy_region(World w, int64_t p) noexcept nogil:
-    return w.region[p] if w.policy_boundary.shape[0] > 1 else 0
+cdef inline int64_t policy_stratum(World w, int64_t p) noexcept nogil:
+    return w.stratum[p] if w.policy_boundary.shape[0] > 1 else 0
 
 
-cdef double boundary(World w, int64_t region, const Between* axes, int64_t review) noexcept nogil:
+cdef double boundary(World w, int64_t stratum, const Between* axes, int64_t review) noexcept nogil:
     """The rule of `Policy.boundary`."""
     cdef double total = 0, boosting = 0, weight, corner
     cdef int i, j
@@ -37,7 +37,7 @@ cdef double boundary(World w, int64_t region, const Between* axes, int64_t revie
             weight = axes[0].weight_above if i else 1 - axes[0].weight_above
             weight *= axes[1].weight_above if j else 1 - axes[1].weight_above
             if weight > 0:
-                corner = w.policy_boundary[region, axes[0].below + i, axes[1].below + j, review]
+                corner = w.policy_boundary[stratum, axes[0].below + i, axes[1].below + j, review]
                 total += weight * corner
                 boosting += weight * (corner > 0)
     return total / boosting if boosting >= 0.5 else 0
@@ -56,7 +56,7 @@ cdef int64_t next_review(World w, int64_t p, double t, double until) noexcept no
     """The first review from `t` to `until` that would bring a test or a booster, or -1."""
     if not follows_policy(w, p):
         return -1
-    cdef int64_t n = w.policy_age.shape[0], region = policy_region(w, p), review
+    cdef int64_t n = w.policy_age.shape[0], stratum = policy_stratum(w, p), review
     # The margin keeps a review that coincides with the last routine dose.
     cdef int64_t first = max(count_below(&w.policy_age[0], n, t - w.birth_day[p] - 1e-6), w.reviews_done[p])
     cdef Between axes[2]
@@ -66,14 +66,14 @@ cdef int64_t next_review(World w, int64_t p, double t, double until) noexcept no
         due = w.birth_day[p] + w.policy_age[review]
         if due > until:
             break
-        if w.policy_ceiling[region, review] == 0:
+        if w.policy_ceiling[stratum, review] == 0:
             continue
         known = 0 if w.policy_tests else titre_at(w, p, max(due, t))
-        if known < w.policy_ceiling[region, review]:
+        if known < w.policy_ceiling[stratum, review]:
             if not located:
                 locate_person(w, p, axes)
                 located = True
-            if known < boundary(w, region, axes, review):
+            if known < boundary(w, stratum, axes, review):
                 return review
     return -1
 
@@ -91,7 +91,7 @@ cdef int on_review(World w, int64_t p, int64_t review, double t) except -1 nogil
         return 0
     cdef Between axes[2]
     locate_person(w, p, axes)
-    cdef double limit = boundary(w, policy_region(w, p), axes, review), known = titre_at(w, p, t)
+    cdef double limit = boundary(w, policy_stratum(w, p), axes, review), known = titre_at(w, p, t)
     if w.policy_tests and limit > 0:
         count(w, TESTS, 1)
         known *= exp(w.assay_log_sd * normal(stream(w, p, FOR_ASSAY), review))

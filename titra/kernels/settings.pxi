@@ -54,7 +54,7 @@ cdef class PolicySettings(OfferSettings):
 
 
 cdef class DemographySettings(PolicySettings):
-    """Rates by region and age band."""
+    """Rates by stratum and age band."""
     cdef public bint women_give_birth
     cdef public const double[::1] death_age, birth_age, mother_age
     cdef public const double[:, ::1] deaths_per_day, births_per_day, mother_weight
@@ -66,14 +66,19 @@ cdef class ContactSettings(DemographySettings):
     cdef public const double[::1] contacts_per_day
 
     cdef public bint any_pool
-    cdef public const double[::1] band_age, pool_own_region
-    cdef public const double[:, :, ::1] pool_by_age, pool_between_regions
+    cdef public const double[::1] band_age
+    cdef public const double[:, ::1] pool_own_stratum
+    cdef public const double[:, :, ::1] pool_by_age, pool_between_strata
 
     cdef public bint has_graph, weighted
     cdef public const int64_t[:] edge_start
     cdef public const int32_t[::1] edge_target
     cdef public const double[::1] edge_weight_sum
     cdef public double mean_degree, mean_weight
+
+    # An area is a run of strata whose people share homes and classes. Both `_start`s end with the total.
+    cdef public int64_t n_regions
+    cdef public const int64_t[::1] area_start, area_of, community_start
 
     cdef public bint has_homes, has_places
     cdef public double leave_home_span_days, couple_share
@@ -85,8 +90,8 @@ cdef class ContactSettings(DemographySettings):
 
 
 cdef class MeasureSettings(ContactSettings):
-    """The restrictions in force, by layer and region."""
+    """The restrictions in force, by layer and stratum."""
     cdef public bint restricted
-    cdef public double[:, :, ::1] contact_scale  # by the regions of both ends
+    cdef public double[:, :, ::1] contact_scale  # by the strata of both ends
     cdef public uint8_t[:, ::1] excluded
     cdef public double[::1] isolation_adherence

@@ -13,8 +13,8 @@ cdef void pick_pool_targets(World w, Chunk* chunk) noexcept nogil:
     cdef int64_t slots[CHUNK_EVENTS]
     cdef int64_t i
     cdef Event* event
-    for i in range(chunk.count if w.n_regions > 1 or w.band_age.shape[0] > 1 else 0):
-        prefetch(&w.region[chunk.events[i].person])
+    for i in range(chunk.count if w.n_strata > 1 or w.band_age.shape[0] > 1 else 0):
+        prefetch(&w.stratum[chunk.events[i].person])
         prefetch(&w.birth_day[chunk.events[i].person])
     for i in range(chunk.count):
         event, slots[i] = &chunk.events[i], -1

@@ -68,7 +68,7 @@ cdef inline bint has_maternal_past(World w, int32_t p) noexcept nogil:
 
 cdef int give_past(World w, const uint8_t[::1] missed) except -1 nogil:
     """Threads replay the doses of all but the youngest, who must wait for their mothers."""
-    cdef int64_t region, i
+    cdef int64_t stratum, i
     cdef int32_t p, mother
     for i in range(w.offer_past.shape[0]):
         w.any_titre |= w.offer_past[i]
@@ -76,11 +76,11 @@ cdef int give_past(World w, const uint8_t[::1] missed) except -1 nogil:
     for p in prange(n, num_threads=w.n_threads, schedule="static", chunksize=4096):
         if not missed[p] and not has_maternal_past(w, p):
             replay_doses(w, p)
-    for region in range(w.n_regions):
-        for i in range(w.roster_count[region]):
-            p = listed(w, region, i)
+    for stratum in range(w.n_strata):
+        for i in range(w.roster_count[stratum]):
+            p = listed(w, stratum, i)
             if has_maternal_past(w, p):
-                mother = pick_mother(w, region, w.birth_day[p], stream(w, p, FOR_MOTHER))
+                mother = pick_mother(w, stratum, w.birth_day[p], stream(w, p, FOR_MOTHER))
                 if mother >= 0:
                     inherit_titre(w, p, mother)
                 if not missed[p]:

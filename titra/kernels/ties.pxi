@@ -66,15 +66,15 @@ cdef int add_half_tie(World w, int32_t p, int32_t other) except -1 nogil:
 
 
 cdef int tie_newborn(World w, int32_t p) except -1 nogil:
-    """Edges to random people of the region, as many as keep the graph's mean degree where it began."""
+    """Edges to random people of the stratum, as many as keep the graph's mean degree where it began."""
     cdef uint64_t key = stream(w, p, FOR_TIES)
-    cdef int64_t region = w.region[p], attempt, link
+    cdef int64_t stratum = w.stratum[p], attempt, link
     cdef int32_t other
     cdef double lacking = w.mean_degree * (w.n_people - w.counts[<int> DEAD]) / 2 - w.live_edges
     cdef double aim = min(max(w.mean_degree + lacking / 10, min(w.mean_degree, 1.0)), 4 * w.mean_degree)
     cdef int64_t wanted = <int64_t> (aim + uniform(key, 0))
     for attempt in range(1, 4 * wanted + 1):
-        other = listed(w, region, pick(uniform(key, attempt), w.roster_count[region]))
+        other = listed(w, stratum, pick(uniform(key, attempt), w.roster_count[stratum]))
         link = w.first_tie[p]
         while link and w.tie_target[link - 1] != other:
             link = w.tie_next[link - 1]

@@ -20,8 +20,10 @@ cdef enum:  # draws of a contact
     INFECTS
     BOOSTS
     ALLOWED
-    TARGET_REGION
+    TARGET_STRATUM
     TARGET_BAND
+    AT_HOME
+    NEIGHBOUR
 
 
 cdef inline uint64_t case_key(World w, int64_t p) noexcept nogil:
@@ -119,11 +121,11 @@ cdef bint is_prevented(World w, const Event* event, int32_t target) noexcept nog
         return True
     if not w.restricted:
         return False
-    if w.excluded[layer, w.region[p]] and w.doses[p] == 0:
+    if w.excluded[layer, w.stratum[p]] and w.doses[p] == 0:
         return True
-    if w.excluded[layer, w.region[target]] and w.doses[target] == 0:
+    if w.excluded[layer, w.stratum[target]] and w.doses[target] == 0:
         return True
-    return uniform(contact_key(w, event), ALLOWED) >= w.contact_scale[layer, w.region[p], w.region[target]]
+    return uniform(contact_key(w, event), ALLOWED) >= w.contact_scale[layer, w.stratum[p], w.stratum[target]]
 
 
 cdef inline bint is_infected_by(World w, const Event* event, int32_t target) noexcept nogil:
@@ -184,7 +186,7 @@ cdef int on_detection(World w, int32_t p, double t) except -1 nogil:
     w.detection_day[w.n_detections] = w.queue.day + 1
     w.n_detections += 1
     count(w, DETECTIONS, 1)
-    if uniform(case_key(w, p), ADHERES) < w.isolation_adherence[w.region[p]]:
+    if uniform(case_key(w, p), ADHERES) < w.isolation_adherence[w.stratum[p]]:
         confine(w, p, w.case_recovery_day[w.latest_case[p] - 1], t)
     return 0
 
@@ -210,19 +212,19 @@ cdef int plan_imports(World w) except -1 nogil:
 cdef int on_import(World w, int64_t number, double t) except -1 nogil:
     """Expose random people abroad until one falls ill."""
     cdef uint64_t key = subkey(todays_import_key(w), number)
-    cdef int64_t region = -1, size = w.n_people, cohort, attempt
+    cdef int64_t stratum = -1, size = w.n_people, cohort, attempt
     cdef double susceptible = w.counts[<int> SUSCEPTIBLE]
     cdef int32_t p
     if w.import_shares.shape[0]:
-        region = pick_weighted(&w.import_shares[0], w.n_regions, uniform(key, 0))
-        size = w.roster_count[region]
+        stratum = pick_weighted(&w.import_shares[0], w.n_strata, uniform(key, 0))
+        size = w.roster_count[stratum]
         susceptible = 0
-        for cohort in range(w.tally.shape[0] // w.n_regions):
-            susceptible += w.tally[cohort * w.n_regions + region, <int> SUSCEPTIBLE]
+        for cohort in range(w.tally.shape[0] // w.n_strata):
+            susceptible += w.tally[cohort * w.n_strata + stratum, <int> SUSCEPTIBLE]
     for attempt in range(1, 40 * size + 1 if susceptible > 0 else 0):
         p = pick(uniform(key, attempt), size)
-        if region >= 0:
-            p = listed(w, region, p)
+        if stratum >= 0:
+            p = listed(w, stratum, p)
         w.tally[w.tally_row[p], <int> EXPOSURES] += is_at_risk(w.state[p])
         if can_be_imported(w, p, subkey(~key, attempt), t):
             return infect(w, p, -1, ABROAD, t)

@@ -67,7 +67,7 @@ cdef class Equations:
         self.by_age, self.import_shares = transmission.by_age, transmission.import_shares
         self.between_regions = transmission.between_regions * forcing.layer_rates
         at_home = forcing.layer_rates.diagonal(axis1=1, axis2=2).copy()
-        self.own_region = transmission.own_region[:, None] * at_home
+        self.own_region = transmission.own_region * at_home
         self.regional = transmission.between_regions.any(axis=(1, 2)).view(np.uint8)
         self.group_infectiousness, self.n_dosed = transmission.group_infectiousness, transmission.n_dosed
         self.amplitude, self.peak_day = transmission.amplitude, transmission.peak_day - start_day

@@ -13,13 +13,13 @@ cdef class World(MeasureSettings):
     cdef Event last_contact
     cdef public uint64_t seed
     cdef public int n_threads  # for passes in which each person writes only their own row
-    cdef public int64_t n_initial, n_regions
+    cdef public int64_t n_initial, n_strata
 
-    # Each region's people in order of birth. The dead stay until the year ends.
+    # Each stratum's people in order of birth. The dead stay until the year ends.
     cdef public int32_t[::1] roster
     cdef public int64_t[::1] roster_start, roster_count, living
 
-    # Counts. `tally` has a row per birth cohort and region.
+    # Counts. `tally` has a row per birth cohort and stratum.
     cdef public int64_t[::1] counts
     cdef public double[::1] flows
     cdef public double[:, ::1] tally, daily
@@ -28,7 +28,9 @@ cdef class World(MeasureSettings):
     cdef public int64_t[::1] roster_at_dawn, living_at_dawn, mother_stamp
     cdef public int64_t[:, ::1] band_end, mother_end, offer_hint, pool_stamp
     cdef public double[:, ::1] mother_sum
-    cdef public double[:, :, :, ::1] band_sum, region_sum
+    cdef public double[:, :, :, ::1] band_sum, stratum_sum
+    cdef public int64_t[::1] community_stamp, community_end
+    cdef public int32_t[::1] community_members  # as long as `roster`
     cdef int64_t band_stamp
 
     # A bit per person, set in the states past PROTECTED. Unlike `state`, it stays in the cache.
@@ -137,9 +139,9 @@ cdef inline void set_state(World w, int64_t p, int state, double t) noexcept nog
 
 
 cdef inline void add_person(World w, int64_t p, double t) noexcept nogil:
-    """Count someone whose day of birth and region are set."""
-    w.tally_row[p] = (OLDEST_COHORT + <int32_t> ceil(w.birth_day[p] / YEAR)) * w.n_regions + w.region[p]
-    w.living[w.region[p]] += 1
+    """Count someone whose day of birth and stratum are set."""
+    w.tally_row[p] = (OLDEST_COHORT + <int32_t> ceil(w.birth_day[p] / YEAR)) * w.n_strata + w.stratum[p]
+    w.living[w.stratum[p]] += 1
     enter(w, p, w.tally_row[p], SUSCEPTIBLE, t)
 
 

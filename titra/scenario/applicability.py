@@ -5,7 +5,8 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from titra.scenario.effects import ImportCases, MoveDose, OfferDose, ThinContacts
+from titra.results import GENERAL
+from titra.scenario.effects import ImportCases, MoveDose, OfferDose, SetCoverage, ThinContacts
 
 if TYPE_CHECKING:
     from titra.scenario.schema import Scenario
@@ -17,7 +18,19 @@ def check_tables(scenario: Scenario) -> None:
     routine = bool(s.calendar or s.initial.history or any(isinstance(e, OfferDose) for e in s.effects))
     no_disease = s.disease is None
     last_dose_years = max((dose.until_age_months or dose.age_months for dose in s.calendar), default=0) / 12
+    has_community = bool(s.contacts.community or s.contacts.matrix) or not (
+        s.contacts.household or s.contacts.school or s.contacts.work or s.contacts.graph
+    )
     faults = [
+        (GENERAL in s.groups, f"groups.{GENERAL}: that is the name of everyone else. Choose another"),
+        (
+            not has_community and any(group.own_contact_share for group in s.groups.values()),
+            "groups: own_contact_share cannot apply without passing contacts. Add [contacts.community]",
+        ),
+        (
+            not (s.calendar or s.initial.history) and any(g.coverage is not None for g in s.groups.values()),
+            "groups: coverage cannot apply without routine doses. Add a [[calendar]] entry",
+        ),
         (no_disease and s.initial.first_cases, "initial: first cases need a [disease] table. Add one"),
         (no_disease and s.importation, "importation cannot apply without a [disease] table. Add one"),
         (no_disease and s.season, "season cannot apply without a [disease] table. Add one"),
@@ -71,6 +84,10 @@ def _check_measures(s: Scenario) -> None:
                     raise ValueError(f"{place} cannot apply without a [disease] table. Add one")
                 case ThinContacts(layers=("school",)) if s.contacts.school is None:
                     raise ValueError(f"{place} cannot apply without schools. Add [contacts.school]")
+                case SetCoverage(dose=number) if (number or 1) > len(s.calendar):
+                    raise ValueError(
+                        f"{place}: the calendar has no dose {number or 1}. Add a [[calendar]] entry"
+                    )
                 case MoveDose(dose=dose):
                     if dose > len(s.calendar):
                         raise ValueError(f"{place}: the calendar has no dose {dose}. Count them from 1")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Annotated, Any, ClassVar, NoReturn, Self, get_args
+from typing import Annotated, Any, ClassVar, NoReturn, Self, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
@@ -114,6 +114,11 @@ def types_within(annotation: Any) -> Iterator[Any]:
     yield annotation
     for part in get_args(annotation):
         yield from types_within(part)
+
+
+def holds_named_tables(annotation: Any) -> bool:
+    """Whether a key holds any number of tables under names of the user's, as [groups.NAME] does."""
+    return get_origin(annotation) is dict and table_class(annotation, None) is not None
 
 
 def table_class(annotation: Any, value: object) -> type[Table] | None:

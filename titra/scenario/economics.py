@@ -94,6 +94,10 @@ class Economics(Table):
     """QALYs lost to one case, discounted to its onset, or a list by age. By default those of measles."""
     case_daly: YearsLostByAge | None = None
     """DALYs of one case, or a list by age. By default `case_qaly_loss` if given, else those of measles."""
+    breakthrough_cost_factor: Annotated[Number, Field(ge=0, le=100)] = 1
+    """Cost of a breakthrough case, one in someone once immunised, as a multiple of any other's."""
+    breakthrough_health_factor: Annotated[Number, Field(ge=0, le=100)] = 1
+    """The same for the QALYs and DALYs that it loses."""
     age_weighting: Annotated[bool, Field(strict=True)] = False
     """Weight the DALYs of measles by age, as the Global Burden of Disease study did until 2010."""
     uncertainty: Uncertainty = Uncertainty()

@@ -43,6 +43,14 @@ class MoveDose(_Traits):
 
 
 @dataclass(frozen=True)
+class SetCoverage(_Traits):
+    """Another coverage for one dose of the calendar, or for all of them."""
+
+    coverage: float
+    dose: int | None
+
+
+@dataclass(frozen=True)
 class VaccinateOnce(_Traits):
     """One offer to the people selected when a spell begins, served from a queue."""
 
@@ -120,7 +128,7 @@ class ImportCases(_Traits):
         return True
 
 
-Amendment = OfferDose | MoveDose
+Amendment = OfferDose | MoveDose | SetCoverage
 """Effects on the routine offers."""
 Restriction = IsolateCases | ThinContacts | ExcludeUnvaccinated
 """Effects that hold for as long as their measure is in force."""

@@ -20,10 +20,18 @@ from titra.scenario.mixing import Mixing, derive_mixing
 from titra.scenario.network import Network, to_network
 from titra.scenario.offers import Offer, routine_offers
 from titra.scenario.programme import Action, plan_actions
-from titra.scenario.pyramid import count_people, derive_pyramid, find_regions, overlap, read_bands
+from titra.scenario.pyramid import (
+    count_people,
+    derive_pyramid,
+    divide_among_groups,
+    find_regions,
+    overlap,
+    read_bands,
+)
 from titra.scenario.rates import ByAge
 from titra.scenario.regions import Regions
 from titra.scenario.serosurvey import SurveyedPast, surveyed_past
+from titra.scenario.strata import Strata, find_strata
 
 if TYPE_CHECKING:
     from titra.scenario.schema import Scenario
@@ -62,7 +70,7 @@ class Inputs:
 
     @cached_property
     def _bands(self) -> pd.DataFrame:
-        return read_bands(self.scenario.population)
+        return read_bands(self.scenario.population.table)
 
     @cached_property
     def places(self) -> Regions:
@@ -76,8 +84,10 @@ class Inputs:
         """Positions in `regions` of these names, or of all for None. `place` goes into the message."""
         return self.places.indices(names, place)
 
-    def by_region(self, value: float | dict[str, float], place: str) -> Floats:
-        return self.places.values(value, place)
+    @cached_property
+    def strata(self) -> Strata:
+        """Regions by groups. The arrays below are by stratum."""
+        return find_strata(self.places, self.scenario.groups)
 
     @cached_property
     def network_regions(self) -> NDArray[np.intp] | None:
@@ -90,9 +100,9 @@ class Inputs:
     def actions(self) -> tuple[Action, ...]:
         """The effects of `interventions`, in the order in which they act."""
         measures = self.scenario.interventions
-        applies = np.zeros((len(measures), len(self.regions)), dtype=bool)
+        applies = np.zeros((len(measures), self.strata.size), dtype=bool)
         for index, measure in enumerate(measures):
-            applies[index, self.region_indices(measure.regions, f"interventions[{index}].regions")] = True
+            applies[index] = self.strata.select(measure.regions, measure.groups, f"interventions[{index}].")
         return plan_actions(measures, applies, self.layers, mixed=self.scenario.contacts.mixed)
 
     @cached_property
@@ -112,21 +122,32 @@ class Inputs:
 
     @cached_property
     def class_sizes(self) -> list[Floats]:
-        """Pupils in a class by region, for each stage of schooling."""
+        """Pupils in a class, for each stage of schooling."""
         school = self.scenario.contacts.school
         return [
-            self.by_region(stage.class_size, f"contacts.school.stages[{index}].class_size")
+            self.places.values(stage.class_size, f"contacts.school.stages[{index}].class_size")[
+                self.strata.region
+            ]
             for index, stage in enumerate(school.stages if school else ())
         ]
 
     @cached_property
     def import_shares(self) -> Floats | None:
-        """The share of imports in each region, or None where every susceptible person is as likely."""
-        table = self.scenario.importation
-        if table is None or table.regions is None:
+        """The share of imports in each stratum, or None where every susceptible person is as likely."""
+        table, strata = self.scenario.importation, self.strata
+        if table is None or (table.regions is None and table.groups is None):
             return None
-        shares = np.zeros(len(self.regions))
-        shares[self.region_indices(table.regions, "importation.regions")] = list(table.regions.values())
+        shares = self.shares_by_age([0])[:, 0] + 1e-300
+        # Each weight is for a whole region or group, and is divided by where their people live.
+        for weights, codes, find, place in (
+            (table.groups, strata.group, strata.group_indices, "importation.groups"),
+            (table.regions, strata.region, strata.places.indices, "importation.regions"),
+        ):
+            if weights is not None:
+                wanted = np.bincount(find(weights, place), list(weights.values()), codes.max() + 1)
+                shares = shares / np.maximum(np.bincount(codes, shares), 1e-300)[codes] * wanted[codes]
+        if not shares.any():
+            raise InputError("importation.groups: none of them lives in importation.regions. Choose others.")
         return np.asarray(shares / shares.sum())
 
     @cached_property
@@ -147,30 +168,50 @@ class Inputs:
 
     @cached_property
     def pyramid(self) -> tuple[Floats, Floats]:
-        """Finite age edges in years, and the shares of all people by region and band, uniform within each."""
+        """Finite age edges in years, and the shares of all people by stratum and band, even within each."""
         ages = self.network.ages_years if self.network else None
-        return derive_pyramid(self._bands, self.places, self.network_regions, ages)
+        if ages is not None and any(self.strata.own("table")):
+            raise InputError(
+                "groups: a table of ages cannot apply, since the graph gives every age. Remove it."
+            )
+        by_region = derive_pyramid(self._bands, self.places, self.network_regions, ages)
+        return divide_among_groups(*by_region, self.strata)
 
     def shares_by_age(self, age_from: ArrayLike) -> Floats:
-        """Shares of all people at the start, by region and by bands of which the last has no end."""
+        """Shares of all people at the start, by stratum and by bands of which the last has no end."""
         edges, shares = self.pyramid
         return shares @ overlap(edges[:-1], edges[1:], np.append(age_from, np.inf))
 
     @cached_property
     def deaths_per_year(self) -> ByAge:
-        return rates.deaths_per_year(self.scenario.population, self.places)
+        return rates.deaths_per_year(self.scenario.population, self.places).rows(self.strata.region)
 
     @cached_property
     def crude_births_per_year(self) -> Floats | None:
-        return rates.crude_births_per_year(self.scenario.population, self.places)
+        by_region = rates.crude_births_per_year(self.scenario.population, self.places)
+        return None if by_region is None else self._with_own_births(by_region[self.strata.region])
 
     @cached_property
     def fertility(self) -> ByAge:
-        return rates.fertility(self.scenario.population, self.places)
+        table = rates.fertility(self.scenario.population, self.places).rows(self.strata.region)
+        if self.scenario.population.fertility_table is None or not self.strata.has_groups:
+            return table
+        people = self.shares_by_age(table.age_from)
+        crude = np.maximum((people * table.values).sum(axis=1) / 2, 1e-300) / np.maximum(
+            people.sum(axis=1), 1e-300
+        )
+        return ByAge(table.age_from, table.values * (self._with_own_births(crude) / crude)[:, None])
+
+    def _with_own_births(self, crude_per_year: Floats) -> Floats:
+        own = self.strata.own("births_per_1000_per_year")
+        return np.array(
+            [rest if rate is None else rate / 1000 for rate, rest in zip(own, crude_per_year, strict=True)]
+        )
 
     @cached_property
     def commuting(self) -> Floats:
-        return rates.commuting_shares(self.scenario.contacts.work, self.places)
+        """The share of each stratum's workers who work in each region."""
+        return rates.commuting_shares(self.scenario.contacts.work, self.places)[self.strata.region]
 
     @cached_property
     def mixing(self) -> Mixing:

@@ -35,7 +35,7 @@ class Measure(Table):
     from_date: date | None = None
     """The date on which it starts."""
     after_detected: Annotated[Count, Field(ge=1)] | None = None
-    """Start once this many cases are detected in its regions. After it ends, the count begins again."""
+    """Start once this many cases are detected among its people. After it ends, the count begins again."""
     within_days: Days | None = None
     """Count only the detections of so many past days."""
     days: Days | None = None
@@ -44,6 +44,8 @@ class Measure(Table):
     """Start again at this interval; 365.25 is yearly."""
     regions: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """Where it applies. By default everywhere."""
+    groups: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """The groups to which it applies; "general" is everyone in no other. By default all."""
 
     @model_validator(mode="after")
     def _check_timing(self) -> Self:
@@ -90,6 +92,22 @@ class MovedDose(Measure):
 
     def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
         return (does.MoveDose(self.dose, self.age_months),)
+
+
+class CoverageChange(Measure):
+    """Another routine coverage for those who reach a dose's age while it is in force. The past is left alone.
+
+    Where two apply, the one that began later holds.
+    """
+
+    kind: Literal["coverage"] = "coverage"
+    coverage: Share
+    """Share who accept."""
+    dose: Annotated[Count, Field(ge=1)] | None = None
+    """Which entry of `calendar`, counted from 1. By default every one."""
+
+    def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
+        return (does.SetCoverage(self.coverage, self.dose),)
 
 
 class Campaign(Measure):
@@ -248,6 +266,7 @@ class Introduction(Measure):
 AnyMeasure = Annotated[
     ExtraDose
     | MovedDose
+    | CoverageChange
     | Campaign
     | Isolation
     | Tracing

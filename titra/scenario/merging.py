@@ -11,7 +11,7 @@ from typing import Any, get_origin
 import numpy as np
 
 from titra.errors import InputError, suggest
-from titra.scenario.base import Table, table_class, types_within
+from titra.scenario.base import Table, holds_named_tables, table_class, types_within
 from titra.scenario.files import BUILTIN_FOLDER, DataFile
 
 Tables = dict[str, Any]
@@ -101,6 +101,10 @@ def open_files(
                 if isinstance(overrides, dict):
                     value[name] = _expanded(overrides, folder, extended_parts(tables))
                     open_files(root, value[name], folder, stored, f"strategies.{name}.")
+        elif holds_named_tables(field.annotation) and isinstance(value, dict):
+            for name, item in value.items():
+                if isinstance(item, dict) and (child := table_class(field.annotation, item)):
+                    open_files(child, item, folder, stored, f"{place}{key}.{name}.")
         elif DataFile in types_within(field.annotation):
             # A coverage of "0.95" or "95%" is a mistyped number, not the name of a file.
             numeric = isinstance(value, str) and re.fullmatch(r"[\d.,]+ ?%?", value)
@@ -157,6 +161,8 @@ def merge(root: type[Table] | None, base: Tables, overrides: Tables) -> Tables:
             merged[key] = _merge_strategies(base[key], value)
         elif root and _picks_entries(annotation, value):
             merged[key] = _merge_entries(key, annotation, base.get(key, plain(root.default_of(key))), value)
+        elif holds_named_tables(annotation) and isinstance(value, dict):
+            merged[key] = _merge_named(table_class(annotation, None), base.get(key), value)
         elif isinstance(value, dict) and key != "strategies":
             inherited = base[key] if isinstance(base.get(key), dict) else {}
             merged[key] = merge(table_class(annotation, inherited | value), inherited, value)
@@ -166,6 +172,18 @@ def merge(root: type[Table] | None, base: Tables, overrides: Tables) -> Tables:
             for displaced in _displaced(root, key, merged.get(key)):
                 if displaced not in overrides:
                     merged.pop(displaced, None)
+    return merged
+
+
+def _merge_named(table: type[Table] | None, held: Any, overrides: Tables) -> Tables:
+    merged = dict(held) if isinstance(held, dict) else {}
+    for name, value in overrides.items():
+        if value is None or value is False:
+            merged.pop(name, None)
+        elif isinstance(value, dict):
+            merged[name] = merge(table, merged[name] if isinstance(merged.get(name), dict) else {}, value)
+        else:
+            merged[name] = value
     return merged
 
 

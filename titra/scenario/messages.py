@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from titra.errors import suggest
-from titra.scenario.base import Table, table_class, types_within
+from titra.scenario.base import Table, holds_named_tables, table_class, types_within
 
 _BOUNDS = {
     "greater_than": ("gt", "above"),
@@ -14,6 +14,7 @@ _BOUNDS = {
     "less_than": ("lt", "below"),
     "less_than_equal": ("le", "at most"),
 }
+_ENTRY: dict[Any, str] = {tuple: ".0", dict: ".NAME"}
 _WANTED = {
     "float": "a number, with a decimal point and no quotes or unit",
     "finite": "a finite number",
@@ -47,6 +48,9 @@ def _trace(location: tuple[int | str, ...], root: type[Table], tables: Any) -> t
         if isinstance(part, int):
             if isinstance(value, list):
                 place, value = f"{place}[{part}]", value[part] if part < len(value) else None
+        elif holds_named_tables(annotation):
+            annotation = table_class(annotation, None) or owner
+            place, value = f"{place}.{part}", value.get(part) if isinstance(value, dict) else None
         elif not part.startswith(("<", "[")) and not (isinstance(value, dict) and value.get("kind") == part):
             owner = table_class(annotation, value) or owner
             field = owner.model_fields.get(part)
@@ -57,11 +61,12 @@ def _trace(location: tuple[int | str, ...], root: type[Table], tables: Any) -> t
 
 def _unknown(key: str, owner: type[Table], root: type[Table]) -> str:
     homes = [
-        f"{name}.0" if get_origin(field.annotation) is tuple else name
+        name + _ENTRY.get(get_origin(field.annotation), "")
         for name, field in root.model_fields.items()
         for table in types_within(field.annotation)
         if isinstance(table, type) and issubclass(table, Table) and key in table.model_fields
     ]
+    homes.sort(key=lambda home: home.endswith(_ENTRY[dict]))  # few scenarios have such tables
     hint = suggest(key, owner.model_fields)
     if key in root.model_fields and owner is not root:
         return "unknown key. It belongs at the top of the scenario, above the first table."

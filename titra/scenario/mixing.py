@@ -1,4 +1,4 @@
-"""Each contact layer as reciprocal rates between ages and regions: its mean field."""
+"""Each contact layer as reciprocal rates between ages and strata: its mean field."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from titra import io
 from titra.arrays import Floats
 from titra.errors import InputError
+from titra.scenario.case_survival import case_deaths_per_day, lived_share
 from titra.scenario.contacts import Community, Household
+from titra.scenario.strata import Strata
 
 if TYPE_CHECKING:
     from titra.scenario.inputs import Inputs
@@ -24,24 +27,24 @@ _SAME_AGE_SD_YEARS = 5
 
 @dataclass(frozen=True)
 class Pool:
-    """A person of region r and band a meets people of region s and band b at the daily rate
+    """A person of stratum r and band a meets people of stratum s and band b at the daily rate
 
-        by_age[a, b] * N[s, b] * (between_regions[r, s] / N + (own_region / N[r] if r == s else 0))
+        by_age[a, b] * N[s, b] * (between_strata[r, s] / N + (own_stratum[r] / N[r] if r == s else 0))
 
     where N counts the living now. Both matrices are symmetric, so contacts stay reciprocal as the
     population changes.
     """
 
     by_age: Floats
-    between_regions: Floats
-    own_region: float
+    between_strata: Floats
+    own_stratum: Floats
 
     def contacts_per_day(self, people: Floats) -> Floats:
-        """The rates above, of shape (r, a, s, b), for people of shape (regions, bands)."""
-        by_region = people.sum(axis=1)
-        local = np.divide(self.own_region, by_region, out=np.zeros_like(by_region), where=by_region > 0)
-        regional = self.between_regions / people.sum() + np.diag(local)
-        return np.asarray(np.einsum("ab,rs,sb->rasb", self.by_age, regional, people))
+        """The rates above, of shape (r, a, s, b), for people of shape (strata, bands)."""
+        sizes = people.sum(axis=1)
+        local = np.divide(self.own_stratum, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+        reach = self.between_strata / people.sum() + np.diag(local)
+        return np.asarray(np.einsum("ab,rs,sb->rasb", self.by_age, reach, people))
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,15 @@ class Mixing:
     """The pools of all layers on common age bands, of which the last has no end.
 
     Attributes:
-        unit_r0: The spectral radius of all layers' daily contacts at the start, in term time.
+        unit_r0: The spectral radius of all layers' daily contacts at the start, in term time, each case
+            weighted by the share of their transmission that they live to make.
+        case_deaths_per_day: By stratum and band, the death rate that gives that share.
     """
 
     age_from: Floats
     pools: dict[str, Pool]
     unit_r0: float
+    case_deaths_per_day: Floats
     notes: tuple[str, ...]
 
 
@@ -72,10 +78,11 @@ def derive_mixing(inputs: Inputs) -> Mixing:
     contacts, layers = inputs.scenario.contacts, inputs.layers
     matrix = contacts.matrix.read(io.read_contact_matrix) if contacts.matrix else None
     age_from = _bands(inputs, matrix)
-    if age_from.size * len(inputs.regions) > MAX_STRATA:
+    if age_from.size * inputs.strata.size > MAX_STRATA:
         raise InputError(
-            f"{len(inputs.regions)} regions by {age_from.size} age bands are over the limit of "
-            f"{MAX_STRATA:,} strata. Merge some regions or bands."
+            f"{inputs.strata.size} {'regional groups' if inputs.strata.has_groups else 'regions'} by "
+            f"{age_from.size} age bands are over the limit of {MAX_STRATA:,} strata. "
+            "Merge some regions or bands."
         )
     people = inputs.shares_by_age(age_from)
     # Empty ages get a trace of people, so that those who reach them later have contacts.
@@ -88,20 +95,22 @@ def derive_mixing(inputs: Inputs) -> Mixing:
     def banded(kernel: Floats) -> Floats:
         return np.asarray(weights.T @ kernel @ weights)
 
-    anywhere = np.ones((len(inputs.regions),) * 2)
+    anywhere = np.ones((inputs.strata.size,) * 2)
     pools: dict[str, Pool] = {}
     notes: list[str] = []
     pupils = np.zeros(_YEARS.size)
     if inputs.network is not None:
-        pools["graph"] = Pool(np.full((age_from.size,) * 2, inputs.network.mean_strength), anywhere, 0)
+        pools["graph"] = Pool(
+            np.full((age_from.size,) * 2, inputs.network.mean_strength), anywhere, 0 * anywhere[0]
+        )
     if contacts.household is not None:
         kernel = _household(contacts.household, inputs.scenario.population.mother_age_years, single)
-        pools["household"] = Pool(banded(kernel), 0 * anywhere, 1)
+        pools["household"] = _within_areas(banded(kernel), inputs.strata, people)
     if contacts.school is not None:
         for stage in contacts.school.stages:
             pupils[stage.age_from : stage.age_below] = stage.attendance
         kernel = np.diag(contacts.school.contacts_per_day * pupils / single)
-        pools["school"] = Pool(banded(kernel), 0 * anywhere, 1)
+        pools["school"] = _within_areas(banded(kernel), inputs.strata, people)
     if (work := contacts.work) is not None:
         workers = (
             work.employment
@@ -110,7 +119,7 @@ def derive_mixing(inputs: Inputs) -> Mixing:
         )
         kernel = work.contacts_per_day * np.outer(workers, workers) / max(workers @ single, 1e-12)
         staff = np.maximum(people.sum(axis=1) @ inputs.commuting, 1e-12)
-        pools["work"] = Pool(banded(kernel), (inputs.commuting / staff) @ inputs.commuting.T, 0)
+        pools["work"] = Pool(banded(kernel), (inputs.commuting / staff) @ inputs.commuting.T, 0 * anywhere[0])
     if "community" in layers:
         community = contacts.community or Community()
         if matrix is not None:
@@ -132,12 +141,58 @@ def derive_mixing(inputs: Inputs) -> Mixing:
         mean = people.sum(axis=0) @ by_age @ people.sum(axis=0)
         if wanted is not None and mean > 0:
             by_age = by_age * wanted / mean
-        pools["community"] = Pool(
-            by_age, (1 - community.own_region_share) * anywhere, community.own_region_share
-        )
+        pools["community"] = _community(by_age, community.own_region_share, inputs.strata, people)
     rates = np.sum([pool.contacts_per_day(people) for pool in pools.values()], axis=0)
     rates = rates.reshape(people.size, people.size)
-    return Mixing(age_from, pools, _spectral_radius(np.sqrt(rates * rates.T)), tuple(notes))
+    deaths, disease = np.zeros_like(people), inputs.scenario.disease
+    if disease is not None and inputs.deaths_per_year.values.any():
+        by_age = weights * ((inputs.shares_by_age(_YEARS) + 1e-15) / single)[:, :, None]
+        by_age /= by_age.sum(axis=1, keepdims=True)
+        deaths = case_deaths_per_day(disease, inputs.deaths_per_year, _YEARS + 0.5, by_age)
+        rates = rates * lived_share(disease, deaths).reshape(-1, 1)
+    return Mixing(age_from, pools, _spectral_radius(np.sqrt(rates * rates.T)), deaths, tuple(notes))
+
+
+def _among(
+    labels: NDArray[np.intp], taking_part: Floats, sizes: Floats, keeps_own: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
+    """`between_strata` and `own_stratum` for mixing among the strata that have one label.
+
+    Only a stratum's contacts with itself can follow its size, so the others keep the shares of day 0.
+    """
+    pooled = np.maximum(np.bincount(labels, taking_part * sizes), 1e-300)[labels]
+    between = (labels[:, None] == labels) * np.outer(taking_part, taking_part) / pooled
+    alone = np.bincount(labels)[labels] == 1
+    own = np.where(alone, taking_part, taking_part**2 * sizes / pooled) * keeps_own
+    between[keeps_own, keeps_own] = 0
+    return between, own
+
+
+def _within_areas(by_age: Floats, strata: Strata, people: Floats) -> Pool:
+    """The mean field of households or classes."""
+    everyone = np.ones(strata.size)
+    between, own = _among(strata.area, everyone, people.sum(axis=1), everyone > 0)
+    if strata.has_groups:
+        # A class is no larger where children are many, so each area keeps the country's contacts by age.
+        by_area = (strata.area[:, None] == strata.area) @ people
+        wanted = by_area @ by_age @ people.sum(axis=0) * by_area.sum(axis=1)
+        scale = wanted / np.maximum(np.einsum("sa,ab,sb->s", by_area, by_age, by_area), 1e-300)
+        between, own = between * scale, own * scale
+    return Pool(by_age, between, own)
+
+
+def _community(by_age: Floats, own_region_share: float, strata: Strata, people: Floats) -> Pool:
+    """Groups keep their own share of contacts. The rest are divided between the region and the country."""
+    sizes, reserved = people.sum(axis=1), strata.own_contact_shares
+    shared = 1 - reserved
+    anywhere = np.outer(shared, shared) / (max(shared @ sizes, 1e-300) if reserved.any() else 1)
+    # What is left in `own_stratum` of those who live in communities stays within each community.
+    between, own = _among(strata.region, shared, sizes, strata.community_sizes == 0)
+    return Pool(
+        by_age,
+        (1 - own_region_share) * anywhere + own_region_share * between,
+        reserved + own_region_share * own,
+    )
 
 
 def _bands(inputs: Inputs, matrix: pd.DataFrame | None) -> Floats:

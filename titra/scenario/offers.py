@@ -1,4 +1,4 @@
-"""Past and present calendars as one list of offers, with coverage by region and day of birth."""
+"""Past and present calendars as one list of offers, with coverage by stratum and day of birth."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from titra.arrays import Floats
 from titra.errors import InputError
 from titra.scenario.base import DAYS_PER_MONTH
 from titra.scenario.dates import born_between
-from titra.scenario.effects import Amendment, MoveDose, OfferDose
+from titra.scenario.effects import Amendment, MoveDose, OfferDose, SetCoverage
 from titra.scenario.files import DataFile
 from titra.scenario.programme import Spells, rank_in_kind
 from titra.scenario.vaccination import Dose
@@ -34,7 +34,7 @@ class Offer:
 
     Attributes:
         dose: Its number in the calendar, from 1. Extra doses of interventions have numbers above 16.
-        coverage: Shape (regions, len(birth_edges) + 1): a step function of the day of birth.
+        coverage: Shape (strata, len(birth_edges) + 1): a step function of the day of birth.
         failure: The chance that it changes nothing; only past doses can differ from `vaccine.failure`.
     """
 
@@ -49,7 +49,7 @@ class Offer:
     past: bool = False
 
     def coverage_at(self, birth_days: ArrayLike) -> Floats:
-        """Shape (regions, people), whether or not they are born within the offer's days."""
+        """Shape (strata, people), whether or not they are born within the offer's days."""
         return self.coverage[:, np.searchsorted(self.birth_edges, birth_days, side="right")]
 
     def within(self, born_from: float, born_below: float) -> Offer:
@@ -59,7 +59,7 @@ class Offer:
 
 
 LocalOffers = list[tuple[Offer, NDArray[np.bool_]]]
-"""Offers, each with the regions where it holds."""
+"""Offers, each with the strata where it holds."""
 
 
 def routine_offers(inputs: Inputs) -> tuple[Offer, ...]:
@@ -102,8 +102,9 @@ def _surveyed(offer: Offer, born_below: float) -> tuple[Offer, Offer]:
 
 def amend_offers(inputs: Inputs, spells: Spells) -> LocalOffers:
     """The offers once interventions have added or moved doses."""
-    everywhere = np.ones(len(inputs.regions), dtype=bool)
+    everywhere = np.ones(inputs.strata.size, dtype=bool)
     offers = [(offer, everywhere) for offer in inputs.offers]
+    changes: list[tuple[float, float, SetCoverage, NDArray[np.bool_]]] = []
     for action in inputs.actions:
         if not isinstance(effect := action.effect, Amendment):
             continue
@@ -112,31 +113,47 @@ def amend_offers(inputs: Inputs, spells: Spells) -> LocalOffers:
                 case OfferDose():
                     number = _FIRST_EXTRA_DOSE + rank_in_kind(inputs.actions, action, spells)
                     dose = Dose(age_months=effect.age_months, coverage=effect.coverage)
-                    extra = _offer(inputs, number, dose, trend=False)
-                    offers.append(
-                        (extra.within(begin - extra.age_days, end - extra.age_days), action.regions)
-                    )
+                    extra = _offer(inputs, number, dose, routine=False)
+                    offers.append((extra.within(begin - extra.age_days, end - extra.age_days), action.strata))
                 case MoveDose():
                     coverage = inputs.scenario.calendar[effect.dose - 1].coverage
                     new = _offer(inputs, effect.dose, Dose(age_months=effect.age_months), coverage=coverage)
-                    offers = _moved(offers, new, begin, end, action.regions)
+                    offers = _moved(offers, new, begin, end, action.strata)
+                case SetCoverage():
+                    changes.append((begin, end, effect, action.strata))
                 case _:
                     assert_never(effect)
+    for begin, end, change, here in sorted(changes, key=lambda spell: spell[0]):
+        offers = [(_with_coverage(offer, change, begin, end, here), strata) for offer, strata in offers]
     return offers
+
+
+def _with_coverage(
+    offer: Offer, change: SetCoverage, begin: float, end: float, here: NDArray[np.bool_]
+) -> Offer:
+    if offer.dose >= _FIRST_EXTRA_DOSE or change.dose not in (None, offer.dose):
+        return offer
+    born_from, born_below = begin - offer.age_days, end - offer.age_days
+    edges = np.union1d(offer.birth_edges, [day for day in (born_from, born_below) if math.isfinite(day)])
+    births = np.r_[-np.inf, edges]
+    reached = np.outer(here, (births >= born_from) & (births < born_below))
+    return replace(
+        offer, birth_edges=edges, coverage=np.where(reached, change.coverage, offer.coverage_at(births))
+    )
 
 
 def _moved(offers: LocalOffers, new: Offer, begin: float, end: float, here: NDArray[np.bool_]) -> LocalOffers:
     """Those who reach the earlier of a dose's two ages from `begin` until `end` take the new one."""
     amended = []
-    for offer, regions in offers:
+    for offer, strata in offers:
         earlier = min(offer.age_days, new.age_days)
         moved = new.within(offer.born_from, offer.born_below).within(begin - earlier, end - earlier)
         if offer.dose != new.dose or moved.born_from >= moved.born_below:
-            amended.append((offer, regions))
+            amended.append((offer, strata))
             continue
-        amended += [(offer, regions & ~here), (moved, regions & here)]
-        amended += [(part, regions & here) for part in _without([offer], moved.born_from, moved.born_below)]
-    return [(offer, regions) for offer, regions in amended if regions.any()]
+        amended += [(offer, strata & ~here), (moved, strata & here)]
+        amended += [(part, strata & here) for part in _without([offer], moved.born_from, moved.born_below)]
+    return [(offer, strata) for offer, strata in amended if strata.any()]
 
 
 def _without(offers: list[Offer], born_from: float, born_below: float) -> list[Offer]:
@@ -153,19 +170,37 @@ def _offer(
     number: int,
     dose: Dose,
     coverage: float | DataFile | None = None,
-    trend: bool = True,
+    routine: bool = True,
 ) -> Offer:
     age_days = dose.age_months * DAYS_PER_MONTH
     spread_days = (dose.until_age_months or dose.age_months) * DAYS_PER_MONTH - age_days
-    source = dose.coverage if coverage is None else coverage
-    if isinstance(source, DataFile):
-        edges, shares = _read_coverage(inputs, source, number, age_days)
-    else:
-        edges, shares = np.empty(0), np.full((len(inputs.regions), 1), float(source))
+    edges, shares = _coverage(inputs, dose.coverage if coverage is None else coverage, number, age_days)
     offer = Offer(
         number, age_days, spread_days, -math.inf, math.inf, edges, shares, inputs.scenario.vaccine.failure
     )
-    return _with_trend(inputs, offer) if trend else offer
+    return _with_groups(inputs, _with_trend(inputs, offer)) if routine else offer
+
+
+def _with_groups(inputs: Inputs, offer: Offer) -> Offer:
+    for group, table in enumerate(inputs.strata.tables):
+        if table is not None and table.coverage is not None:
+            own_edges, own_shares = _coverage(inputs, table.coverage, offer.dose, offer.age_days)
+            own = replace(offer, birth_edges=own_edges, coverage=own_shares)
+            edges = np.union1d(offer.birth_edges, own_edges)
+            births, members = np.r_[-np.inf, edges], (inputs.strata.group == group)[:, None]
+            shares = np.where(members, own.coverage_at(births), offer.coverage_at(births))
+            offer = replace(offer, birth_edges=edges, coverage=shares)
+    return offer
+
+
+def _coverage(
+    inputs: Inputs, source: float | DataFile, number: int, age_days: float
+) -> tuple[Floats, Floats]:
+    """The days of birth at which coverage changes, and its steps by stratum."""
+    if not isinstance(source, DataFile):
+        return np.empty(0), np.full((inputs.strata.size, 1), float(source))
+    edges, by_region = _read_coverage(inputs, source, number, age_days)
+    return edges, by_region[inputs.strata.region]
 
 
 def _read_coverage(inputs: Inputs, file: DataFile, number: int, age_days: float) -> tuple[Floats, Floats]:

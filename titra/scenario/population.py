@@ -57,6 +57,8 @@ class Importation(Table):
     """Instead, a rate that follows the number of people alive."""
     regions: dict[str, NonNegative] | None = None
     """Relative number in each region; those not listed get none. By default all susceptibles are alike."""
+    groups: dict[str, NonNegative] | None = None
+    """Relative number in each group, in the same way."""
     by_month: Annotated[tuple[NonNegative, ...], Field(min_length=12, max_length=12)] | None = None
     """Relative rate in each month, January first. The yearly total is kept."""
     by_year: dict[Annotated[str, Field(pattern=r"^\d{4}$")], NonNegative] | None = None
@@ -68,8 +70,9 @@ class Importation(Table):
             raise ValueError("per_year is missing. Give the mean number of imported cases a year")
         if self.by_month is not None and not any(self.by_month):
             raise ValueError("by_month is all zeros. Give at least one month a weight")
-        if self.regions is not None and not any(self.regions.values()):
-            raise ValueError("regions is all zeros. Give at least one region a weight")
+        for name, weights in (("region", self.regions), ("group", self.groups)):
+            if weights is not None and not any(weights.values()):
+                raise ValueError(f"{name}s is all zeros. Give at least one {name} a weight")
         return self
 
     @property

@@ -26,12 +26,12 @@ Spells = Mapping[int, Sequence[tuple[float, float]]]
 
 @dataclass(frozen=True, eq=False)
 class Action:
-    """One effect of the measure at `index` in `interventions`, and the regions that it reaches."""
+    """One effect of the measure at `index` in `interventions`, and the strata that it reaches."""
 
     index: int
     measure: Measure
     effect: Effect
-    regions: NDArray[np.bool_]
+    strata: NDArray[np.bool_]
 
     @property
     def place(self) -> str:
@@ -39,11 +39,11 @@ class Action:
 
 
 def plan_actions(
-    measures: Sequence[Measure], regions: NDArray[np.bool_], layers: tuple[str, ...], *, mixed: bool
+    measures: Sequence[Measure], strata: NDArray[np.bool_], layers: tuple[str, ...], *, mixed: bool
 ) -> tuple[Action, ...]:
-    """The effects of the measures, given the contact layers in use. `regions` has a row for each measure."""
+    """The effects of the measures, given the contact layers in use. `strata` has a row for each measure."""
     actions = [
-        Action(index, measure, effect, regions[index])
+        Action(index, measure, effect, strata[index])
         for index, measure in enumerate(measures)
         for effect in measure.effects(layers)
     ]
@@ -55,7 +55,7 @@ def plan_actions(
 def _order_of_acting(action: Action) -> tuple[int, str, tuple[bool, ...], str, str]:
     """An order that owes nothing to the listing. Place and effect lead, since strategies vary them least."""
     phase = get_args(Effect).index(type(action.effect))
-    return phase, action.measure.kind, tuple(~action.regions), repr(action.effect), repr(action.measure)
+    return phase, action.measure.kind, tuple(~action.strata), repr(action.effect), repr(action.measure)
 
 
 def _check_layers(action: Action, present: tuple[str, ...], mixed: bool) -> None:
@@ -85,9 +85,9 @@ class Restrictions:
     """What the measures in force do to contacts. Layers are numbered as in `LAYERS`.
 
     Attributes:
-        kept: The share of contacts that still transmit, by layer, the case's region and the contact's.
-        excluded: Whether people without a dose are kept out, by layer and region.
-        adherence: The share of detected cases who isolate, by region.
+        kept: The share of contacts that still transmit, by layer, the case's stratum and the contact's.
+        excluded: Whether people without a dose are kept out, by layer and stratum.
+        adherence: The share of detected cases who isolate, by stratum.
     """
 
     kept: Floats
@@ -96,20 +96,20 @@ class Restrictions:
 
 
 def combine_restrictions(
-    in_force: Iterable[tuple[Restriction, NDArray[np.bool_]]], n_regions: int
+    in_force: Iterable[tuple[Restriction, NDArray[np.bool_]]], n_strata: int
 ) -> Restrictions:
     """Measures thin contacts independently of each other, and the strictest isolation holds."""
-    kept = np.ones((len(LAYERS), n_regions, n_regions))
-    excluded, adherence = np.zeros((len(LAYERS), n_regions), bool), np.zeros(n_regions)
-    for effect, regions in in_force:
+    kept = np.ones((len(LAYERS), n_strata, n_strata))
+    excluded, adherence = np.zeros((len(LAYERS), n_strata), bool), np.zeros(n_strata)
+    for effect, strata in in_force:
         match effect:
             case ThinContacts():
-                ends_reached = np.add.outer(regions, regions, dtype=np.intp)
+                ends_reached = np.add.outer(strata, strata, dtype=np.intp)
                 kept[_numbers(effect.layers)] *= np.array([1, effect.one_end, effect.both_ends])[ends_reached]
             case ExcludeUnvaccinated():
-                excluded[_numbers(effect.layers)] |= regions
+                excluded[_numbers(effect.layers)] |= strata
             case IsolateCases():
-                adherence[regions] = np.maximum(adherence[regions], effect.adherence)
+                adherence[strata] = np.maximum(adherence[strata], effect.adherence)
             case _:
                 assert_never(effect)
     return Restrictions(kept, excluded, adherence)

@@ -9,14 +9,15 @@ from titra.arrays import Floats
 from titra.errors import InputError
 from titra.io.limits import MAX_AGE_YEARS, MAX_PEOPLE
 from titra.results import ONE_REGION
+from titra.scenario.files import DataFile
 from titra.scenario.network import Network
 from titra.scenario.population import Population
 from titra.scenario.regions import Regions
+from titra.scenario.strata import Strata
 
 
-def read_bands(population: Population) -> pd.DataFrame:
-    """The population's table, with an end to every band. Without one, ages are uniform from 0 to 80."""
-    file = population.table
+def read_bands(file: DataFile | None) -> pd.DataFrame:
+    """A table of people by age, with an end to every band. Without one, ages are uniform from 0 to 80."""
     if file is None:
         return pd.DataFrame({"region": [ONE_REGION], "age_from": 0.0, "age_below": 80.0, "count": 1.0})
     bands = file.read(io.read_population).copy()
@@ -52,7 +53,7 @@ def count_people(population: Population, network: Network | None, *, size_gives_
         return network.size
     if population.size is None and population.table is None:
         raise InputError("population.size is missing. Give a size, a population table or a graph.")
-    size = population.size or round(read_bands(population)["count"].sum())
+    size = population.size or round(read_bands(population.table)["count"].sum())
     if not 1 <= size <= MAX_PEOPLE:
         raise InputError(f"population.table: {size:,} people is not from 1 to {MAX_PEOPLE:,}. Set a size.")
     return size
@@ -84,6 +85,36 @@ def derive_pyramid(
             counts[:] = 0
             np.add.at(counts, (node_regions, ages), 1)
     return edges, counts / counts.sum()
+
+
+def divide_among_groups(edges: Floats, shares: Floats, strata: Strata) -> tuple[Floats, Floats]:
+    """A pyramid by region as one by stratum. Groups with ages of their own take them from the others."""
+    own_bands = {
+        group: read_bands(table.table) for group, table in enumerate(strata.tables) if table and table.table
+    }
+    if not own_bands:
+        return edges, shares[strata.region] * strata.share[:, None]
+    finer = np.unique(
+        np.concatenate(
+            [edges, *(b[["age_from", "age_below"]].to_numpy().ravel() for b in own_bands.values())]
+        )
+    )
+    left = shares @ overlap(edges[:-1], edges[1:], finer)
+    sizes = shares.sum(axis=1)[strata.region] * strata.share
+    divided = np.zeros((strata.size, finer.size - 1))
+    has_own = np.isin(strata.group, list(own_bands))
+    for stratum in np.flatnonzero(has_own):
+        bands = own_bands[strata.group[stratum]]
+        in_region = bands["region"] == strata.places.names[strata.region[stratum]]
+        rows = bands[in_region] if in_region.any() else bands
+        counts = rows["count"].to_numpy() @ overlap(
+            rows["age_from"].to_numpy(), rows["age_below"].to_numpy(), finer
+        )
+        divided[stratum] = sizes[stratum] * counts / counts.sum()
+        left[strata.region[stratum]] -= divided[stratum]
+    rest = np.maximum(left, 0)[strata.region]
+    rest *= (sizes / np.maximum(rest.sum(axis=1), 1e-300))[:, None]
+    return finer, np.where(has_own[:, None], divided, rest)
 
 
 def overlap(age_from: Floats, age_below: Floats, edges: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from titra import io
 from titra.arrays import Floats
@@ -20,7 +20,7 @@ _MOTHER_AGE_SD_YEARS = 5.5
 
 @dataclass(frozen=True)
 class ByAge:
-    """Values by region and age band. Band i starts at `age_from[i]` years, and the last has no end."""
+    """Values by place and age band. Band i starts at `age_from[i]` years, and the last has no end."""
 
     age_from: Floats
     values: Floats
@@ -28,6 +28,9 @@ class ByAge:
     def at(self, ages_years: ArrayLike) -> Floats:
         """Shape (regions, ages)."""
         return self.values[:, np.searchsorted(self.age_from, ages_years, side="right") - 1]
+
+    def rows(self, places: NDArray[np.intp]) -> "ByAge":
+        return ByAge(self.age_from, self.values[places])
 
 
 def deaths_per_year(population: Population, regions: Regions) -> ByAge:

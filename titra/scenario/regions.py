@@ -52,7 +52,7 @@ class Regions:
             self._pooled.add(place)
         return pooled
 
-    def values(self, value: float | dict[str, float], place: str) -> Floats:
+    def values(self, value: float | dict[str, float], place: str, *, unlisted: float | None = None) -> Floats:
         """A number, or a table with one for every region, as an array."""
         if not isinstance(value, dict):
             return np.full(len(self.names), float(value))
@@ -60,9 +60,9 @@ class Regions:
             return np.array([np.mean(list(value.values()))])
         self.indices(value, place)
         for name in self.names:
-            if name not in value:
+            if name not in value and unlisted is None:
                 raise InputError(f"{place}: region '{name}' has no value. Give one for every region.")
-        return np.array([value[name] for name in self.names], dtype=np.float64)
+        return np.array([value.get(name, unlisted) for name in self.names], dtype=np.float64)
 
     def rows(self, table: pd.DataFrame, place: str) -> list[pd.DataFrame]:
         """The rows of a file for each region. A file of one region serves them all."""

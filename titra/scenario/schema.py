@@ -22,6 +22,7 @@ from titra.scenario.disease import Detection, Disease, Recovery, Season
 from titra.scenario.economics import Economics
 from titra.scenario.effects import Effect
 from titra.scenario.files import DataFile
+from titra.scenario.groups import Group
 from titra.scenario.immunity import Immunity
 from titra.scenario.initial import Initial
 from titra.scenario.inputs import Inputs
@@ -62,6 +63,7 @@ class Scenario(Table):
     duration_years: Annotated[NonNegative, Field(le=MAX_YEARS)] | None = None
     """The same in years of 365.25 days, rounded to a day."""
     population: Population = Population()
+    groups: dict[str, Group] = Field(default_factory=dict)
     contacts: Contacts = Contacts()
     disease: Disease | None = None
     season: Season | None = None

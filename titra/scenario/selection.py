@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 @dataclass(frozen=True)
 class Selection:
-    """People by what can change in their lives. Where they live is given beside it, as a mask of regions.
+    """People by what can change in their lives. Where they live is given beside it, as a mask of strata.
 
     Every range includes its lower end and not its upper one.
     """

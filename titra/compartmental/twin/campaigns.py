@@ -33,7 +33,7 @@ class Campaigns:
         self.starts: dict[int, list[tuple[VaccinateOnce, Floats, int]]] = {}
         for action in people.inputs.dated_actions:
             if isinstance(campaign := action.effect, VaccinateOnce):
-                coverage = np.where(action.regions, campaign.coverage, 0.0)
+                coverage = np.where(action.strata, campaign.coverage, 0.0)
                 for begin, end in people.inputs.dated_spells[action.index]:
                     self.starts.setdefault(begin, []).append((campaign, coverage, end))
         self.queues: list[_Queue] = []

@@ -49,7 +49,9 @@ def _omission_of(action: Action) -> Omission | None:
         case effects.VaccinateOnce(priority="most_contacts"):
             note = f"The twin serves {place} in random order, since nobody in it has ties to count."
             return Omission("priority by contacts", note, index)
-        case effects.OfferDose() | effects.MoveDose() | effects.VaccinateOnce() | effects.ImportCases():
+        case effects.OfferDose() | effects.MoveDose() | effects.SetCoverage():
+            return None
+        case effects.VaccinateOnce() | effects.ImportCases():
             return None
         case effects.IsolateCases() | effects.ThinContacts() | effects.ExcludeUnvaccinated():
             return None

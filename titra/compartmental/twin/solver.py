@@ -122,7 +122,7 @@ class _Run:
             if isinstance(action.effect, ImportCases):
                 for begin, _ in inputs.dated_spells[action.index]:
                     self.imports.setdefault(begin, []).append(
-                        (action.effect.cases, action.regions.astype(np.float64))
+                        (action.effect.cases, action.strata.astype(np.float64))
                     )
         self.sample_every = -(-inputs.scenario.days // _MOST_SAMPLES) or 1
 

@@ -48,8 +48,8 @@ class Transmission:
         self.layers, self.age_from = tuple(pools), inputs.mixing.age_from
         self.n_regions = len(inputs.regions)
         self.by_age = np.array([pool.by_age for pool in pools.values()], dtype=np.float64)
-        self.between_regions = np.array([pool.between_regions for pool in pools.values()], dtype=np.float64)
-        self.own_region = np.array([pool.own_region for pool in pools.values()], dtype=np.float64)
+        self.between_regions = np.array([pool.between_strata for pool in pools.values()], dtype=np.float64)
+        self.own_region = np.array([pool.own_stratum for pool in pools.values()], dtype=np.float64)
         self.per_contact = mixed_transmission_per_day(inputs)
         self.import_shares = np.empty(0) if inputs.import_shares is None else inputs.import_shares
         self.amplitude = season.amplitude if season else 0.0
@@ -72,7 +72,7 @@ class Transmission:
         days = np.arange(scenario.days + 1)
         self._imports_per_day, self._in_term = inputs.imports_per_day(days), inputs.in_term(days)
         self._measures = [
-            (action.effect, action.regions, _in_force(inputs.dated_spells[action.index], days.size))
+            (action.effect, action.strata, _in_force(inputs.dated_spells[action.index], days.size))
             for action in inputs.dated_actions
             if isinstance(action.effect, Restriction)
         ]
@@ -109,9 +109,7 @@ class Transmission:
         """
         by_region = people.sum(axis=0)
         local = np.diag(np.divide(1, by_region, out=np.zeros_like(by_region), where=by_region > 1e-100))
-        regional = (
-            self.between_regions / max(by_region.sum(), 1e-100) + self.own_region[:, None, None] * local
-        )
+        regional = self.between_regions / max(by_region.sum(), 1e-100) + self.own_region[:, :, None] * local
         regional = regional * forcing.layer_rates.transpose(0, 2, 1)
         reach = np.einsum("ldr,lrs,les->ldres", forcing.admitted, regional, forcing.admitted)
         matrix = np.tensordot(self.by_age, reach, axes=(0, 0)).transpose(2, 0, 3, 4, 1, 5)
