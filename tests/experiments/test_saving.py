@@ -191,3 +191,25 @@ def test_a_calibration_may_be_refined_but_not_replaced_by_another(tmp_path):
     with pytest.raises(titra.InputError, match=r"other data.*--overwrite"):
         fit([9, 12, 20, 30]).save(tmp_path)
     assert contents(tmp_path) == before
+
+
+def test_loading_completes_a_save_that_was_cut_short(other, saved, monkeypatch):
+    replace, stuck = os.replace, []
+
+    def until_the_summary(source, target):
+        if stuck or Path(target) == saved / "summary.csv":
+            stuck.append(target)
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        replace(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(titra.InputError, match="only some of its files"):
+        patch.setattr(os, "replace", until_the_summary)
+        other.save(saved, overwrite=True)
+    assert_same(titra.load_results(saved), other)
+    assert set(contents(saved)) == {"daily.csv", "summary.csv", "manifest.json", "results.titra"}
+
+
+def test_a_file_of_another_run_is_named(saved):
+    (saved / "summary.csv").write_text("another")
+    with pytest.warns(UserWarning, match=r"does not match summary\.csv,"):
+        titra.load_results(saved)
