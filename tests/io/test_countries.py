@@ -42,6 +42,10 @@ def test_contacts_have_the_person_in_the_row(public_data):
 def test_an_unknown_country_or_year():
     with pytest.raises(InputError, match="Did you mean 'Kenya'"):
         country_tables("Kennya")
+    for lacking in ("SOM", "Somalia"):
+        with pytest.raises(InputError, match=r"package has no data for.*files of your own") as refusal:
+            country_tables(lacking)
+        assert "Did you mean" not in str(refusal.value)
     with pytest.raises(InputError, match="1950, 1960"):
         country_tables("KEN", year=2024)
 
