@@ -69,10 +69,18 @@ class DataFile:
 
     @property
     def notes(self) -> list[str]:
-        """What its reader left out or assumed, once it has been read."""
+        """What its reader left out or assumed, once it has been read, apart from what is routine."""
+        reports = [getattr(table, "attrs", {}) for table in self._parsed.values()]
         return [
-            note for table in self._parsed.values() for note in getattr(table, "attrs", {}).get("notes", ())
+            note
+            for report in reports
+            for note in report.get("notes", ())
+            if note not in report.get("reading", {}).get("routine", ())
         ]
+
+    def was_read(self, reader: Callable[..., Any]) -> bool:
+        """Whether `read` has parsed the file with this reader."""
+        return reader.__name__ in self._parsed
 
     @property
     def entry(self) -> str | dict[str, Any]:
