@@ -10,10 +10,14 @@ import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
+from titra.io.grid import Cells
 from titra.io.limits import MAX_AGE_YEARS
 from titra.io.matrices import checked_edges
-from titra.io.table import Table
-from titra.io.words import TOTAL, means
+from titra.io.numerals import is_number
+from titra.io.options import as_option
+from titra.io.table import Table, each
+from titra.io.totals import finest_bands
+from titra.io.words import TOTAL, means, spaced
 
 Kind = Literal["exact", "single", "range", "over", "rest"]
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -26,26 +30,27 @@ _SPELLINGS = (
     (r"≥|=>", ">="),
     (r"≤", "<="),
     (r"^y_?(?=\d|lt|ge|open)|^x(?=\d+[._]\D?\d)|^(age[ds]?|from|vek|od|von|de|pop)(?![a-z])[ _.]*", ""),
-    (r"(?<=\d)[_ ](?=\d\d?(?!\d))", "-"),
+    (r"(?<=\d)(t|[_ ])(?=\d\d?(?!\d))", "-"),
     (r"_", " "),
     (
-        r"(?<![a-z])(years?|yrs?|rok\w*|let|lata?|jahren?|jahr|ans?|anos?|anni|ev|eves)\b\.?( old| of age)?",
+        r"(?<![a-z])(years?|yrs?|rok\w*|let|lata?|jahren?|jahr"
+        r"|-?jahrige|jaar|ar|ans?|anos?|anni|ev|eves)\b\.?( old| of age)?",
         "y",
     ),
-    (r"(?<![a-z])(months?|mos?|mths?|mesiac\w*|monate?)\b", "m"),
+    (r"(?<![a-z])(months?|mos?|mths?|mesiac\w*|monate?|mois|mes|meses)\b", "m"),
     (r"(?<![a-z])(weeks?|wks?)\b", "w"),
     (r"(?<![a-z])days?\b", "d"),
     (
         r"((and|or|&|a|und|oder|et|ou|i|y|o|e) )?"
-        r"(over|older|above|more|up|plus|viac|vice?|mehr|alter|wiecej|mas)( y)?$",
+        r"(over|older|above|more|up|plus|viac|vice?|mehr|alter|ouder|wiecej|mas|mais|piu|oltre)( y)?$",
         "+",
     ),
     (r"^(less than|younger than|under|below|lt|unter|moins d[e']|menos de|menej ako) ?", "<"),
     (r"^(older than|more than|over|above|uber|nad) ?", ">"),
-    (r"^ge ?", ">="),
+    (r"^(ge|ab) ?", ">="),
     (r"^up to ?", "<="),
     (r" ?(to|bis) (under|unter|less than) ?", "-<"),
-    (r"(?<![a-z])(to|through|bis|az|do|a)(?![a-z])|\.\.", "-"),
+    (r"(?<![a-z])(to|through|bis|tot|az|do|a)(?![a-z])|\.\.", "-"),
     (r" ?([-+<>=]) ?", r"\1"),
 )
 
@@ -166,39 +171,88 @@ def are_group_numbers(labels: list[Label], header: str) -> bool:
     return counted and grouped and numbers[0] <= 1 and len(numbers) < 25
 
 
-def label_bands(
-    table: Table, column: str, *, lower_bounds: bool, age_edges_years: object = None
-) -> tuple[Floats, Floats]:
-    """The band of each row, from a column of labels, or from `age_edges_years` in the order of the labels."""
-    codes, texts = pd.factorize(table.columns[column])
+def _unit_of(column: str) -> str:
+    """The unit of age that a heading states, as a word that `parse_age` knows."""
+    match = re.search(r"(?<![a-z])(month|week|day|mo(?![a-z]))", spaced(column).lower())
+    return match[1] if match else ""
+
+
+def _holds_units(table: Table, column: str) -> bool:
+    """Whether a column has units of age, such as months. Letters count only under a heading about age."""
+    units = [text for text in table.distinct(column) if text]
+    if not 0 < len(units) < 6 or means(r"freq\w*|period|interval|time .*", column):
+        return False
+    spelt_out = means(r"age .*", column) or min(map(len, units)) > 1
+    return spelt_out and all(_is_unit(text) for text in units)
+
+
+def _is_unit(text: str) -> bool:
+    label = parse_age(f"6 {text}")
+    return bool(label and text.isalpha() and label.below < math.inf)
+
+
+def _with_units(table: Table, column: str) -> Cells:
+    """Ages with the unit that their heading, or a column of units, gives them."""
+    texts = table.columns[column]
+    if stated := table.find("age_unit") or next((n for n in table.free() if _holds_units(table, n)), None):
+        units = table.columns[table.claim("age_unit", stated)]
+        known = each(lambda text: not text or _is_unit(text), units, bool)
+        table.require(known, stated, "is not a unit of age. Write years, months, weeks or days.")
+    elif unit := _unit_of(column):
+        units = np.full(len(table), unit[0], object)
+    else:
+        return texts
+    bare = each(lambda text: not re.search("[a-z]", text.lower()), texts, bool)
+    with_unit = pd.Series(texts + " " + units, dtype=object).str.replace(r"\+ (\w+)$", r" \1+", regex=True)
+    return np.where(bare & (units != ""), with_unit.to_numpy(object), texts)
+
+
+def _label_bands(table: Table, column: str, lower_bounds: bool, age_edges_years: object) -> Floats:
+    """The start and end of each row's band; NaN where its label is not an age."""
     if age_edges_years is not None:
-        table.labels(column)
+        codes, texts = pd.factorize(table.labels(column))
         edges = given_edges(age_edges_years, len(texts), table)
         known = [parse_age(text) for text in texts]
         if all(known):
             codes = np.argsort(np.argsort([label.start for label in known if label], kind="stable"))[codes]
-        return edges[codes], edges[codes + 1]
+        return np.array([edges[codes], edges[codes + 1]])
+    codes, texts = pd.factorize(_with_units(table, column))
     parsed = [Label(0.0, math.inf) if means(TOTAL, text) else parse_age(text) for text in texts]
-    table.require(
-        np.array([label is not None for label in parsed])[codes],
-        column,
-        "is not an age. Write ages like 7, 5-9, <1 or 85+, "
-        "and keep a spreadsheet from turning them into dates.",
-    )
-    labels = [label for label in parsed if label]
+    labels, bands = [label for label in parsed if label], np.full((2, len(texts)), np.nan)
     if len(labels) > 1 and are_group_numbers(labels, column):
         problem = (
             "the age groups are numbered, and their ages not given. "
             "Give them, as in age_edges_years = [0, 5, 15]."
         )
         raise table.error(problem, None, column)
-    for text in texts:
-        if re.search("|".join(MONTHS), text.lower()) and (label := parse_age(text)) and label.kind == "range":
+    for text, label in zip(texts, parsed, strict=True):
+        if label and label.kind == "range" and re.search(rf"\b({'|'.join(MONTHS)})\b", text.lower()):
             table.notes.append(f"The age '{text}' was read as {label.start:g}-{label.stated:g}.")
-    start, below = settle(labels, lower_bounds=lower_bounds)
-    if re.search(r"month", column, re.IGNORECASE) and not any(re.search("[a-z]", text) for text in texts):
-        start, below = start / 12, below / 12
-    return start[codes], below[codes]
+    if labels:
+        bands[:, [label is not None for label in parsed]] = settle(labels, lower_bounds=lower_bounds)
+    bands = bands[:, codes]
+    is_rest = np.array([bool(label and label.kind == "rest") for label in parsed])[codes]
+    if is_rest.any() and "region" in table.fields:  # each country's open class starts where its ages end
+        ends = pd.Series(np.where(np.isfinite(bands[1]), bands[1], 0)).groupby(table.fields["region"])
+        bands[0, is_rest] = ends.transform("max").to_numpy()[is_rest]
+    return bands
+
+
+def _paired_bands(table: Table, column: str, end_column: str) -> Floats:
+    is_open = table.matches(end_column, "inf|infinity|open|999|")
+    table.columns[end_column] = np.where(is_open, "", table.columns[end_column])
+    start, below = table.numbers(column, "small"), table.numbers(end_column, "small", blanks=True)
+    below[np.isnan(below)] = math.inf
+    if "age_below" not in table.chosen:
+        touching = np.isin(below, start) & (below > start)
+        if touching.sum() <= np.isin(below[np.isfinite(below)] + 1, start).sum():
+            below = np.where(below == np.floor(below), below + 1, below)
+    start, below = np.array([start, below]) / _PER_YEAR[_unit_of(f"{column} {end_column}")[:1] or "y"]
+    table.require(
+        start <= MAX_AGE_YEARS, column, f"is above {MAX_AGE_YEARS} years, the limit. Give ages in years."
+    )
+    table.require(below > start, end_column, "does not lie above the start of its band. Correct the ages.")
+    return np.array([start, below])
 
 
 def age_column(table: Table) -> str | None:
@@ -208,29 +262,49 @@ def age_column(table: Table) -> str | None:
     return table.find("age")
 
 
-def age_bands(
-    table: Table, column: str, *, lower_bounds: bool, age_edges_years: object = None
-) -> tuple[Floats, Floats]:
-    """The start and end of each row's band, from labels or from a pair of columns."""
-    end_column = table.find("age_below") or table.find("age_to")
-    if end_column is None:
-        return label_bands(table, column, lower_bounds=lower_bounds, age_edges_years=age_edges_years)
-    if age_edges_years is not None:
-        raise table.error("the file gives both ends of its age bands. Remove the option age_edges_years.")
-    is_open = table.matches(end_column, "inf|infinity|open|999|")
-    table.columns[end_column] = np.where(is_open, "", table.columns[end_column])
-    start, below = table.numbers(column, "small"), table.numbers(end_column, "small", blanks=True)
-    below[np.isnan(below)] = math.inf
-    table.require(
-        start <= MAX_AGE_YEARS, column, f"is above {MAX_AGE_YEARS} years, the limit. Give ages in years."
+def count_of_all_ages(table: Table, count: str) -> float:
+    """The sum of a field over the finest bands, so that subtotals of ages do not count."""
+    by_band = (
+        pd.Series(table.fields[count]).groupby([table.fields["age_from"], table.fields["age_below"]]).sum()
     )
-    if "age_below" not in table.chosen:
-        closed = np.isfinite(below)
-        touching = np.isin(below, start) & (below > start)
-        if touching.sum() <= np.isin(below[closed] + 1, start).sum():
-            below = np.where(below == np.floor(below), below + 1, below)
-    table.require(below > start, end_column, "does not lie above the start of its band. Correct the ages.")
-    return start, below
+    if by_band.empty:
+        return 0.0
+    fine = finest_bands(*(by_band.index.get_level_values(level).to_numpy() for level in (0, 1)))
+    return float(by_band.sum() if fine is None else by_band[fine].sum())
+
+
+def _drop_coded_total(table: Table, column: str, count: str, labels: list[str], known: float) -> None:
+    """Leave out a label such as 999 if it holds as many as all the ages together."""
+    for label in labels:
+        rows = table.columns[column] == label
+        if label and known > 0 and 0.998 < np.nansum(table.fields[count][rows]) / known < 1.02:
+            table.drop(rows, f"for '{label}' in '{column}', the total of all ages")
+
+
+def read_ages(
+    table: Table, column: str, *, lower_bounds: bool, age_edges_years: object = None, count: str | None = None
+) -> None:
+    """Fill the fields age_from and age_below. The field `count` shows which odd label is a total."""
+    by_label = pd.Series(table.fields[count]).groupby(table.columns[column]).sum() if count else pd.Series()
+    if count and len(by_label) > 5 and is_number(top := str(by_label.idxmax())) and "age" in table.chosen:
+        _drop_coded_total(table, column, count, [top], by_label.sum() - by_label.max())
+    if (end_column := table.find("age_below") or table.find("age_to")) is None:
+        bands = _label_bands(table, column, lower_bounds, age_edges_years)
+    elif age_edges_years is None:
+        bands = _paired_bands(table, column, end_column)
+    else:
+        raise table.error("the file gives both ends of its age bands. Remove the option age_edges_years.")
+    table.fields["age_from"], table.fields["age_below"] = bands
+    if count and len(labels := pd.unique(table.columns[column][np.isnan(bands[0])])[:5].tolist()):
+        _drop_coded_total(table, column, count, labels, count_of_all_ages(table, count))
+    if (odd := np.isnan(table.fields["age_from"])).any():
+        option = as_option("where", {column: {"except": table.distinct(column, odd)[:5]}})
+        table.require(
+            ~odd,
+            column,
+            "is not an age. Write ages like 7, 5-9, <1 or 85+, and keep a spreadsheet from turning them "
+            f"into dates; or leave such rows out with {option}.",
+        )
 
 
 def band_name(start: float, below: float) -> str:

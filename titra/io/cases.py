@@ -1,28 +1,34 @@
 """Case counts over time."""
 
-import datetime
 import re
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from titra.arrays import Floats
 from titra.io import limits
-from titra.io.ages import MONTHS
-from titra.io.dates import MONTH_NAME, Dates, dates, parse_date
-from titra.io.layouts import (
-    drop_total_rows,
-    find_region,
-    melt_regions,
-    regions,
-    unnamed_numbers,
-    year_columns,
+from titra.io.ages import parse_age
+from titra.io.dates import MONTH_NAME, YEAR_WEEK, parse_date, read_times
+from titra.io.labels import find_region, find_sex, is_school_year, read_regions
+from titra.io.meaning import counts, is_described, refuse_meaning
+from titra.io.options import FilePath, Layout, as_option, reader
+from titra.io.table import Table, each, read_table
+from titra.io.tidy import add_up, drop_copies, note_pooled, refuse_mixtures, sort_rows
+from titra.io.wide import guess_values, stack_headings, unnamed_numbers, year_columns
+from titra.io.words import (
+    AGE_ROLES,
+    PERSON,
+    REGION_ROLES,
+    SEX,
+    TOTAL,
+    UNKNOWN,
+    VALUE,
+    YEAR,
+    key,
+    listing,
+    means,
 )
-from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Table, each, group_codes, read_table
-from titra.io.words import AGE_ROLES, REGION, SEX, UNKNOWN, VALUE, YEAR, key, means
 
-_DAY = np.timedelta64(1, "D")
 _PREVALENCE = r"in bed|i|infectious|prevalence|active( cases)?"
 _ONSET = (
     r"(date (of )?)?(symptom )?onset( date)?",
@@ -30,7 +36,9 @@ _ONSET = (
     r"(date (of )?)?rash( onset)?( date)?",
 )
 _ROLES = {
-    "region": REGION,
+    **REGION_ROLES,
+    "sex": SEX,
+    "age": AGE_ROLES["age"],
     "date": (
         r"date|datum|fecha|data",
         *_ONSET,
@@ -39,7 +47,7 @@ _ROLES = {
         r"|week end(ing)?( date)?",
     ),
     "day": (r"days?( number)?|den|tag",),
-    "week": (r"abs ?week", r"(epi |iso |year )?week( number| no)?|tyzden|woche"),
+    "week": (r"abs ?week", r"(epi ?|iso ?|year |mmwr |cdc )?week( number| no)?|tyzden|woche"),
     "month": (r"month|mesiac|monat",),
     "year": YEAR,
     "time": (r"t|time",),
@@ -58,26 +66,41 @@ _NOT_CASES = (
     r"|doses|rate|pct|attack|age|time|lat|lon|long)\b.*"
 )
 _CASES_AFFIX = re.compile(r"(?i)[ _]cases$|^cases[ _]")
+_DISCARDED = (
+    r"(.* )?(discard\w*|not a case|non ?case|ruled out|excluded|rejected|descartad[oa]|verworfen)( .*)?"
+)
+_RUNNING = r"cumul|kumul|\bytd\b|to date|running total"
+_OTHER_COUNTS = r"^(?!.*\bcases\b).*\b(deaths|hospitali[sz]ations|admissions|tests|doses)\b"
 _DAYS_PER_YEAR = 365.25
 
 
 def _stack_times(table: Table) -> None:
     """Stack months, years or dates that run across the header."""
-    months = {name: name for name in table.free() if means(MONTH_NAME, name)}
-    days = {name: name for name in table.free() if parse_date(name, True) or parse_date(name, False)}
-    for role, labels in (("month", months), ("year", year_columns(table)), ("date", days)):
-        if len(labels) > 1 or (
-            labels and not any(table.find(one) for one in ("date", "day", "week", "year"))
-        ):
-            table.melt(labels, role, "cases")
-            return
+    across = {
+        "month": [name for name in table.free() if means(MONTH_NAME, name)],
+        "year": [
+            name
+            for name in year_columns(table)
+            if not re.search(r"\D\d\d$", name) or is_school_year(name) or name.endswith("00")
+        ],
+        "date": [name for name in table.free() if parse_date(name, True) or parse_date(name, False)],
+    }
+    role, names = max(across.items(), key=lambda item: len(item[1]))
+    if len(names) > 1 or (names and not any(table.find(one) for one in ("date", "day", "week", "year"))):
+        labels = [re.sub(r"^\D+| \[YR.*", "", name) for name in names] if role == "year" else names
+        table.melt(names, "cases", **{role: labels})
 
 
 def _refuse_running_total(table: Table, column: str) -> None:
     """A total may be over places or over time. One that never falls could be either."""
-    counts = table.numbers(column, "count", blanks=True)
-    known = ~np.isnan(counts)
-    steps = pd.Series(counts[known]).groupby(regions(table)[known]).diff().dropna()
+    values = table.numbers(column, "count", blanks=True)
+    known = ~np.isnan(values)
+    steps = (
+        pd.Series(values[known])
+        .groupby(table.columns[table.chosen["region"]][known] if "region" in table.chosen else known[known])
+        .diff()
+        .dropna()
+    )
     if (steps >= 0).all() and (steps > 0).any():
         raise table.error(
             f"'{column}' never falls, so it may be a running total. Say which it is: "
@@ -85,35 +108,102 @@ def _refuse_running_total(table: Table, column: str) -> None:
         )
 
 
-def _count_column(table: Table) -> str | None:
+def _has_people(table: Table) -> bool:
+    """Whether some column tells one person from another: a name or number of each, or a lone sex or age."""
+
+    def is_identifier(name: str) -> bool:
+        texts = table.columns[name]
+        is_label = not table.is_numeric(name) and not any(
+            parse_date(texts[0], first) for first in (True, False)
+        )
+        return means(PERSON, name) or (
+            is_label and len(set(texts) - {""}) == len(table) > 2 and " " not in texts[0]
+        )
+
+    times = table.columns[table.chosen["date"]]
+    traits = [table.columns[table.chosen[role]] for role in ("sex", "age") if role in table.chosen]
+    # A table of counts has a row for each sex on each date; a list has whoever fell ill.
+    is_ragged = any(
+        len(set(times)) * len(set(trait)) >= 2 * len(table) > 2 * len(set(trait)) for trait in traits
+    )
+    return is_ragged or any(map(is_identifier, table.free()))
+
+
+def _is_sporadic(table: Table, column: str) -> bool:
+    """Whether the dates come at odd intervals, as those of a list do, beside numbers that may be anything."""
+    dates = {
+        parse_date(text, True) or parse_date(text, False) for text in table.distinct(table.chosen["date"])
+    }
+    steps = np.diff(sorted(date.toordinal() for date in dates if date))
+    if "cases" in key(column) or len(steps) < 2 or "/" in table.columns[table.chosen["date"]][0]:
+        return False
+    return bool(np.mean(np.abs(steps / np.median(steps) - 1) > 0.15) >= 0.5)
+
+
+def _count_column(table: Table, count_rows: bool | None) -> str | None:
     """The column of counts, or None for a list with a row for each case."""
-    picked = "cases" in table.chosen
-    if "cumulative" not in table.chosen and (column := table.find("cases")):
-        if not picked and "tot" in key(column):
+    if count_rows:
+        table.need("date")
+        return None
+    may_be_list = (
+        count_rows is None and "date" in table.chosen and not {"cases", "cumulative"} & set(table.chosen)
+    )
+    column = None if "cumulative" in table.chosen else table.find("cases")
+    numeric = [name for name in unnamed_numbers(table) if not means(_NOT_CASES, name)]
+    if column and column not in table.picked and is_described(table, column, _RUNNING):
+        table.release("cases")
+        return table.claim("cumulative", column)
+    if column:
+        refuse_meaning(table, column, _RUNNING, "new cases, but a running total")
+        if column not in table.picked and "tot" in key(column):
             _refuse_running_total(table, column)
         if means(_PREVALENCE, column):
             table.notes.append(f"'{column}' counts those ill at the time (prevalence), not new cases.")
+        numbered = len(table) > 3 and table.columns[column].tolist() == list(
+            map(str, range(1, len(table) + 1))
+        )
+        if not (may_be_list and numbered and means("n|number", column)):
+            return column
+        numeric = [column]
+    elif column := table.find("cumulative"):
         return column
-    if column := table.find("cumulative"):
-        return column
-    numeric = [name for name in unnamed_numbers(table) if not means(_NOT_CASES, name)]
     if "A" not in numeric:  # B is for births in the measles literature
         numeric = [name for name in numeric if name != "B"]
-    if "date" in table.chosen:
-        named_people = any(
-            means(r"(case|patient|person)( id| no| number)?|id|pn", name) for name in table.free()
-        )
+    numeric = [name for name in numeric if "cases" in key(name)] or numeric
+    if may_be_list:
         repeats = len(set(table.columns[table.chosen["date"]])) < len(table)
-        if (named_people and (repeats or not numeric)) or (repeats and not numeric):
+        has_ids = any(means(PERSON, name) for name in table.free())
+        if (has_ids and repeats) or (not numeric and (repeats or _has_people(table))):
             table.notes.append(f"Each row was counted as one case, on the day in '{table.chosen['date']}'.")
             return None
-    numeric = [name for name in numeric if "cases" in key(name)] or numeric
-    if len(numeric) == 1:
-        table.notes.append(f"Cases were taken from '{numeric[0]}'.")
-        return table.claim("cases", numeric[0])
-    if len(numeric) > 1 and table.has_header and "region" not in table.chosen:
-        return melt_regions(table, numeric, "cases", lambda name: _CASES_AFFIX.sub("", name))
-    return table.need("cases")
+        is_onset = means("|".join(_ONSET), table.chosen["date"]) and "cases" not in key("".join(numeric))
+        if (
+            not numeric
+            or column
+            or _has_people(table)
+            or is_onset
+            or (len(numeric) == 1 and _is_sporadic(table, numeric[0]))
+            or (repeats and "region" not in table.chosen)
+        ):
+            option = as_option("columns", {"cases": (numeric or ["..."])[0]})
+            raise table.error(
+                f"found no cases column among {listing(list(table.columns))}. If each row is one case, "
+                f"give count_rows = true; otherwise name the counts with {option}."
+            )
+    return guess_values(table, "cases", numeric, label=lambda name: _CASES_AFFIX.sub("", name)) or table.need(
+        "cases"
+    )
+
+
+def _refuse_discarded(table: Table) -> None:
+    """Surveillance lists keep the suspected cases that turned out to be something else."""
+    for name in table.free():
+        if name not in table.selected and (discarded := table.matches(name, _DISCARDED)).any():
+            labels = table.distinct(name, discarded)
+            raise table.error(
+                f"{discarded.sum():,} rows are {listing(labels)} in the column '{name}'. "
+                f"Leave them out with {as_option('where', {name: {'except': labels}})}."
+            )
 
 
 def _drop_corrections(table: Table, column: str) -> None:
@@ -130,168 +220,160 @@ def _time_columns(table: Table) -> list[str]:
     """Find the columns that tell the time. A column of dates has that role whatever its name."""
     if table.find("date"):
         if table.find("day") and not table.is_numeric(table.chosen["day"]):  # the day of the week
-            table.used.discard(table.chosen.pop("day"))
+            table.release("day")
         return [table.chosen[role] for role in ("date", "day") if role in table.chosen]
     found = {role: column for role in ("day", "week", "month", "year") if (column := table.find(role))}
     if not found and (time := table.find("time")):
+        table.release("time")
         found["day"] = table.claim("day", time)
-        if table.is_numeric(time):
+        if each(lambda text: bool(re.fullmatch(r"(19|20)\d\d", text)), table.columns[time], bool).all():
+            table.release("day")
+            found = {"year": table.claim("year", time)}
+        elif table.is_numeric(time):
             table.notes.append(f"'{time}' was read as days.")
     for column in list(found.values()) or table.free():
         text = table.columns[column][0]
-        if not re.fullmatch(r"[\d.,]{1,6}", text) and (parse_date(text, True) or parse_date(text, False)):
+        if re.fullmatch(r"[\d.,]{1,6}", text) or (column == found.get("year") and is_school_year(text)):
+            continue
+        if column == found.get("week") and re.fullmatch(YEAR_WEEK, text):
+            continue
+        if parse_date(text, True) or parse_date(text, False):
             return [*found.values(), table.claim("date", column)]
     return list(found.values()) or [table.need("date")]
 
 
-def _month(text: str) -> int:
-    if means(MONTH_NAME, text):
-        return MONTHS.index(key(text)[:3]) + 1
-    return int(match[1]) if (match := re.fullmatch(r"[mM]?(\d\d?)(\.0)?", text)) else 0
+def _difference(table: Table, column: str) -> None:
+    region, count = table.fields["region"], table.fields["cases"]
+    rises = np.where(np.append(False, region[1:] == region[:-1]), np.diff(count, prepend=0), count)
+    table.require(rises >= 0, column, "is less than the running total before it. Correct it.")
+    table.notes.append(f"New cases are the rises in '{column}'; the first row keeps all cases up to it.")
+    table.fields["cases"] = rises
 
 
-def _calendar(table: Table) -> tuple[Dates | None, Floats | None]:
-    """Dates from a year and its month, week or day; or days, where the century is not given."""
-    chosen = table.chosen
-    years = table.whole_numbers(chosen["year"], 9999)
-    month = (
-        each(_month, table.columns[chosen["month"]], np.int64)
-        if "month" in chosen
-        else np.ones(len(table), int)
-    )
-    if "month" in chosen:
-        table.require(
-            (month >= 1) & (month <= 12),
-            chosen["month"],
-            "is not a month. Write 1 to 12, or its English name.",
-        )
-    by_week = "week" in chosen and "day" not in chosen
-    week = table.whole_numbers(chosen["week"], 53) if by_week else np.ones(len(table), int)
-    if years.min() < 1000:
-        table.notes.append("The years have no century, so there are days but no dates.")
-        days = np.round((years + (0 if by_week else (month - 1) / 12)) * _DAYS_PER_YEAR) + 7.0 * week
-        return None, days - days.min()
-    if by_week:
-        table.notes.append("Weeks were read as ISO weeks, and dated by their Monday.")
-        mondays = {year: datetime.date.fromisocalendar(year, 1, 1) for year in set(years.tolist())}
-        return np.array([mondays[year] for year in years], "datetime64[D]") + _DAY * (7 * (week - 1)), None
-    first = ((years - 1970) * 12 + month - 1).astype("datetime64[M]")
-    if "day" not in chosen:
-        return first.astype("datetime64[D]"), None
-    when = first.astype("datetime64[D]") + _DAY * (table.whole_numbers(chosen["day"], 366) - 1)
-    period = "datetime64[M]" if "month" in chosen else "datetime64[Y]"
-    table.require(
-        when.astype(period) == first.astype(period), chosen["day"], "is not in the calendar. Correct it."
-    )
-    return when, None
+def _count_each_once(table: Table) -> None:
+    """A case may be listed again, as for a second specimen."""
+    for name in [name for name in table.free() if means(PERSON, name)][:1]:
+        drop_copies(table)
+        numbers = pd.Series(table.columns[name])
+        if len(again := numbers[numbers.duplicated() & (numbers != "")].unique()):
+            table.warnings.append(
+                f"Several rows have the '{name}' {listing(list(again), 3)}, and each counts."
+            )
 
 
-def _times(table: Table, dayfirst: bool | None) -> tuple[Dates | None, Floats | None]:
-    """The date of each row, its day number, or both."""
-    chosen = table.chosen
-    if "date" in chosen:
-        numbered = chosen.get("day", chosen["date"]) != chosen["date"]
-        if re.search(r"week.?end", chosen["date"], re.IGNORECASE):
-            table.notes.append(f"'{chosen['date']}' dates each week by its last day, and was left as it is.")
-        return dates(table, chosen["date"], dayfirst), table.numbers(chosen["day"]) if numbered else None
-    if "year" in chosen:
-        return _calendar(table)
-    if "day" in chosen:
-        return None, table.numbers(chosen["day"])
-    if "week" not in chosen:
-        table.need("year")
-    weeks = table.numbers(chosen["week"])
-    turns = np.append(
-        False, (weeks[:-1] >= 52) & (weeks[1:] == 1) & (regions(table)[1:] == regions(table)[:-1])
-    )
-    table.require(
-        ~turns, chosen["week"], "starts a new year. Add a column of years, or number the weeks through."
-    )
-    return None, 7 * (weeks - weeks.min())
+def _count_by_day(table: Table) -> None:
+    """Turn a list of cases into a count for every region and day, with 0 where there was none."""
+    place, names = pd.factorize(table.fields["region"])
+    start = table.fields["date"].min()
+    offset = (table.fields["date"] - start).astype(int)
+    n_days = int(offset.max()) + 1
+    limits.require_memory(40 * len(names) * n_days, f"Counting the cases in {table.name} by day")
+    day = np.tile(np.arange(n_days), len(names))
+    cases = np.bincount(place * n_days + offset, minlength=len(day))
+    table.fields.update(region=np.repeat(names, n_days), date=start + day, day=day, cases=cases)
 
 
-@reader(repeated=("sum",))
+def _add_counts(table: Table, column: str, repeated: str | None) -> None:
+    refuse_meaning(table, column, _OTHER_COUNTS, "cases")
+    _drop_corrections(table, column)
+    table.blank_withheld(column, r"\*+|\[?[xXcC]\]?|(?i:suppressed|withheld)|[<≤]=? ?\d\d?")
+    count = table.fields["cases"] = counts(table, column, "cases")
+    if means("incidence", column) and column not in table.picked:
+        option = as_option("columns", {"cases": column})
+        table.require(~(count % 1 > 0), column, f"looks like a rate. If it is a count, give {option}.")
+    if np.any(count % 1 > 0):
+        table.warnings.append("Some counts are not whole. Check that they are cases, and not rates.")
+    age = table.chosen.get("age")
+    if age and all(parse_age(text) or means(f"{TOTAL}|{UNKNOWN}", text) for text in set(table.columns[age])):
+        labels = each(parse_age, table.columns[age])
+        bands = [
+            (label.start, label.below) if label and label.kind != "rest" else (np.nan, np.nan)
+            for label in labels
+        ]
+        table.fields["age_from"], table.fields["age_below"] = np.array(bands).T
+    add_up(table, ["region", "day"], ["cases"], "region and time", repeated=repeated)
+    table.drop(np.isnan(table.fields["cases"]), "with no value")
+    sort_rows(table, ["region", "day"])
+    if column == table.chosen.get("cumulative"):
+        _difference(table, column)
+
+
+@reader(repeated=("sum",), weeks=("iso", "mmwr"))
 def read_cases(
     path: FilePath,
     *,
     year: int | None = None,
     dayfirst: bool | None = None,
     repeated: str | None = None,
-    columns: Columns | None = None,
-    where: Where | None = None,
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
+    count_rows: bool | None = None,
+    weeks: str | None = None,
+    **layout: Unpack[Layout],
 ) -> pd.DataFrame:
-    """Cases over time: region (if the file has one), date (if it has a calendar), day, cases.
+    """Cases over time. Blank counts are left out, never read as 0, and a list of cases is counted by day.
 
-    `day` is the file's own day number, or else the days since its first row. A week, month or year is
-    dated by its first day. Blank counts are left out, never read as 0. A list of cases is counted by
-    day. `year` keeps one calendar year; `dayfirst` settles dates such as 01/02/2024; `repeated="sum"`
-    adds up rows of one region and time.
+    Args:
+        path: The file.
+        year: The calendar year to keep.
+        dayfirst: Whether 01/02/2024 is in February.
+        repeated: "sum" adds up rows that an unused column tells apart.
+        count_rows: Whether each row is one case.
+        weeks: The calendar of numbered weeks: "iso", or "mmwr" for that of the United States.
+
+    Returns:
+        The columns region and date, if the file has them; day, which is the file's own day number or the
+        days since its first count; and cases. A week, month or year is dated by its first day.
+
+    Examples:
+        >>> read_cases("line-list.csv", where={"classification": "confirmed"})  # doctest: +SKIP
     """
-    table = read_table(path, _ROLES, Layout(encoding, delimiter, decimal, sheet, header_row, columns, where))
+    table = read_table(path, _ROLES, layout)
     find_region(table)
     if "cases" not in table.chosen:
         _stack_times(table)
     for name in _time_columns(table):
         table.drop_totals(name)
         table.drop(table.matches(name, UNKNOWN), "of unknown date")
-    column = _count_column(table)
+    age = table.find("age")
+    if "cumulative" not in table.chosen and not count_rows:
+        stack_headings(table, ["cases"], year=None, years=False, ages=age is None)
+    find_sex(table)
+    column = _count_column(table, count_rows)
+    if repeated is None:
+        _refuse_discarded(table)
+    region = table.chosen.get("region", "")
+    if column is None and means("name|code", region) and region not in table.picked:  # of the patient
+        table.release("region")
+    when = next(
+        table.chosen[role] for role in ("date", "day", "week", "month", "year") if role in table.chosen
+    )
+    table.drop(table.blank(when) & (table.blank(column) if column else True), "with no date")
     if column:
-        drop_total_rows(table)
-        _drop_corrections(table, column)
-    table.drop(table.blank(column or table.chosen["date"]), "with no value" if column else "with no date")
-    date, day = _times(table, dayfirst)
-    if day is None and date is not None:
-        day = (date - date.min()).astype(float)
-    assert day is not None
-    if np.ptp(day) > limits.MAX_YEARS * _DAYS_PER_YEAR:
+        for name in table.free():  # a last row may say Total anywhere
+            table.drop(table.blank(when) & table.matches(name, TOTAL), "giving a total", routine=True)
+    read_regions(table)
+    read_times(table, dayfirst, weeks)
+    if np.ptp(table.fields["day"]) > limits.MAX_YEARS * _DAYS_PER_YEAR:
         raise table.error(
             f"the times span more than {limits.MAX_YEARS} years, the limit. Look for a mistyped one."
         )
-    count, region = table.numbers(column, "count") if column else np.ones(len(table)), regions(table)
-    if column and repeated is None:
-        strata = "|".join([*SEX, *AGE_ROLES["age"], *REGION])
-        parts = [table.columns[name] for name in table.free() if means(strata, name)]
-        table.refuse_repeats(
-            [region, day, *parts], "region and time", ', or add them up with repeated = "sum"'
-        )
+    if column:
+        _add_counts(table, column, repeated)
+    else:
+        if repeated is None:
+            refuse_mixtures(table)
+            _count_each_once(table)
+        note_pooled(table)
+        _count_by_day(table)
 
-    group = group_codes([region, day])
-    first = np.unique(group, return_index=True)[1]
-    if column and len(first) < len(group):
-        table.notes.append("Rows of one region and time were added up.")
-    order = np.lexsort((day[first], group_codes([region])[first]))
-    first, count = first[order], np.asarray(np.bincount(group, count), float)[order]
-    region, day, date = region[first], day[first], None if date is None else date[first]
-    if column and column == table.chosen.get("cumulative"):
-        count = np.where(np.append(False, region[1:] == region[:-1]), np.diff(count, prepend=0), count)
-        table.require(
-            ~np.isin(np.arange(len(table)), first[count < 0]),
-            column,
-            "is less than the running total before it. Correct it.",
-        )
-        table.notes.append(f"New cases are the rises in '{column}'; the first row keeps all cases up to it.")
-    if column is None and date is not None:
-        place, names = pd.factorize(region)
-        offset, n_days = (date - date.min()).astype(int), int(np.ptp(date).astype(int)) + 1
-        limits.require_memory(40 * len(names) * n_days, f"Counting the cases in {table.name} by day")
-        count = np.asarray(np.bincount(place * n_days + offset, count, len(names) * n_days), float)
-        region, day = np.repeat(names, n_days), np.tile(np.arange(n_days, dtype=float), len(names))
-        date = date.min() + day.astype(int)
-
-    kept = np.ones(len(day), bool)
+    fields, kept = table.fields, np.ones(len(table.fields["day"]), bool)
     if year is not None:
-        if date is None or not (kept := date.astype("datetime64[Y]").astype(int) + 1970 == year).any():
+        kept &= "date" in fields and fields["date"].astype("datetime64[Y]").astype(int) + 1970 == year
+        if not kept.any():
             raise table.error(f"no row is dated in year = {year}. Change or remove that option.")
-        day = day if "day" in table.chosen else day - day[kept].min()
-    tidy = {
-        "region": region if "region" in table.chosen else None,
-        "date": None if date is None else date.astype("datetime64[s]"),
-        "day": day if np.any(day % 1) or day.max() > 2**53 else day.astype(np.int64),
-        "cases": count if np.any(count % 1) or count.max() > 2**53 else count.astype(np.int64),
-    }
-    return table.result({name: values[kept] for name, values in tidy.items() if values is not None})
+    if "day" not in table.chosen:
+        fields["day"] = fields["day"] - fields["day"][kept].min()
+    for name, values in fields.items():
+        if name in ("day", "cases") and not np.any(values % 1) and values.max() <= 2**53:
+            values = values.astype(np.int64)
+        fields[name] = values[kept].astype("datetime64[s]") if name == "date" else values[kept]
+    return table.result(["region"] * ("region" in table.chosen) + ["date", "day", "cases"])

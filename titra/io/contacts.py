@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,15 @@ from titra.io import limits
 from titra.io.ages import Label, band_name, given_edges, parse_age, settle
 from titra.io.grid import Cells, Grid, read_grid
 from titra.io.header import Frame, footer_start, header_at, note_margins, title_end
-from titra.io.layouts import drop_total_rows, folded, one_spelling, select_year, unnamed_numbers
+from titra.io.labels import find_sex, folded, one_spelling, select_year
 from titra.io.matrices import MISTRY_EDGES, banded
+from titra.io.meaning import counts
 from titra.io.numerals import is_number
-from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Table, group_codes, make_table
-from titra.io.words import MISSING, TOTAL, VALUE, YEAR, Roles, key, listing, means
+from titra.io.options import FilePath, Layout, reader
+from titra.io.table import Table, make_table
+from titra.io.tidy import add_up, one_row_each
+from titra.io.wide import find_values, stack_headings
+from titra.io.words import MISSING, SEX, TOTAL, VALUE, YEAR, Roles, key, listing, means
 
 _AGE = r"age( ?(group|class|band))?"
 _CONTACT_ROLES = {
@@ -45,6 +49,7 @@ _COMMUTING_ROLES = {
     ),
     "count": (r"count|commuters|persons|people|workers|flows?|trips", rf"number|n|{VALUE}"),
     "year": YEAR,
+    "sex": SEX,
 }
 _FIVE_YEAR_MATRICES = {15: "POLYMOD", 16: "Prem et al.", 17: "many surveys"}
 
@@ -56,7 +61,7 @@ def _is_long(grid: Grid, layout: Layout, roles: Roles) -> bool:
         names = [key(cell) for cell in row[:30] if cell]
         if all(any(re.fullmatch(pattern, name) for name in names) for pattern in (first, second)):
             return True
-    return bool(layout.columns or layout.where)
+    return bool(layout.get("columns") or layout.get("where"))
 
 
 def _counts_up(texts: list[str]) -> bool:
@@ -83,15 +88,16 @@ def _labels_first(grid: Grid, cells: Cells) -> Cells:
         i for i in others if folded(cells[0, i]) not in named and not any(map(is_number, cells[1:, i]))
     ]
     if remarks:
-        grid.notes.append(f"Columns not used: {listing(cells[0, remarks].tolist())}.")
+        grid.routine.append(f"Columns not used: {listing(cells[0, remarks].tolist())}.")
     return cells[:, [labels, *(i for i in others if i not in remarks)]]
 
 
 def _square(grid: Grid, layout: Layout) -> tuple[Table, str | None]:
     """A table laid out as a matrix, and its column of row labels if it has one. Totals are left out."""
-    top = header_at(grid, layout.header_row) if layout.header_row else title_end(grid)
+    header_row = layout.get("header_row")
+    top = header_at(grid, header_row) if header_row else title_end(grid)
     stop = footer_start(grid, top)
-    while top + 2 < stop and not layout.header_row and _mostly_words(list(grid.cells[top + 1, 1:]) or ["0"]):
+    while top + 2 < stop and not header_row and _mostly_words(list(grid.cells[top + 1, 1:]) or ["0"]):
         top += 1  # a row of group names, or details of the export
     cells = grid.cells[top:stop]
     cells = cells[:, (cells != "").any(axis=0)]
@@ -106,8 +112,8 @@ def _square(grid: Grid, layout: Layout) -> tuple[Table, str | None]:
         row[1:] == column[1:] or _counts_up([text for text in row[1:] if is_number(text)] or ["2"])
     )
     has_header = corner or _mostly_words(row[1:] or row) or (len(column) == len(row) + 1 and _counts_up(row))
-    if layout.header_row is not None:
-        has_header = layout.header_row > 0
+    if header_row is not None:
+        has_header = header_row > 0
     header = row if has_header else None
     if header and not header[-1] and header[:-1] == column[1:]:
         header = ["", *header[:-1]]  # R's write.table gives its row names no header cell
@@ -116,7 +122,7 @@ def _square(grid: Grid, layout: Layout) -> tuple[Table, str | None]:
     table = Table(body, Frame("", header, int(has_header), len(cells)), {}, layout)
     for name in [name for name in table.columns if means(TOTAL, name)]:
         del table.columns[name]
-        table.notes.append(f"Left out the column of totals '{name}'.")
+        table.routine.append(f"Left out the column of totals '{name}'.")
     labels = next(iter(table.columns), None)
     if labels is None:
         raise table.error("there is nothing but totals. Give the matrix itself.")
@@ -129,7 +135,7 @@ def _square(grid: Grid, layout: Layout) -> tuple[Table, str | None]:
     return table, None
 
 
-def _stacked(table: Table, labels: str | None, kind: str) -> tuple[list[str], str]:
+def _stacked(table: Table, kind: str, value_role: str, column_role: str) -> tuple[list[str], str]:
     """The names of a square table's columns, and the name of the column into which they are stacked."""
     names = table.free()
     if len(names) != len(table):
@@ -139,7 +145,7 @@ def _stacked(table: Table, labels: str | None, kind: str) -> tuple[list[str], st
         )
     if len(names) > limits.MAX_AGE_BANDS and kind == "contact matrix":
         raise table.error(f"there are more than {limits.MAX_AGE_BANDS:,} bands, the limit. Use wider bands.")
-    return names, table.melt({name: name for name in names}, "column label", "cell")
+    return names, table.melt(names, value_role, **{column_role: names})
 
 
 def _labelled_ages(texts: list[str]) -> list[Label] | None:
@@ -193,14 +199,12 @@ def _edges_of(table: Table, labels: list[Label]) -> tuple[Floats, np.ndarray]:
 
 def _long_matrix(table: Table) -> tuple[Floats, list[str], list[str]]:
     ends = [table.need("age"), table.need("contact_age")]
-    numeric = unnamed_numbers(table)
-    column = table.find("contacts") or (
-        table.claim("contacts", numeric[0]) if len(numeric) == 1 else table.need("contacts")
-    )
+    column = find_values(table, "contacts")
     for name in ends:
         table.drop_totals(name)
-    person, met = (table.labels(name) for name in ends)
-    table.refuse_repeats([person, met], "pair of ages")
+    table.fields.update(age=table.labels(ends[0]), contact_age=table.labels(ends[1]))
+    one_row_each(table, ["age", "contact_age"], "pair of ages")
+    person, met = table.fields["age"], table.fields["contact_age"]
     codes, names = pd.factorize(np.concatenate([person, met]))
     if len(names) ** 2 != len(table):
         pairs = set(zip(person, met, strict=True))
@@ -222,22 +226,24 @@ def read_contact_matrix(
     *,
     age_edges_years: Sequence[float] | None = None,
     transpose: bool | None = None,
-    columns: Columns | None = None,
-    where: Where | None = None,
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
+    **layout: Unpack[Layout],
 ) -> pd.DataFrame:
-    """Daily contacts as a square table: the row is the person, the column whom they meet.
+    """Daily contacts: the row is the person, and the column whom they meet.
 
-    Index and columns are left-closed intervals of age in years. A file without ages is recognised by
-    its size if that is 15, 16 or 17 (five-year bands), or 18 or 85 (Mistry et al. 2021), and
-    `.attrs["notes"]` says so. Otherwise `age_edges_years` gives the age at which each band starts, and
-    optionally the end of the last. `transpose` reads a file that has the person in the columns.
+    A file without ages is recognised by its size if that is 15, 16 or 17 (five-year bands), or 18 or 85
+    (Mistry et al. 2021).
+
+    Args:
+        path: The file.
+        age_edges_years: The age at which each band starts, and optionally the end of the last.
+        transpose: Whether the file has the person in the columns.
+
+    Returns:
+        A square table whose index and columns are left-closed intervals of age in years.
+
+    Examples:
+        >>> read_contact_matrix("contacts.csv", age_edges_years=[0, 15, 65])  # doctest: +SKIP
     """
-    layout = Layout(encoding, delimiter, decimal, sheet, header_row, columns, where)
     grid = read_grid(path, layout)
     if _is_long(grid, layout, _CONTACT_ROLES):
         table = make_table(grid, _CONTACT_ROLES, layout)
@@ -245,7 +251,7 @@ def read_contact_matrix(
     else:
         table, labels = _square(grid, layout)
         row_names = table.labels(labels).tolist() if labels else []
-        column_names, stacked = _stacked(table, labels, "contact matrix")
+        column_names, stacked = _stacked(table, "contact matrix", "contacts", "contact_age")
         values = table.numbers(stacked, "small").reshape(len(column_names), -1).T
     row_ages, column_ages = _labelled_ages(row_names) if row_names else None, _labelled_ages(column_names)
     edges = None
@@ -270,7 +276,9 @@ def read_contact_matrix(
         edges = given_edges(age_edges_years, len(values), table)
     if re.search(r"_F_\w+_setting_", Path(path).name):
         table.notes.append("Mistry et al.'s F matrices are frequencies; weight them to get daily contacts.")
-    return banded(values.T if transpose else values, np.asarray(edges), table.final_notes())
+    matrix = banded(values.T if transpose else values, np.asarray(edges))
+    matrix.attrs.update(table.report())
+    return matrix
 
 
 @reader(repeated=("sum",))
@@ -280,32 +288,36 @@ def read_commuting(
     year: int | None = None,
     transpose: bool | None = None,
     repeated: str | None = None,
-    columns: Columns | None = None,
-    where: Where | None = None,
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
+    **layout: Unpack[Layout],
 ) -> pd.DataFrame:
-    """People by where they live and work: home_region, work_region, count.
+    """People by where they live and work, from a list of pairs or a square table with a row for each home.
 
-    The file lists pairs, or is square with a row for each home; `transpose` swaps the two ends.
-    `repeated="sum"` adds up rows of one pair.
+    Args:
+        path: The file.
+        year: The year to keep, of several.
+        transpose: Whether to swap the two ends.
+        repeated: "sum" adds up rows that an unused column tells apart.
+
+    Returns:
+        The columns home_region, work_region and count.
+
+    Examples:
+        >>> read_commuting("flows.csv", year=2021)  # doctest: +SKIP
     """
-    layout = Layout(encoding, delimiter, decimal, sheet, header_row, columns, where)
     grid = read_grid(path, layout)
     if _is_long(grid, layout, _COMMUTING_ROLES) or year is not None:
         table = make_table(grid, _COMMUTING_ROLES, layout)
-        select_year(table, year, "count")
-        home, work = table.need("home_region"), table.need("work_region")
-        numeric = unnamed_numbers(table)
-        column = table.find("count") or (
-            table.claim("count", numeric[0]) if len(numeric) == 1 else table.need("count")
-        )
+        home, work, dated = table.need("home_region"), table.need("work_region"), select_year(table, year)
+        if (
+            not stack_headings(table, ["count"], year=year, years=not dated, ages=False)
+            and year
+            and not dated
+        ):
+            raise table.error(f"there is no column of years, so year = {year} cannot apply. Remove it.")
+        find_sex(table)
+        column = find_values(table, "count")
         table.drop_totals(home)
         table.drop_totals(work)
-        drop_total_rows(table)
     else:
         table, labels = _square(grid, layout)
         if (
@@ -318,17 +330,15 @@ def read_commuting(
                 "or a square table with the same regions "
                 'down its side and along its top. Name the columns with columns = {home_region = "...", ...}.'
             )
-        names, column = _stacked(table, labels, "table of commuters")
-        home, work = labels, table.chosen["column label"]
+        names, column = _stacked(table, "table of commuters", "count", "work_region")
+        home, work = table.claim("home_region", labels), table.chosen["work_region"]
         table.keep(np.arange(len(table)).reshape(len(names), -1).T.ravel())
         table.drop(table.blank(column), "with no value")
-    count = table.numbers(column, "count")
+    table.fields["count"] = counts(table, column, "commuters")
     both = one_spelling(table, np.concatenate([table.labels(home), table.labels(work)]))
-    ends = np.split(both, 2)[:: -1 if transpose else 1]
-    if repeated is None:
-        table.refuse_repeats(ends, "pair of regions", ', or add them up with repeated = "sum"')
-    pair = group_codes(ends)
-    first = np.unique(pair, return_index=True)[1]
-    return table.result(
-        {"home_region": ends[0][first], "work_region": ends[1][first], "count": np.bincount(pair, count)}
-    )
+    ends = ["home_region", "work_region"]
+    table.fields.update(zip(ends, np.split(both, 2), strict=True))
+    add_up(table, ends, ["count"], "pair of regions", repeated=repeated, places=ends, complete=column)
+    if transpose:
+        table.fields.update(zip(ends, [table.fields[end] for end in reversed(ends)], strict=True))
+    return table.result([*ends, "count"])

@@ -1,4 +1,4 @@
-"""Dates in their usual spellings."""
+"""Dates in their usual spellings, and in columns for the year and its month, week or day."""
 
 import datetime
 import re
@@ -7,14 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from titra.arrays import Floats
 from titra.io.ages import MONTHS
-from titra.io.table import Table
+from titra.io.labels import read_years
+from titra.io.table import Table, each
+from titra.io.words import key, means
 
 Dates = NDArray[np.datetime64]
 MONTH_NAME = (
     r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
     r"|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
 )
+YEAR_WEEK = r"(?i)((?:19|20)\d\d)(?:[-_/ ]?k?w|[-_/ ]|(?=\d\d$))(\d\d?)"
+_DAY = np.timedelta64(1, "D")
+_DAYS_PER_YEAR = 365.25
 _CLOCK = re.compile(r"(t|,? )\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d:?(\d\d)?)?$")
 _NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -94,3 +100,112 @@ def dates(table: Table, column: str, dayfirst: bool | None) -> Dates:
                 table.notes.append(f"The date '{text}' ({kind}) was read as {day}, and others likewise.")
                 break
     return days[codes]
+
+
+def _month(text: str) -> int:
+    if means(MONTH_NAME, text):
+        return MONTHS.index(key(text)[:3]) + 1
+    return int(match[1]) if (match := re.fullmatch(r"[mM]?(\d\d?)(\.0)?", text)) else 0
+
+
+def _week_starts(years: NDArray[np.int64], calendar: str) -> Dates:
+    """The first day of each year's week 1, which holds 4 January: a Monday, or for MMWR weeks a Sunday."""
+    fourth = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 3 * _DAY
+    first_day = "Mon" if calendar == "iso" else "Sun"
+    return np.asarray(np.busday_offset(fourth, 0, roll="backward", weekmask=first_day))
+
+
+def _date_weeks(
+    table: Table, years: NDArray[np.int64], week: NDArray[np.int64], calendar: str | None
+) -> Dates:
+    """The first day of each numbered week. A heading, or a week 53 that ISO lacks, shows the US calendar."""
+    starts = {name: _week_starts(years, name) + _DAY * 7 * (week - 1) for name in ("iso", "mmwr")}
+    beyond = {name: days >= _week_starts(years + 1, name) for name, days in starts.items()}
+    if calendar is None:
+        named = re.search(r"(?i)mmwr|cdc", table.chosen["week"] + table.chosen.get("year", ""))
+        calendar = "mmwr" if named or (beyond["iso"].any() and not beyond["mmwr"].any()) else "iso"
+    table.require(
+        ~(beyond[calendar] & np.isin(starts[calendar], starts[calendar][~beyond[calendar]])),
+        table.chosen["week"],
+        f"is a week 53, which that year lacks in the {calendar.upper()} calendar. Add its cases to the next "
+        f'week, or give weeks = "{"mmwr" if calendar == "iso" else "iso"}" if that is the calendar.',
+    )
+    kind, day = ("ISO", "Monday") if calendar == "iso" else ("US (MMWR)", "Sunday")
+    table.notes.append(f"Weeks were read as {kind} weeks, and dated by their {day}; see the option weeks.")
+    return starts[calendar]
+
+
+def _calendar(table: Table, weeks: str | None) -> tuple[Dates | None, Floats | None]:
+    """Dates from a year and its month, week or day; or days, where the century is not given."""
+    chosen = table.chosen
+    years = read_years(table, chosen["year"])
+    month = (
+        each(_month, table.columns[chosen["month"]], np.int64)
+        if "month" in chosen
+        else np.ones(len(table), int)
+    )
+    if "month" in chosen:
+        table.require(
+            (month >= 1) & (month <= 12),
+            chosen["month"],
+            "is not a month. Write 1 to 12, or its English name.",
+        )
+    by_week = "week" in chosen and "day" not in chosen
+    week = table.whole_numbers(chosen["week"], 53) if by_week else np.ones(len(table), int)
+    if years.min() < 1000:
+        table.notes.append("The years have no century, so there are days but no dates.")
+        days = np.round((years + (0 if by_week else (month - 1) / 12)) * _DAYS_PER_YEAR) + 7.0 * week
+        return None, days - days.min()
+    if by_week:
+        return _date_weeks(table, years, week, weeks), None
+    first = ((years - 1970) * 12 + month - 1).astype("datetime64[M]")
+    if "day" not in chosen:
+        return first.astype("datetime64[D]"), None
+    when = first.astype("datetime64[D]") + _DAY * (table.whole_numbers(chosen["day"], 366) - 1)
+    period = "datetime64[M]" if "month" in chosen else "datetime64[Y]"
+    table.require(
+        when.astype(period) == first.astype(period), chosen["day"], "is not in the calendar. Correct it."
+    )
+    return when, None
+
+
+def _times(table: Table, dayfirst: bool | None, calendar: str | None) -> tuple[Dates | None, Floats | None]:
+    """The date of each row, its day number, or both."""
+    chosen = table.chosen
+    if "date" in chosen:
+        numbered = chosen.get("day", chosen["date"]) != chosen["date"]
+        if re.search(r"week.?end", chosen["date"], re.IGNORECASE):
+            table.notes.append(f"'{chosen['date']}' dates each week by its last day, and was left as it is.")
+        return dates(table, chosen["date"], dayfirst), table.numbers(chosen["day"]) if numbered else None
+    if "week" in chosen and re.fullmatch(YEAR_WEEK, table.columns[chosen["week"]][0]):
+        found = each(lambda text: re.fullmatch(YEAR_WEEK, text), table.columns[chosen["week"]])
+        valid = np.array([bool(match and int(match[2]) <= 53) for match in found])
+        table.require(valid, chosen["week"], "is not a week. Write weeks like 2024-W05.")
+        years, week = np.array([match.groups() for match in found]).astype(np.int64).T
+        return _date_weeks(table, years, week, calendar), None
+    if "year" in chosen:
+        return _calendar(table, calendar)
+    if "day" in chosen:
+        return None, table.numbers(chosen["day"])
+    if "week" not in chosen:
+        table.need("year")
+    weeks = table.numbers(chosen["week"])
+    region = table.fields["region"]
+    turns = np.append(False, (weeks[:-1] >= 52) & (weeks[1:] == 1) & (region[1:] == region[:-1]))
+    table.require(
+        ~turns, chosen["week"], "starts a new year. Add a column of years, or number the weeks through."
+    )
+    return None, 7 * (weeks - weeks.min())
+
+
+def read_times(table: Table, dayfirst: bool | None, weeks: str | None) -> None:
+    """Fill the field day, and date if the file has a calendar."""
+    if weeks and "week" not in table.chosen:
+        raise table.error(
+            "there is no column of numbered weeks, so the option weeks cannot apply. Remove it."
+        )
+    date, day = _times(table, dayfirst, weeks)
+    if date is not None:
+        table.fields.update(date=date, day=(date - date.min()).astype(float))
+    if day is not None:
+        table.fields["day"] = day

@@ -1,11 +1,11 @@
-"""Contact networks from edge lists and GraphML."""
+"""Contact networks from edge lists, GraphML and GEXF."""
 
 import io
 import re
 import warnings
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,11 @@ from titra.io import limits
 from titra.io.encoding import decode
 from titra.io.grid import PARQUET_MARK, WORKBOOK_MARK, Cells, Grid, parse_grid, read_bytes
 from titra.io.header import Frame
-from titra.io.layouts import folded
+from titra.io.labels import folded
 from titra.io.numerals import bare, is_number, parse_number
-from titra.io.options import Columns, FilePath, Layout, Where, reader
+from titra.io.options import FilePath, Layout, reader
 from titra.io.table import Table, each, group_codes, make_table
+from titra.io.tidy import refuse_repeats
 from titra.io.words import TOTAL, key, listing, means
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def _name_bare_columns(table: Table) -> None:
         raise table.error(
             "an edge needs two ends. Give columns = {source = 1, target = 2}, or the option delimiter."
         )
-    roles = ["source", "target", "weight"]
+    roles = ["source", "target"] + ["weight"] * ("weight" not in table.chosen)
     if len(names) > 2 and table.columns[names[2]][0].startswith("{"):
         data = [
             " ".join(cells) for cells in zip(*(table.columns.pop(name) for name in names[2:]), strict=True)
@@ -113,16 +114,16 @@ def _name_bare_columns(table: Table) -> None:
 
 
 def _edge_table(grid: Grid, layout: Layout) -> Table:
-    notes = list(grid.notes)
+    untouched = replace(grid, notes=list(grid.notes), routine=[])
     table = make_table(grid, _EDGE_ROLES, layout, least_known=2)
     named = any(means(pattern, name) for name in table.free() for pattern in _EDGE_ROLES["source"])
-    guessed = table.has_header and not (named or layout.header_row or layout.columns)
+    guessed = table.has_header and not (named or layout.get("header_row") or layout.get("columns"))
     if guessed and not any(is_number(texts[0]) for texts in table.columns.values()):
         # Unknown words above more words are an edge like any other.
-        table = make_table(replace(grid, notes=notes), _EDGE_ROLES, replace(layout, header_row=0))
-    if table.has_header:
-        table.find("weight")
-        table.find("time")
+        table = make_table(untouched, _EDGE_ROLES, {**layout, "header_row": 0})
+    for role in ("weight", "time"):
+        if table.has_header or role in table.chosen:
+            table.find(role)
     if not (table.has_header and table.find("source") and table.find("target")):
         _name_bare_columns(table)
     for name in table.free():
@@ -210,26 +211,25 @@ def _add_edges(graph: "nx.Graph[Any]", table: Table, repeated: str | None) -> No
         graph.add_edges_from(zip(source, target, strict=True))
 
 
-def _graphml(data: bytes, name: str, repeated: str | None) -> "nx.Graph[Any]":
+def _xml_graph(data: bytes, name: str, kind: str, repeated: str | None) -> "nx.Graph[Any]":
     import networkx as nx
 
     if b"<!ENTITY" in data:
         raise InputError(
-            f"{name} declares XML entities, which GraphML has no need of. Export it again without."
+            f"{name} declares XML entities, which {kind} has no need of. Export it again without."
         )
     _require_edges(data.count(b"<edge "), name)
     limits.require_memory(20 * len(data), f"Reading {name}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            # Kept apart by force, or networkx would let a second edge with the same id replace the first.
-            found = nx.read_graphml(
-                io.BytesIO(re.sub(rb"(<edge\s(?:[^>]*?\s)?)id=", rb"\1name=", data)), force_multigraph=True
-            )
+            # Without their ids, or networkx would let a second edge with the same id replace the first.
+            stream = io.BytesIO(re.sub(rb"(<edge\s(?:[^>]*?\s)?)id=", rb"\1name=", data))
+            found = nx.read_gexf(stream) if kind == "GEXF" else nx.read_graphml(stream, force_multigraph=True)
     except Exception as error:  # networkx passes on whatever its XML parser and converters raise
-        if "directed=true" in str(error):
+        if re.search("directed=true|^Directed edge", str(error)):
             raise InputError(f"{name} has directed edges. {_ONE_WAY}") from None
-        raise InputError(f"{name} is not readable GraphML ({error}). Export it again.") from None
+        raise InputError(f"{name} is not readable {kind} ({error}). Export it again.") from None
     if found.is_directed():
         raise InputError(f"{name} is a directed graph. {_ONE_WAY}")
     if not len(found):
@@ -262,7 +262,7 @@ def _graphml(data: bytes, name: str, repeated: str | None) -> "nx.Graph[Any]":
         graph.add_edges_from(
             (as_text[str(u)], as_text[str(v)], about) for u, v, about in merged.edges(data=True)
         )
-        graph.graph["notes"] = table.final_notes()
+        graph.graph.update(table.report())
     return graph
 
 
@@ -277,7 +277,7 @@ def _with_nodes(graph: "nx.Graph[Any]", path: FilePath, encoding: str | None) ->
     # Both files must agree on whether labels are numbers.
     labels = _node_labels([*ids, *map(str, graph)])
     people, renamed = labels[: len(ids)], dict(zip(graph, labels[len(ids) :], strict=True))
-    table.refuse_repeats([np.array(people, object)], "person")
+    refuse_repeats(table, [np.array(people, object)], "person")
     if absent := set(renamed.values()) - set(people):
         names = listing(sorted(map(str, absent)))
         raise table.error(f"the network has people who are not listed here: {names}. Add a row for each.")
@@ -294,7 +294,8 @@ def _with_nodes(graph: "nx.Graph[Any]", path: FilePath, encoding: str | None) ->
         attributes[key(name).replace(" ", "_") or name] = (
             _node_labels(texts.tolist()) if whole else texts.tolist()
         )
-    result: nx.Graph[Any] = nx.Graph(notes=[*graph.graph["notes"], *table.notes])
+    result: nx.Graph[Any] = nx.Graph()
+    result.graph.update(graph.graph, notes=[*graph.graph["notes"], *table.notes, *table.routine])
     result.add_nodes_from(people)
     result.add_nodes_from((renamed[node], about) for node, about in graph.nodes.items())
     for name, values in attributes.items():
@@ -309,39 +310,43 @@ def read_graph(
     *,
     nodes: FilePath | None = None,
     repeated: str | None = None,
-    columns: Columns | None = None,
-    where: Where | None = None,
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
+    **layout: Unpack[Layout],
 ) -> "nx.Graph[Any]":
-    """An undirected network from an edge list or GraphML, with a `weight` on its edges if the file has one.
+    """An undirected network from an edge list, GraphML or GEXF.
 
-    Nodes are integers if all their labels are, and text otherwise. `nodes` names a table with a row for
-    each person, whose columns (such as age_years and region) become attributes. A pair listed twice
-    with one weight counts once, and rows for different times add up; `repeated` ("sum", "mean" or
-    "max") merges all of a pair's rows instead. `graph.graph["notes"]` lists what was assumed or merged.
+    A pair listed twice with one weight counts once, and rows for different times add up.
+
+    Args:
+        path: The file.
+        nodes: A table with a row for each person, whose columns, such as age_years, become attributes.
+        repeated: "sum", "mean" or "max" merges all the rows of a pair instead.
+
+    Returns:
+        A networkx graph, with a `weight` on its edges if the file has one. Nodes are integers if all their
+        labels are. `graph.graph["notes"]` lists what was assumed or merged.
+
+    Examples:
+        >>> read_graph("contacts.csv", nodes="pupils.csv")  # doctest: +SKIP
     """
     import networkx as nx
 
-    layout = Layout(encoding, delimiter, decimal, sheet, header_row, columns, where)
     data = read_bytes(path)
     if data.startswith(
         (b"\xff\xfe<\0", b"\xfe\xff\0<")
     ):  # whatever encoding the XML declares, it is now UTF-16
         data = re.sub(r"^<\?xml.*?\?>", "", decode(data, str(path), None).text).encode()
     graph: nx.Graph[Any]
-    if b"<graphml" in data[:10_000]:
-        if layout != Layout():
-            raise InputError(f"{path} is GraphML, which takes only the options nodes and repeated.")
-        graph = _graphml(data.lstrip(), str(path), repeated)
+    if kind := next(
+        (one for one in ("GraphML", "GEXF") if f"<{one.lower()}".encode() in data[:10_000]), None
+    ):
+        if any(value is not None for value in layout.values()):
+            raise InputError(f"{path} is {kind}, which takes only the options nodes and repeated.")
+        graph = _xml_graph(data.lstrip(), str(path), kind, repeated)
     else:
         if re.match(rb"#\s*Directed graph", data):
             raise InputError(f"{path} says that it is a directed graph. {_ONE_WAY}")
         table = _edge_table(parse_grid(data, str(path), layout), layout)
         graph = nx.Graph()
         _add_edges(graph, table, repeated)
-        graph.graph["notes"] = table.final_notes()
-    return graph if nodes is None else _with_nodes(graph, nodes, encoding)
+        graph.graph.update(table.report())
+    return graph if nodes is None else _with_nodes(graph, nodes, layout.get("encoding"))

@@ -32,6 +32,24 @@ _ABOUT_SHEET = (
 # Lines that a delimiter may split evenly although a stronger one is plainly at work in them.
 _NOT_SPLIT_BY = {",": r'[\d"];|;[\d"]|[^,]\t', " ": r"[,;|]\s"}
 
+# Formats that are not tables, by how they begin.
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
+    rb"PK\x03\x04.{26}mimetypeapplication/vnd.oasis": "an OpenDocument file",
+    rb"%PDF": "a PDF document",
+    rb"\$FL[23]": "an SPSS file",
+    rb"<stata_dta>": "a Stata file",
+    rb"HEADER RECORD\*{7}|\0{12}\xc2\xea\x81": "a SAS file",
+    rb"RD[AX]\d\n|X\n\0\0\0": "an R data file",
+    rb"\x89HDF": "an HDF5 file",
+    rb"(CHARSET|AXIS-VERSION)=": "a PC-Axis file",
+    rb"\s*<.*<(\w+:)?(Generic|StructureSpecific|Compact)Data": "SDMX-ML",
+    rb"\s*<.*<(gexf|graphml)": "a network in GEXF or GraphML",
+    rb"(?i)\s*\*(vertices|network)\s": "a Pajek network",
+    rb"(Creator [^\n]*\n)?\s*graph\s*\[": "a GML network",
+    rb"\s*(strict )?(di)?graph( \S+)?\s*\{": "a Graphviz network",
+}
+
 
 @dataclass
 class Grid:
@@ -43,6 +61,8 @@ class Grid:
     delimiter: str | None = None  # None for formats that store numbers as numbers
     source: Decoded = field(default_factory=lambda: Decoded(""))
     notes: list[str] = field(default_factory=list)
+    routine: list[str] = field(default_factory=list)  # notes that nearly every file gets
+    after_gap: list[int] = field(default_factory=list)  # columns that follow an empty one
 
 
 def _require_unpacked(n_bytes: int, name: str) -> None:
@@ -63,17 +83,16 @@ def _require_cells(n_rows: int, n_columns: int, name: str) -> None:
 def _gunzip(data: bytes, name: str) -> bytes:
     import gzip
 
-    chunks: list[bytes] = []
     size = 0
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-            while chunk := stream.read(_CHUNK_BYTES):
+            while chunk := stream.read(_CHUNK_BYTES):  # measured first, so that too much is never held
                 size += len(chunk)
                 _require_unpacked(size, name)
-                chunks.append(chunk)
+            stream.seek(0)
+            return stream.read(size)
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{name} is a damaged or incomplete gzip file. Fetch or pack it again.") from None
-    return b"".join(chunks)
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -232,6 +251,7 @@ def _delimited(text: str, name: str, delimiter: str | None) -> tuple[Cells, str]
     delimiter = delimiter or _detect_delimiter(text)
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$|^(#) +", lambda match: match[1] or "", text.replace("\t", " "))
+    _require_cells(text.count("\n") + (delimiter != " ") * text.count(delimiter), 1, name)
     try:
         width = max(map(len, csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)))
         _require_cells(text.count("\n") + 1, width, name)
@@ -254,25 +274,27 @@ def _delimited(text: str, name: str, delimiter: str | None) -> tuple[Cells, str]
 
 def parse_grid(data: bytes, name: str, layout: Layout) -> Grid:
     """The cells of a file, whose format is told by its contents and not by its name."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
+    for start, kind in _OTHER_FORMATS.items():
+        if re.match(start, data[:2000], re.DOTALL):
+            formats = "an edge list, GraphML or GEXF, for read_graph" if "network" in kind else "xlsx or CSV"
+            raise InputError(f"{name} is {kind}, which is not read here. Save it as {formats}.")
     is_workbook, is_parquet = data.startswith(WORKBOOK_MARK), data.startswith(PARQUET_MARK)
     foreign = ["encoding", "delimiter"] if is_workbook or is_parquet else []
     for option in foreign if is_workbook else [*foreign, "sheet"]:
-        if getattr(layout, option) is not None:
+        if layout.get(option) is not None:
             raise InputError(f"{name}: the option {option} does not apply to this file's format. Remove it.")
     delimiter, source = None, Decoded("")
     notes: list[str] = []
     if is_workbook:
-        cells, title = _workbook(data, name, layout.sheet, notes)
+        cells, title = _workbook(data, name, layout.get("sheet"), notes)
         name = f"{name}, sheet '{title}'"
     elif is_parquet:
         cells = _parquet(data, name)
     else:
-        source = decode(data, name, layout.encoding)
+        source = decode(data, name, layout.get("encoding"))
         cells = np.empty((0, 0), object)
         if source.text.strip("\0\x1a \t\r\n"):
-            cells, delimiter = _delimited(source.text, name, layout.delimiter)
+            cells, delimiter = _delimited(source.text, name, layout.get("delimiter"))
     cells = np.asarray(np.frompyfunc(str.strip, 1, 1)(cells))
     filled = cells != ""
     rows = filled.any(axis=1)
@@ -282,8 +304,10 @@ def parse_grid(data: bytes, name: str, layout: Layout) -> Grid:
         raise InputError(f"{name} is empty. Export the data again.")
     if source.guessed:
         notes.append(f"The text was read as {source.encoding}; set encoding if that is wrong.")
-    cells = cells[rows][:, filled[rows].any(axis=0)]
-    return Grid(name, cells, np.flatnonzero(rows) + 1, delimiter, source, notes)
+    columns = np.flatnonzero(filled[rows].any(axis=0))
+    after_gap = (np.flatnonzero(np.diff(columns) > 1) + 1).tolist()
+    lines = np.flatnonzero(rows) + 1
+    return Grid(name, cells[np.ix_(rows, columns)], lines, delimiter, source, notes, after_gap=after_gap)
 
 
 def read_grid(path: FilePath, layout: Layout) -> Grid:

@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from titra.errors import InputError
-from titra.io.grid import Grid
+from titra.io.grid import Cells, Grid
 from titra.io.numerals import is_number
-from titra.io.words import FEMALE, MALE, MISSING, TOTAL, key, listing, means
+from titra.io.words import FEMALE, MALE, MISSING, TOTAL, key, listing, means, spaced
 
 YEAR_HEADER = (
-    r"(?i:(?:x|y|yr|year|pop|population|count|cases|coverage|cohort|mx|qx)[ _]?)?"
-    r"((?:1[6-9]|2[01])\d\d)(?:[.,]0+| ?[-–/_] ?(\d{4})| \[YR\d{4}\])?"
+    r"(?i:(?:x|y|yr|sy|year|pop|population|count|cases|coverage|cohort|mx|qx)[ _]?)?"
+    r"((?:1[6-9]|2[01])\d\d)(?:[.,]0+| ?(?:[-–/_]|to) ?(\d{4}|\d\d)| \[YR\d{4}\])?"
 )
 _SEARCHED_ROWS = 60
 _REMARK = re.compile(
@@ -71,17 +71,18 @@ def _find_header(grid: Grid, patterns: list[str], least_known: int) -> int | Non
             if n_data_rows > 1:
                 break
             continue
-        names = set(map(key, cells))
+        names = {key(form) for cell in cells for form in (cell, spaced(cell))}
         known = sum(any(re.fullmatch(pattern, name) for name in names) for pattern in patterns)
         if (known, len(cells)) > best_score and not means(TOTAL, cells[0]):
             best, best_score = index, (known, len(cells))
         all_ranges = all(re.match(r"<?\d+\D", cell) and not is_number(cell) for cell in cells)
-        if not n_data_rows and (all_ranges or not re.match(r"[\d<#]", cells[0])):
+        if not n_data_rows and (all_ranges or not grid.cells[index, 0] or not re.match(r"[\d<#]", cells[0])):
             above.append(index)
     if best is not None or not above or not n_data_rows:
         return best
     fullest = max(above, key=lambda index: len(rows[index]))
-    return fullest if len(rows[fullest]) >= len(rows[min(above[-1] + 1, len(rows) - 1)]) - 1 else None
+    corner = max(int((grid.cells[fullest] != "").argmax()), 1)  # labels of rows often have no heading
+    return fullest if len(rows[fullest]) + corner >= len(rows[min(above[-1] + 1, len(rows) - 1)]) else None
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -142,7 +143,7 @@ def note_margins(grid: Grid, top: int, stop: int) -> str:
     )
     for texts, where in ((above, "above"), (below, "below")):
         if texts:
-            grid.notes.append(f"Left out the text {where} the table: {listing(texts, 3)}.")
+            grid.routine.append(f"Left out the text {where} the table: {listing(texts, 3)}.")
     return " ".join(above)
 
 
@@ -165,8 +166,71 @@ def _is_units_row(grid: Grid, index: int) -> bool:
     )
 
 
+def _is_second_header(grid: Grid, index: int, header: list[str]) -> bool:
+    """Whether a row of words divides headings that span several columns of numbers."""
+    if index + 1 >= len(grid.cells):
+        return False
+    columns = [i for i, cell in enumerate(grid.cells[index + 1]) if is_number(cell) and grid.cells[index, i]]
+    upper, lower = [header[i] for i in columns], grid.cells[index, columns].tolist()
+    spans = len(upper) > 1 and bool(upper[0]) and len(set(upper) - {""}) < len(upper)
+    return spans and len(set(lower) - MISSING) > 1 and _could_be_header(_filled(grid.cells[index]))
+
+
+def _joined(upper: Iterable[str], lower: list[str], body: Cells) -> list[str]:
+    """Two rows of a header as one. An upper heading holds until the next, as in merged cells."""
+    names, above = [], ""
+    for i, (top, name) in enumerate(zip(upper, lower, strict=True)):
+        above = top or above
+        twins = [j for j, other in enumerate(lower) if other == name and j != i]
+        is_label = not any(map(is_number, body[:5, i])) or any(
+            (body[:, j] == body[:, i]).all() for j in twins
+        )
+        if not name or is_label or (i == 0 and not twins):
+            names.append(name or top)
+        else:
+            names.append(f"{above} {name}".strip())
+    return names
+
+
+def _unpack_keys(grid: Grid) -> None:
+    """Eurostat's bulk files pack all keys into the first column, and put flags after the numbers."""
+    packed = re.fullmatch(r"(\w+(?:,\w+)*)\\\w+", grid.cells[0, 0])
+    keys = [cell.split(",") for cell in grid.cells[1:, 0]] if packed else []
+    if packed and keys and {len(row) for row in keys} == {packed[1].count(",") + 1}:
+        values = np.frompyfunc(lambda cell: cell.partition(" ")[0], 1, 1)(grid.cells[:, 1:])
+        grid.cells = np.hstack([np.array([packed[1].split(","), *keys], object), values])
+        grid.routine.append("This is Eurostat's bulk layout; the flags after its numbers were left out.")
+
+
+def _split_codes(grid: Grid) -> None:
+    """SDMX-CSV may write 'code: label' in headings and cells. The labels stay, with the codes beside them."""
+    if grid.cells[0, 0] not in ("DATAFLOW", "STRUCTURE"):
+        return
+    for i, heading in enumerate(grid.cells[0].tolist()):
+        grid.cells[0, i] = name = heading.partition(":")[0]
+        pairs = [re.fullmatch(r"([\w.-]+): ?(.+)", cell) for cell in grid.cells[1:, i]]
+        if i and pairs and all(pairs):
+            grid.cells[1:, i] = [pair[2] for pair in pairs if pair]
+            codes = np.array([f"{name} code", *(pair[1] for pair in pairs if pair)], object)
+            grid.cells = np.column_stack([grid.cells, codes])
+
+
+def _cut_margin(grid: Grid, top: int, header: list[str]) -> list[str]:
+    """Leave out text to the right of the table: beyond an empty column, or anywhere in a workbook."""
+    width = max(i for i, name in enumerate(header) if name or not i) + 1
+    if width < len(header) and (width in grid.after_gap or grid.delimiter is None):
+        beside = listing(_filled(grid.cells[:, width:].ravel().tolist()), 3)
+        grid.routine.append(f"Left out the text beside the table: {beside}.")
+        rows = (grid.cells[:, :width] != "").any(axis=1) | (np.arange(len(grid.cells)) <= top)
+        grid.cells, grid.lines = grid.cells[rows, :width], grid.lines[rows]
+        return header[:width]
+    return header
+
+
 def locate(grid: Grid, patterns: list[str], header_row: int | None, least_known: int = 1) -> Frame:
     """Split a grid, given one pattern for each kind of column that the reader knows."""
+    _unpack_keys(grid)
+    _split_codes(grid)
     if header_row is None:
         top = _find_header(grid, patterns, least_known)
     else:
@@ -177,16 +241,33 @@ def locate(grid: Grid, patterns: list[str], header_row: int | None, least_known:
         return Frame(note_margins(grid, first, stop), None, first, stop)
 
     header, first = [cell.removeprefix("#").strip() for cell in grid.cells[top]], top + 1
-    if top and grid.lines[top - 1] == grid.lines[top] - 1 and len(_filled(grid.cells[top - 1])) > 1:
-        header = [cell or upper for cell, upper in zip(header, grid.cells[top - 1], strict=True)]
+    if top and grid.lines[top - 1] == grid.lines[top] - 1:
+        upper, names = grid.cells[top - 1], _filled(header)
+        says_whose = any(means(f"{MALE}|{FEMALE}", cell) for cell in upper[1:])
+        if (len(set(names)) < len(names) and any(upper[1:])) or says_whose:
+            header = _joined(upper, header, grid.cells[first : footer_start(grid, first)])
+        elif len(_filled(upper)) > 1:
+            header = [cell or above for cell, above in zip(header, upper, strict=True)]
+        for i, above in enumerate(upper if not upper[0] else ()):
+            if (
+                re.search(r"(?i)%|\b(per|rates?|percent\w*)\b", above)
+                and above not in header[i]
+                and not re.fullmatch(YEAR_HEADER, header[i])
+            ):
+                header[i] += f" ({above})"
+    if _is_second_header(grid, first, header):
+        header = _joined(header, grid.cells[first].tolist(), grid.cells[first + 1 :])
+        first += 1
     if _is_units_row(grid, first):
         for column, unit in enumerate(grid.cells[first]):
             if means(f"{MALE}|{FEMALE}|{TOTAL}", unit) or not header[column]:
                 header[column] = unit
             elif unit:
                 header[column] += f" ({unit.strip('()[]')})"
-        grid.notes.append(f"Line {grid.lines[first]} was read as part of the header.")
         first += 1
+    if first > top + 1:
+        grid.routine.append(f"Line {grid.lines[first - 1]} was read as part of the header.")
+    header = _cut_margin(grid, top, header)
     stop = footer_start(grid, first)
     row_names = grid.cells[first:stop, 0].tolist()
     if (

@@ -52,11 +52,23 @@ def _cgroup_headroom() -> list[int]:
     return headroom
 
 
-def available_memory() -> int:
-    """Bytes that this process can still take, within any container or batch-job limit."""
+def _ulimit_headroom() -> list[int]:
+    """Bytes left under the limits on address space and data that `ulimit -v` and `ulimit -d` set."""
     import psutil
 
-    return min([int(psutil.virtual_memory().available), *_cgroup_headroom()])
+    if not hasattr(psutil, "RLIMIT_AS"):  # Windows has no such limit, and macOS does not enforce it
+        return []
+    process = psutil.Process()
+    taken = process.memory_info()
+    pairs = ((psutil.RLIMIT_AS, taken.vms), (psutil.RLIMIT_DATA, taken.data))
+    return [max(limit - used, 0) for kind, used in pairs if (limit := process.rlimit(kind)[0]) >= 0]
+
+
+def available_memory() -> int:
+    """Bytes that this process can still take, within any limit of a container, a batch job or `ulimit`."""
+    import psutil
+
+    return min([int(psutil.virtual_memory().available), *_cgroup_headroom(), *_ulimit_headroom()])
 
 
 def require_memory(n_bytes: float, what: str) -> None:

@@ -2,34 +2,56 @@
 
 import functools
 import inspect
+import json
 import math
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, TypedDict, TypeVar
 
 from titra.errors import InputError, suggest
 
 FilePath = str | os.PathLike[str]
-Columns = Mapping[str, str | int]
-Where = Mapping[str, str | float | Sequence[str | float]]
+Values = str | float | Sequence[str | float]
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The options that every reader has. None means: work it out from the file."""
+class Layout(TypedDict, total=False):
+    """The options that every reader has. One that is left out is worked out from the file."""
 
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    sheet: str | int | None = None
-    header_row: int | None = None
-    columns: Columns | None = None
-    where: Where | None = None
+    columns: Mapping[str, str | int] | None
+    where: Mapping[str, Values | Mapping[str, Values]] | None
+    sheet: str | int | None
+    header_row: int | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+
+
+_LAYOUT_HELP = """\
+        columns: The column that has a role, by name or by position from 1, as in `{"age": "Vek"}`.
+        where: The rows to keep, as in `{"geo": "SK"}`, or to leave out, as in `{"geo": {"except": "EU"}}`.
+        sheet: The sheet of a workbook, by name or by position from 1.
+        header_row: The line of the header, or 0 for none.
+        encoding: The encoding of a text file.
+        delimiter: The character between cells.
+        decimal: The decimal mark.
+"""
+
+
+def _toml(value: object) -> str:
+    if not isinstance(value, Mapping):
+        return json.dumps(value, ensure_ascii=False)
+    names = [name if re.fullmatch(r"\w+", name, re.ASCII) else _toml(name) for name in value]
+    return "{" + ", ".join(map(as_option, names, value.values())) + "}"
+
+
+def as_option(name: str, value: object) -> str:
+    """An option as a scenario writes it, so that a message's advice can be pasted."""
+    return f"{name} = {_toml(value)}"
 
 
 def _whole(value: object, least: int) -> bool:
@@ -49,6 +71,8 @@ def _name_or_number(value: object) -> bool:
 
 
 def _cell_values(value: object) -> bool:
+    if isinstance(value, Mapping) and list(value) == ["except"]:
+        value = value["except"]
     values = value if isinstance(value, list | tuple) else [value]
     return bool(values) and not any(isinstance(one, list | tuple | Mapping | None) for one in values)
 
@@ -83,6 +107,7 @@ _EXPECTED: dict[str, tuple[Callable[[object], bool], str]] = {
     "total_fertility": (_positive, "a positive number"),
     "cutoff_titre": (_positive, "a positive number"),
     "dayfirst": _FLAG,
+    "count_rows": _FLAG,
     "transpose": _FLAG,
 }
 
@@ -90,11 +115,18 @@ _EXPECTED: dict[str, tuple[Callable[[object], bool], str]] = {
 def reader(**choices: Sequence[str]) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """Make a reader answer an unknown option, or a wrong value of one, with InputError.
 
-    `choices` lists the words allowed for each option that takes one of a few.
+    `choices` lists the words allowed for each option that takes one of a few. The options of `Layout`
+    are spelt out in the reader's signature and docstring.
     """
 
     def decorate(read: Callable[P, T]) -> Callable[P, T]:
-        names = list(inspect.signature(read).parameters)
+        signature = inspect.signature(read)
+        *own, _ = signature.parameters.values()
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in Layout.__annotations__.items()
+        ]
+        names = [parameter.name for parameter in own + shared]
 
         @functools.wraps(read)
         def checked(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -110,8 +142,14 @@ def reader(**choices: Sequence[str]) -> Callable[[Callable[P, T]], Callable[P, T
                     valid, expected = _EXPECTED[name][0](value), _EXPECTED[name][1]
                 if not valid and (value is not None or name == "path"):
                     raise InputError(f"{given.get('path')}: {name} must be {expected}, not {value!r}.")
-            return read(*args, **kwargs)
+            try:
+                return read(*args, **kwargs)
+            except MemoryError:
+                problem = "does not fit in the memory that is free. Keep only the rows that you need."
+            raise InputError(f"{given['path']} {problem}")
 
+        checked.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
+        checked.__doc__ = (read.__doc__ or "").replace("\n    Returns:", _LAYOUT_HELP + "\n    Returns:")
         return checked
 
     return decorate

@@ -3,40 +3,33 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
 from titra.io import limits
-from titra.io.ages import age_bands, band_name
-from titra.io.by_age import Bands, check_bands, find_ages, melt_sexes, sexes, summed
-from titra.io.layouts import (
-    drop_total_rows,
-    find_region,
-    melt_regions,
-    percent_signs,
-    regions,
-    select_year,
-    stated_unit,
-    unnamed_numbers,
-)
+from titra.io.ages import count_of_all_ages, read_ages
+from titra.io.labels import find_region, find_sex, read_regions
 from titra.io.matrices import MISTRY_EDGES
+from titra.io.meaning import SCALES, counts, percent_signs, refuse_meaning, stated_unit
 from titra.io.numerals import parse_number
-from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Table, group_codes, read_table
+from titra.io.options import FilePath, Layout, reader
+from titra.io.table import Table, read_table
+from titra.io.tidy import BAND, add_up, check_bands
+from titra.io.wide import NOT_COUNTS, guess_values, to_long, unnamed_numbers
 from titra.io.words import (
     AGE_ROLES,
     FEMALE,
     MALE,
-    REGION,
+    REGION_ROLES,
     SEX,
     TOTAL,
     UNKNOWN,
     VALUE,
     YEAR_OR_TIME,
     key,
-    listing,
     means,
 )
 
@@ -46,107 +39,57 @@ _PEOPLE = (
 )
 _ROLES = {
     **AGE_ROLES,
-    "region": REGION,
+    **REGION_ROLES,
     "year": YEAR_OR_TIME,
     "sex": SEX,
     "count": (
-        rf"count|(total |number of |n )?({_PEOPLE})( size| count| total| estimate)?( in)?"
+        rf"count|(total |number of |n )?({_PEOPLE})( size| count| total| ?estimates?)?( in)?"
         r"( thousands?| millions?| 000s?)?",
         rf"counts|number|n|size|pocet( obyvatel\w*| osob)?|anzahl|bevolkerung|poblacion|ludnosc|{VALUE}",
     ),
 }
-_SCALES = {"people": 1.0, "thousands": 1e3, "millions": 1e6}
-_SCALE_WORDS = (
-    (
-        "thousands",
-        r"thousand|\(\W*(in |x ?)?1?[ ,.']?000s?\)|\b(in|x) ?1[ ,.]?000"
-        r"|(?<![\d,.] )(?<![\d,.])000s?\b|\btis\b|\bths\b",
-    ),
-    ("millions", r"\bmillions\b|\(million\)|\bin million"),
-)
+_NOT_PEOPLE = r"\b(deaths|births|cases|households|dwellings|km2|change|growth|migra\w+|median|income)\b"
 
 
 def _count_column(table: Table) -> str:
-    """The column of head counts, stacked from several if the layout is wide."""
-    melt_sexes(table, _ROLES, ("count",))
+    """The column of head counts, stacked from several if there is one for each region or household size."""
     if column := table.find("count"):
         return column
     numeric = unnamed_numbers(table)
     parts = [name for name in numeric if not means(TOTAL, name)]
     if len(parts) > 1 and all(means(r"(household )?size \d+( plus)?", name) for name in parts):
-        table.notes.append(f"The columns {listing(parts)} were added up.")
-        return table.melt({name: name for name in parts}, "part", "count")
-    if len(parts) > 1 and table.has_header and "region" not in table.chosen and "age" in table.chosen:
-        measures = r".*\b(pct|percent|share|rate|ratio|density|deaths|births|cases)\b.*"
-        has_decimals = {
-            any(re.search(r"[.,]\d\d?%?$", text) for text in table.columns[name]) for name in parts
-        }
-        if len(has_decimals) == 1 and not any(means(measures, name) for name in parts):
-            return melt_regions(table, parts, "count")
-    if len(only := [name for name in numeric if name not in parts] or parts) == 1:
-        one_sex = ", which is one sex only" if means(f"{MALE}|{FEMALE}", only[0]) else ""
-        table.notes.append(f"Head counts were taken from '{only[0]}'{one_sex}.")
-        return table.claim("count", only[0])
-    return table.need("count")
+        return table.melt(parts, "count", part=parts)
+    decimals = {any(re.search(r"[.,]\d\d?%?$", text) for text in table.columns[name]) for name in parts}
+    alike = len(decimals) == 1 and not any(re.search(f"{NOT_COUNTS}|{_NOT_PEOPLE}", key(n)) for n in parts)
+    column = guess_values(table, "count", numeric, as_regions=alike and "age" in table.chosen)
+    if column and means(f"{MALE}|{FEMALE}", column):
+        table.warnings.append(f"'{column}' is one sex only.")
+    return column or table.need("count")
 
 
-def _scale(table: Table, column: str, unit: str | None) -> float:
-    unit = unit or stated_unit(table, column, _SCALE_WORDS)
+def _is_wpp(table: Table, column: str) -> bool:
     names = list(map(key, table.columns))
     from_wpp = names[:3] == ["country code", "name", "age"] or {"locid", "agegrp"} <= set(names)
-    if unit is None and from_wpp and any("." in text for text in table.columns[column]):
-        table.notes.append(
-            "This is the layout of the UN's World Population Prospects, so counts were read as thousands. "
-            "Its files popF and popM hold one sex each."
-        )
-        unit = "thousands"
-    return _SCALES[unit or "people"]
+    return from_wpp and any("." in text for text in table.columns[column])
 
 
-def _set_aside(table: Table, age: str, column: str, scale: float) -> float | None:
-    """Leave out rows of all ages and of unknown age. Returns the people of known age that they imply."""
+def _set_aside(table: Table, age: str) -> tuple[float, float]:
+    """Leave out rows of all ages and of unknown age, and return the people in each."""
     totals, unknown = table.matches(age, TOTAL), table.matches(age, UNKNOWN)
-    if totals.all() or not (totals | unknown).any():
-        return None
-    counts = table.numbers(column, "count" if scale == 1 else "any", blanks=True, percent=True) * scale
-    n_unknown = np.nansum(counts[unknown])
-    table.drop(unknown, f"for {n_unknown:,.0f} people of unknown age")
-    table.drop(totals[~unknown], "giving a total over the ages")
-    return float(counts[totals].sum() - n_unknown) if totals.any() else None
+    if totals.all():
+        return 0.0, 0.0
+    people = [float(np.nansum(table.fields["count"][rows])) for rows in (totals, unknown)]
+    table.drop(totals | unknown, "of all ages together, or of unknown age", routine=True)
+    return people[0], people[1]
 
 
-def _without_subtotals(table: Table, bands: Bands) -> Bands:
-    """Leave out a band such as 0-14 where finer bands within it hold the same people."""
-    region = group_codes([bands.region])
-    overlapping = (region[1:] == region[:-1]) & (bands.start[1:] < bands.below[:-1])
-    kept = np.ones(len(region), bool)
-    for code in np.unique(region[1:][overlapping]):
-        rows = np.flatnonzero(region == code)
-        for i in rows[np.lexsort((-bands.start[rows], bands.below[rows]))]:  # inner bands first
-            inner = rows[
-                kept[rows] & (bands.start[rows] >= bands.start[i]) & (bands.below[rows] <= bands.below[i])
-            ]
-            parts = bands.value[inner].sum() - bands.value[i]
-            kept[i] = not (len(inner) > 2 and math.isclose(parts, bands.value[i], rel_tol=1e-4))
-    if not kept.all():
-        names = dict.fromkeys(map(band_name, bands.start[~kept], bands.below[~kept]))
-        table.notes.append(f"Left out the subtotals for the ages {listing(list(names))}.")
-    return bands.take(kept)
-
-
-def _without_whole(table: Table, bands: Bands) -> Bands:
-    """Leave out a region, such as the country itself, that is the sum of all the others in every band."""
-    region, band = group_codes([bands.region]), group_codes([bands.start, bands.below])
-    whole = region == np.bincount(region, bands.value).argmax()
-    of_whole, of_all = np.bincount(band, bands.value * whole), np.bincount(band, bands.value)
-    if region.max() < 2 or not np.allclose(2 * of_whole, of_all, rtol=1e-9):
-        return bands
-    name = bands.region[whole][0]
-    if of_whole.sum() < 1000 or not np.any(bands.value % 5):  # made-up numbers add up by chance
-        table.notes.append(f"'{name}' equals the other regions together. If it is their total, delete it.")
-        return bands
-    table.notes.append(f"Left out '{name}', which is the total of the other regions.")
-    return bands.take(~whole)
+def _drop_unavailable(table: Table, column: str) -> None:
+    """A download for many places has some with no figures, and Eurostat marks ages that a place lacks."""
+    missing = pd.Series(np.isnan(table.fields["count"]))
+    if missing.any() and not missing.all():
+        whole_place = missing.groupby(table.columns[table.chosen.get("region", column)]).transform("all")
+        rows = (table.columns[column] == ":") | (whole_place.to_numpy() & ("region" in table.chosen))
+        table.drop(rows, "with no value")
 
 
 def _mistry_edges(table: Table, age: str) -> Floats | None:
@@ -162,7 +105,7 @@ def _mistry_edges(table: Table, age: str) -> Floats | None:
     return MISTRY_EDGES[len(texts)]
 
 
-@reader(unit=tuple(_SCALES), repeated=("sum",))
+@reader(unit=tuple(SCALES), repeated=("sum",))
 def read_population(
     path: FilePath,
     *,
@@ -170,73 +113,74 @@ def read_population(
     unit: str | None = None,
     age_edges_years: Sequence[float] | None = None,
     repeated: str | None = None,
-    columns: Columns | None = None,
-    where: Where | None = None,
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
+    **layout: Unpack[Layout],
 ) -> pd.DataFrame:
-    """People by region and age: region, age_from, age_below (years; inf for an open band), count.
+    """People by region and age, with the sexes added up and totals left out.
 
-    Sexes are added up. Regions keep the file's order, and are "all" if it has none. `year` picks one
-    of several; `unit` is "people", "thousands" or "millions"; `age_edges_years` gives the ages of numbered
-    groups; `repeated="sum"` adds up rows of one region and age. `.attrs["notes"]` lists what was
-    assumed or left out.
+    Args:
+        path: The file.
+        year: The year to keep, of several.
+        unit: "people", "thousands" or "millions".
+        age_edges_years: The age at which each band starts, where the file only numbers them.
+        repeated: "sum" adds up rows that an unused column tells apart.
+
+    Returns:
+        The columns region ("all" if the file has none), age_from, age_below (years; inf for an open
+        band) and count. `.attrs["notes"]` lists what was assumed or left out.
+
+    Examples:
+        >>> read_population("demo_pjan.tsv", year=2023, where={"geo": "SK"})  # doctest: +SKIP
     """
-    table = read_table(path, _ROLES, Layout(encoding, delimiter, decimal, sheet, header_row, columns, where))
-    select_year(table, year, "count")
-    find_region(table)
-    age = find_ages(table, "count")
+    table = read_table(path, _ROLES, layout)
+    age = to_long(table, ["count"], year)
     if age is None and not table.has_header and len(table.columns) == 2 and not table.is_numeric("column 1"):
-        table.chosen["region"] = "column 1"
+        table.chosen.setdefault("region", "column 1")
         find_region(table)
-    if age is None and "region" not in table.chosen:
-        age = table.need("age")
-    if age is None and age_edges_years is not None:
+    if age is None and ("region" not in table.chosen or age_edges_years is not None):
         table.need("age")
+    find_sex(table)
     column = _count_column(table)
-    scale = _scale(table, column, unit)
-    drop_total_rows(table)
-    sexes(table, prefer_total=False)
-    stated = _set_aside(table, age, column, scale) if age else None
-
+    refuse_meaning(table, column, _NOT_PEOPLE, "people")
+    if unit is None and _is_wpp(table, column):
+        unit = "thousands"
+        table.notes.append(
+            "This is the layout of the UN's World Population Prospects, so counts were read as thousands. "
+            "Its files popF and popM hold one sex each."
+        )
+    table.fields["count"] = counts(table, column, "people", unit, percent=True)
+    table.require(~(table.fields["count"] > 1e12), column, "is more people than there are. Correct the cell.")
+    in_percent = percent_signs(table, column).all() or stated_unit(table, column, title=False) == "percent"
+    stated, unknown = _set_aside(table, age) if age else (0.0, 0.0)
+    _drop_unavailable(table, column)
+    read_regions(table)
     if age:
         edges = _mistry_edges(table, age) if age_edges_years is None else age_edges_years
-        start, below = age_bands(table, age, lower_bounds=True, age_edges_years=edges)
+        read_ages(table, age, lower_bounds=True, age_edges_years=edges, count="count")
     else:
-        start, below = np.zeros(len(table)), np.full(len(table), math.inf)
+        table.fields.update(age_from=np.zeros(len(table)), age_below=np.full(len(table), math.inf))
         table.notes.append("The file gives no ages, so each region has one band for all of them.")
-    in_percent = bool(percent_signs(table, column).all())
-    count = table.numbers(
-        column, "small" if in_percent else "count" if scale == 1 else "any", percent=in_percent
-    )
-    table.require(count <= 1e12, column, "is more people than there are. Correct the cell.")
-    count = count if scale == 1 else np.round(count * scale, 6)
-    region = regions(table)
-    if repeated is None:
-        parts = [table.chosen[role] for role in ("sex", "part") if role in table.chosen]
-        parts += [name for name in table.free() if means("|".join(REGION), name)]
-        keys = [region, start, below, *(table.columns[name] for name in parts)]
-        table.refuse_repeats(keys, "region and age", ', or add them up with repeated = "sum"')
+    known = count_of_all_ages(table, "count")
+    add_up(table, ["region", *BAND], ["count"], "region and age", repeated=repeated, complete=column)
 
-    bands = _without_subtotals(table, summed(region, start, below, count))
-    if stated is not None and abs(bands.value.sum() - stated) > 1e-4 * stated:
-        table.notes.append(
-            f"The ages add up to {bands.value.sum():,.0f}, but the file's total is {stated:,.0f}."
-        )
-    bands = _without_whole(table, bands)
-    labelled = "age" in table.chosen and np.median(bands.below - bands.start) > 1
-    check_bands(table, bands, "Add it, with 0 if nobody is that age." if labelled else None)
-    if not bands.value.any():
+    count, width = table.fields["count"], table.fields["age_below"] - table.fields["age_from"]
+    labelled = "age" in table.chosen and np.median(width) > 1
+    check_bands(table, "Add it, with 0 if nobody is that age." if labelled else None)
+    if not count.any():
         raise table.error("every count is 0. A population needs people.", None, column)
-    if bands.value.sum() > limits.MAX_PEOPLE:
+    share_kept = count.sum() / (known or count.sum())  # the rows set aside had totals among them too
+    if unknown:
+        table.notes.append(f"Left out {unknown * share_kept:,.0f} people of unknown age.")
+    if stated and abs(known + unknown - stated) > 1e-4 * stated:
+        table.warnings.append(
+            f"The ages add up to {count.sum():,.0f}, "
+            f"but the file's total is {(stated - unknown) * share_kept:,.0f}."
+        )
+    if count.sum() > limits.MAX_PEOPLE:
         table.notes.append(
             f"At most {limits.MAX_PEOPLE:,} people can be simulated; give the scenario a size."
         )
-    if in_percent or "%" in column or np.isclose(bands.value.sum(), 1):
+    if in_percent or np.isclose(count.sum(), 1):
         table.notes.append("The counts are shares of a population; give the scenario a size.")
-    elif unit is None and scale == 1 and np.any(bands.value % 1):
-        table.notes.append('Some counts are not whole. If they are thousands, give unit = "thousands".')
-    return table.result(bands.columns("count"))
+    elif unit is None and np.any(count % 1):
+        table.warnings.append('Some counts are not whole. If they are thousands, give unit = "thousands".')
+    return table.result(["region", *BAND, "count"])

@@ -1,16 +1,18 @@
 """Unit prices."""
 
 import re
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from titra.io.ages import age_bands, age_column
+from titra.io.ages import age_column, read_ages
 from titra.io.grid import Grid, read_grid
-from titra.io.layouts import one_spelling, unnamed_numbers
-from titra.io.options import Columns, FilePath, Layout, Where, reader
+from titra.io.labels import one_spelling
+from titra.io.options import FilePath, Layout, reader
 from titra.io.table import Table, each, make_table
+from titra.io.tidy import BAND, drop_total_places, refuse_repeats
+from titra.io.wide import find_values
 from titra.io.words import AGE_ROLES, VALUE, listing
 
 _CODES = r"eur|usd|gbp|chf|czk|pln|huf|sek|nok|dkk|cad|aud|inr|kes|zar|brl|jpy|cny"
@@ -58,41 +60,45 @@ def _strip_currency(table: Table, column: str) -> None:
 @reader()
 def read_prices(
     path: FilePath,
-    *,
-    columns: Columns | None = None,
-    where: Where | None = None,
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
+    **layout: Unpack[Layout],
 ) -> pd.DataFrame:
-    """Prices in one currency: item, price, and payer, age_from and age_below where the file has them.
+    """Prices in one currency. A row with no age holds for all ages.
 
-    A row with no age holds for all ages. `attrs["currencies"]` lists the codes of the currencies that the
-    file names anywhere, in its title and header too.
+    Args:
+        path: The file.
+
+    Returns:
+        The columns item and price, and payer, age_from and age_below where the file has them.
+        `attrs["currencies"]` lists the codes of the currencies that the file names anywhere.
+
+    Examples:
+        >>> read_prices("tariffs.csv", decimal=",")  # doctest: +SKIP
     """
-    layout = Layout(encoding, delimiter, decimal, sheet, header_row, columns, where)
     grid = read_grid(path, layout)
     currencies = _named_currencies(grid)
     table = make_table(grid, _ROLES, layout)
-    age, payer, item, column = age_column(table), table.find("payer"), table.find("item"), table.find("price")
-    if column is None and len(numeric := unnamed_numbers(table)) == 1:
-        table.notes.append(f"Prices were taken from '{table.claim('price', numeric[0])}'.")
-    column = table.need("price")
+    age, payer, item = age_column(table), table.find("payer"), table.find("item")
+    column = find_values(table, "price")
     if item is None and len(table.free()) == 1:
         table.notes.append(f"Items were taken from '{table.claim('item', table.free()[0])}'.")
     item = table.need("item")
     for name in table.columns:  # here "all" is a price for everyone, not a sum
-        table.drop(table.matches(name, "(grand |sub ?)?total|sum|spolu|celkem|summe"), "giving a total")
+        table.drop(
+            table.matches(name, "(grand |sub ?)?total|sum|spolu|celkem|summe"), "giving a total", routine=True
+        )
     _strip_currency(table, column)
-    details: dict[str, ArrayLike] = {"payer": one_spelling(table, table.labels(payer))} if payer else {}
+    table.fields["item"] = table.labels(item)
+    if payer:
+        table.fields["payer"] = one_spelling(table, table.labels(payer))
     if age:
         table.columns[age] = np.where(
             table.blank(age), "all" if "age" in table.chosen else "0", table.columns[age]
         )
-        details["age_from"], details["age_below"] = age_bands(table, age, lower_bounds=False)
-    table.refuse_repeats([table.labels(item), *details.values()], "item")
-    prices = table.result({"item": table.labels(item), "price": table.numbers(column), **details})
+        read_ages(table, age, lower_bounds=False)
+    keys = list(table.fields)
+    refuse_repeats(table, list(table.fields.values()), "item")
+    table.fields["price"] = table.numbers(column)
+    drop_total_places(table, "payer", keys, ["price"])
+    prices = table.result(["item", "price", "payer", *BAND])
     prices.attrs["currencies"] = currencies
     return prices

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,13 +13,18 @@ from titra.arrays import Floats
 from titra.errors import InputError, suggest
 from titra.io.grid import Cells, Grid, read_grid
 from titra.io.header import Frame, locate
+from titra.io.limits import require_memory
 from titra.io.numerals import decimal_marks, is_number, parse_number, two_way_mark
-from titra.io.options import FilePath, Layout
+from titra.io.options import FilePath, Layout, as_option
 from titra.io.words import MISSING, TOTAL, Roles, key, listing, means
 
 Mask = NDArray[np.bool_]
 # What 1,234 can mean: a "count" is whole, a "small" number is below 1000, and "any" may be either.
 Size = Literal["count", "small", "any"]
+
+_BYTES_PER_STACKED = 16
+# Roles that hold numbers, so that a column of words with such a heading gives way to another.
+_AMOUNTS = ("count", "cases", "coverage", "children", "population", "rate", "value", "tested", "price")
 
 
 def each(function: Callable[[str], Any], texts: Cells, dtype: Any = object) -> NDArray[Any]:
@@ -34,30 +40,48 @@ def _same_text(cell: str, wanted: object) -> bool:
 
 
 class Table:
-    """Columns by name, narrowed and reshaped in place as a reader works. `notes` records what it did."""
+    """Columns of text by name, narrowed and reshaped in place as a reader works.
+
+    Attributes:
+        chosen: The column that has each role.
+        fields: What the reader has parsed, by the name that it will have in the result.
+        origins: For a stacked column, the heading under which each cell stood.
+        from_headings: The columns of labels that stacking made.
+        picked: The columns that the option columns names.
+        selected: The columns that the option where names, each "kept" or "left out".
+        total_labels: For a column that was added over, the label that is its total.
+        warnings: Notes on what may well be wrong.
+        notes: Notes on what was assumed or left out.
+        routine: Notes that nearly every file gets.
+    """
 
     row_word = "line"
 
     def __init__(self, grid: Grid, frame: Frame, roles: Roles, layout: Layout) -> None:
-        self.name, self.title, self.notes = grid.name, frame.title, grid.notes
-        self.has_header = frame.header is not None
+        self.name, self.title, self.has_header = grid.name, frame.title, frame.header is not None
+        self.warnings, self.notes, self.routine = list[str](), grid.notes, grid.routine
         self.lines = grid.lines[frame.first : frame.stop]
         self.columns: dict[str, Cells] = {}
+        self.fields: dict[str, NDArray[Any]] = {}
+        self.origins: dict[str, Cells] = {}
+        self.chosen: dict[str, str] = {}
+        self.selected: dict[str, str] = {}
+        self.total_labels: dict[str, str] = {}
         self.used: set[str] = set()
-        self._grid, self._roles, self._decimal = grid, roles, layout.decimal
+        self.from_headings: set[str] = set()
+        self._grid, self.roles, self._decimal = grid, roles, layout.get("decimal")
         self._body = grid.cells[frame.first : frame.stop]
-        self._origins: dict[str, Cells] = {}
         if not len(self._body):
             raise self.error("there is a header but no data. Export the rows too.")
         self._take_columns(frame.header)
-        self.chosen: dict[str, str] = {}
-        for role, name in (layout.columns or {}).items():
+        for role, name in (layout.get("columns") or {}).items():
             if role not in roles:
                 raise self.error(f"the option columns has no role '{role}'. {suggest(role, roles)}")
             self.chosen[role] = self._named(name)
+        self.picked = frozenset(self.chosen.values())
         self._where_roles = {}
-        for name, wanted in (layout.where or {}).items():
-            if name in roles and not any(key(name) == key(column) for column in self.columns):
+        for name, wanted in (layout.get("where") or {}).items():
+            if name in (*roles, "measure") and not any(key(name) == key(column) for column in self.columns):
                 self._where_roles[name] = wanted  # applies once the role's column is known
             else:
                 self._select(self._named(name), wanted)
@@ -80,7 +104,7 @@ class Table:
             self.columns[f"{name} ({position + 1})" if name in self.columns else name] = texts
         if header and (again := self._body[:, last_named] == header[last_named]).any():
             again[again] = (self._body[again] == np.array(header, object)).all(axis=1)
-            self.drop(again, "that repeat the header")
+            self.drop(again, "that repeat the header", routine=True)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -88,8 +112,8 @@ class Table:
     def error(self, problem: str, row: int | None = None, column: str | None = None) -> InputError:
         """An error that names the file, and the line and column if given."""
         place = self.name if row is None else f"{self.name}, {self.row_word} {self.lines[row]}"
-        if row is not None and column in self._origins:
-            column = self._origins[column][row]
+        if row is not None and column in self.origins:
+            column = self.origins[column][row]
         return InputError(place + (f", column '{column}'" if column else "") + f": {problem}")
 
     def require(self, valid: Mask, column: str, problem: str) -> None:
@@ -98,6 +122,12 @@ class Table:
             row = int(valid.argmin())
             text = self.columns[column][row]
             raise self.error(f"{repr(text[:60]) if text else 'an empty cell'} {problem}", row, column)
+
+    def require_filled(self, column: str) -> None:
+        """Refuse the first cell that is empty, or holds a sign for no data."""
+        self.require(
+            ~self.blank(column), column, "stands where a number is needed. Fill it in; write 0 for none."
+        )
 
     def _named(self, name: str | int) -> str:
         names = list(self.columns)
@@ -111,16 +141,37 @@ class Table:
         raise self.error(f"there is no column {name!r}. {suggest(str(name), names)}")
 
     def _select(self, column: str, wanted: object) -> None:
-        texts, kept = self.columns[column], np.zeros(len(self), bool)
-        for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
-            found = each(lambda cell, value=value: _same_text(cell, value), texts, bool)  # type: ignore[misc]
+        leave_out = isinstance(wanted, Mapping)
+        values = wanted["except"] if isinstance(wanted, Mapping) else wanted
+        texts, named = self.columns[column], np.zeros(len(self), bool)
+        for value in values if isinstance(values, list | tuple) else [values]:
+            found = each(partial(_same_text, wanted=value), texts, bool)
+            if not found.any() and f"{column} code" in self.columns:
+                found = each(partial(_same_text, wanted=value), self.columns[f"{column} code"], bool)
             if not found.any():
                 hint = suggest(str(value), pd.unique(texts))
                 raise self.error(
                     f"the option where asks for {value!r}, which no row has. {hint}", None, column
                 )
-            kept |= found
-        self.keep(kept)
+            named |= found
+        self.selected[column] = "left out" if leave_out else "kept"
+        self.routine.append(
+            f"The option where kept {(named != leave_out).sum():,} of {len(self):,} entries, by '{column}'."
+        )
+        self.keep(named != leave_out)
+
+    def distinct(self, column: str, rows: Mask | slice = slice(None)) -> list[str]:
+        """The different texts in a column, or in these rows of it, in the order of the file."""
+        return list(pd.unique(self.columns[column][rows]))
+
+    def headings(self, column: str, rows: list[int] | slice = slice(None)) -> list[str]:
+        """The headings in the file under which a column's cells stand."""
+        return pd.unique(self.origins[column][rows]).tolist() if column in self.origins else [column]
+
+    def determines(self, column: str, other: str) -> bool:
+        """Whether rows that agree in one column agree in the other."""
+        group = group_codes([self.columns[column]])
+        return bool((self.columns[other][first_rows(group)][group] == self.columns[other]).all())
 
     def free(self) -> list[str]:
         """The columns that have no role yet."""
@@ -138,16 +189,26 @@ class Table:
         """The column with this role: the user's choice, or the one with the most telling name."""
         if role in self.chosen:
             return self.claim(role, self.chosen[role])
-        for pattern in self._roles[role]:
-            names = [name for name in self.free() if means(pattern, name)]
-            if len(names) > 1:
-                raise self.error(
-                    f"{listing(names)} could each be the {role} column. "
-                    f'Choose with columns = {{{role} = "{names[0]}"}}.'
-                )
-            if names:
-                return self.claim(role, names[0])
-        return None
+        tiers = [[name for name in self.free() if means(pattern, name)] for pattern in self.roles[role]]
+        if role in _AMOUNTS and any(self.is_numeric(name) for names in tiers for name in names):
+            tiers = [[name for name in names if self.is_numeric(name)] for names in tiers]
+        if not (names := next(filter(None, tiers), None)):
+            return None
+        best = names[0]
+
+        def differs(name: str) -> bool:
+            if role in ("sex", "age", "year"):  # a code and its label say the same
+                return not (self.determines(best, name) and self.determines(name, best))
+            return bool((self.columns[name] != self.columns[best]).any())
+
+        if any(map(differs, names[1:])):
+            option = as_option("columns", {role: best})
+            raise self.error(f"{listing(names)} could each be the {role} column. Choose with {option}.")
+        rivals = [name for others in tiers for name in others if name not in names and differs(name)]
+        if rivals and role in (*_AMOUNTS, "date"):
+            option = as_option("columns", {role: rivals[0]})
+            self.notes.append(f"'{best}' was taken as the {role} column; {option} takes another.")
+        return self.claim(role, best)
 
     def need(self, role: str) -> str:
         """Like `find`, for a column that must be there."""
@@ -162,11 +223,12 @@ class Table:
         """Keep only these rows."""
         self.lines = self.lines[rows]
         self.columns = {name: texts[rows] for name, texts in self.columns.items()}
-        self._origins = {name: origins[rows] for name, origins in self._origins.items()}
+        self.fields = {name: values[rows] for name, values in self.fields.items()}
+        self.origins = {name: origins[rows] for name, origins in self.origins.items()}
         if not len(self):
             raise self.error("no rows with data are left. " + (" ".join(self.notes) or "Check the file."))
 
-    def drop(self, rows: Mask, which: str) -> None:
+    def drop(self, rows: Mask, which: str, *, routine: bool = False) -> None:
         """Leave out rows and say so. `which` describes them, as in 'with no value'."""
         if rows.any():
             count, line = int(rows.sum()), self.lines[rows][0]
@@ -175,7 +237,7 @@ class Table:
                 if count == 1
                 else f"{count:,} entries (from {self.row_word} {line})"
             )
-            self.notes.append(f"Left out {where} {which}.")
+            (self.routine if routine else self.notes).append(f"Left out {where} {which}.")
             self.keep(~rows)
 
     def matches(self, column: str, pattern: str) -> Mask:
@@ -190,29 +252,45 @@ class Table:
         """Leave out the rows that are a total over this column, unless there are no others."""
         totals = self.matches(column, TOTAL)
         if not totals.all():
-            self.drop(totals, f"giving a total over '{column}'")
+            self.drop(totals, f"giving a total over '{column}'", routine=True)
+
+    def blank_withheld(self, column: str, pattern: str) -> None:
+        """Empty the cells that stand for a value which was not published, and say so."""
+        texts = self.columns[column]
+        if (
+            marked := each(lambda text: bool(re.fullmatch(pattern, text)), texts, bool) & ~self.blank(column)
+        ).any():
+            marks = listing(pd.unique(texts[marked]).tolist(), 4)
+            self.warnings.append(
+                f"Values given as {marks} were left out as withheld ({marked.sum():,} in all)."
+            )
+            self.columns[column] = np.where(marked, "", texts)
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of a column's first values are numbers."""
-        texts = [text for text in self.columns[column][:200] if text.lower() not in MISSING]
-        return 2 * sum(map(is_number, texts)) > len(texts)
+        texts = [text for text in self.columns[column][:200] if text.lower().strip("*") not in MISSING]
+        return 2 * sum(is_number(text.lstrip("<>=≤≥ ")) for text in texts) > len(texts)
 
-    def melt(self, labels: Mapping[str, str], role: str, value_role: str, value_name: str = "value") -> str:
-        """Stack columns into one, with their labels in a new column. Returns the stacked column's name."""
-        units = {match[0] if (match := re.search(r" ?\(.*\)$", name)) else "" for name in labels}
-        if len(units) == 1 and (unit := units.pop()) and unit.strip() not in value_name:
-            value_name += unit  # it belongs to the values, not to each label
-            labels = {name: label.removesuffix(unit) for name, label in labels.items()}
-        stacked = np.concatenate([self.columns.pop(name) for name in labels])
-        n_rows = len(self)
-        self.keep(np.tile(np.arange(n_rows), len(labels)))
-        label_name, value_name = (f"{n} (stacked)" if n in self.columns else n for n in (role, value_name))
-        self.columns[label_name] = np.repeat(np.array(list(labels.values()), object), n_rows)
-        self.columns[value_name] = stacked
-        self._origins[value_name] = np.repeat(np.array(list(labels), object), n_rows)
-        self.claim(value_role, value_name)
-        self.claim(role, label_name)
-        return value_name
+    def melt(self, names: Sequence[str], value_role: str, **labels: Sequence[str]) -> str:
+        """Stack columns into one, and return its name. Each keyword is a role, with a label for each name."""
+        n_rows, n_kept = len(self), len(self.columns) - len(names) + len(labels)
+        require_memory(_BYTES_PER_STACKED * n_rows * len(names) * (n_kept + 8), f"Reading {self.name}")
+        stacked = np.concatenate([self.columns.pop(name) for name in names])
+        self.keep(np.tile(np.arange(n_rows), len(names)))
+        column = "value (stacked)" if "value" in self.columns else "value"
+        self.columns[column], self.origins[column] = stacked, np.repeat(np.array(names, object), n_rows)
+        self.claim(value_role, column)
+        added = {role: f"{role} (headings)" if role in self.columns else role for role in labels}
+        for role, name in added.items():
+            self.columns[name] = np.repeat(np.array(labels[role], object), n_rows)
+        for role, name in added.items():
+            self.claim(role, name)
+        self.from_headings.update(added.values())
+        return column
+
+    def release(self, role: str) -> None:
+        """Take a role from its column, which is then free again."""
+        self.used.discard(self.chosen.pop(role))
 
     def labels(self, column: str) -> Cells:
         """A column of names, none empty and none in doubt because of the encoding."""
@@ -272,9 +350,7 @@ class Table:
         if np.isnan(values).any():
             absent = self.blank(column)
             if not blanks:
-                self.require(
-                    ~absent, column, "stands where a number is needed. Fill it in; write 0 for none."
-                )
+                self.require_filled(column)
             remedy = f'with decimal = "{mark}". Check that option.' if self._decimal else "Correct the cell."
             self.require(
                 absent | ~np.isnan(values), column, f"is not a number{' ' if self._decimal else '. '}{remedy}"
@@ -294,43 +370,48 @@ class Table:
         self.require(valid, column, f"is not a whole number from 0 to {most:,}. Correct the cell.")
         return values.astype(np.int64)
 
-    def refuse_repeats(self, keys: Sequence[ArrayLike], what: str, also: str = "") -> None:
-        """Refuse two rows with the same keys, and name a column that tells them apart."""
-        group = group_codes(keys)
-        first = np.unique(group, return_index=True)[1][group]
-        if (again := first != np.arange(len(self))).any():
-            row = int(again.argmax())
-            differing = [name for name in self.free() if len(set(self.columns[name][[row, first[row]]])) > 1]
-            remedy = "Delete one of them"
-            if differing:
-                name = min(differing, key=lambda name: (self.is_numeric(name), len(set(self.columns[name]))))
-                values = pd.unique(self.columns[name]).tolist()
-                quoted = name if re.fullmatch(r"[A-Za-z_]+", name) else f'"{name}"'
-                remedy = (
-                    f"The column '{name}' has {listing(values, 5)}: "
-                    f'keep one with where = {{{quoted} = "{values[0]}"}}'
-                )
-            raise self.error(
-                f"this is the same {what} as on line {self.lines[first[row]]}. {remedy}{also}.", row
-            )
+    def censored(
+        self, column: str, size: Size = "any", *, percent: bool = False
+    ) -> tuple[Floats, Mask, Mask]:
+        """Numbers that may be limits, such as <8 or ≥95, and which of them are upper and lower limits."""
+        texts = self.columns[column]
+        under = each(lambda text: text.startswith(("<", "≤")) and text.lower() not in MISSING, texts, bool)
+        over = each(lambda text: text.startswith((">", "≥")), texts, bool)
+        self.columns[column] = np.where(under | over, each(lambda text: text.lstrip("<>=≤≥ "), texts), texts)
+        values = self.numbers(column, size, blanks=True, percent=percent)
+        self.columns[column] = texts
+        return values, under, over
 
-    def final_notes(self) -> list[str]:
-        """The notes, once the reader has taken all that it wants."""
+    def report(self) -> dict[str, Any]:
+        """The notes and the account of the reading, once the reader has taken all that it wants."""
         for role in self._where_roles:
             raise self.error(f"the option where names '{role}', but there is no such column. Remove it.")
+        roles = {}
         for role, column in self.chosen.items():
             if column not in self.used:
                 raise self.error(
                     f"columns names a {role} column, which this layout has no use for. Remove it."
                 )
-        unused = [f"Columns not used: {listing(self.free())}."] if self.free() else []
-        return [*self.notes, *unused]
+            roles[role] = (
+                "the headings" if column in self.from_headings else listing(self.headings(column), 3)
+            )
+        routine = [*self.routine, *([f"Columns not used: {listing(self.free())}."] if self.free() else [])]
+        # A column with one value often says what the numbers are.
+        alike = {name: self.columns[name] for name in self.free() if len(self) > 1}
+        about = {name: texts[0] for name, texts in alike.items() if texts[0] and (texts == texts[0]).all()}
+        reading = {"roles": roles, "about": about, "warnings": self.warnings, "routine": routine}
+        return {"notes": list(dict.fromkeys([*self.warnings, *self.notes, *routine])), "reading": reading}
 
-    def result(self, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
-        """The reader's answer, with the notes attached."""
-        frame = pd.DataFrame(dict(columns))
-        frame.attrs["notes"] = self.final_notes()
+    def result(self, names: Sequence[str]) -> pd.DataFrame:
+        """The reader's answer: those of the named fields that there are, with the report attached."""
+        frame = pd.DataFrame({name: self.fields[name] for name in names if name in self.fields})
+        frame.attrs.update(self.report())
         return frame
+
+
+def first_rows(group: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The first row of each group that `group_codes` made."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))
 
 
 def group_codes(keys: Sequence[ArrayLike]) -> NDArray[np.intp]:
@@ -344,9 +425,11 @@ def group_codes(keys: Sequence[ArrayLike]) -> NDArray[np.intp]:
 
 def make_table(grid: Grid, roles: Roles, layout: Layout, least_known: int = 1) -> Table:
     """The table in a grid. Its header is the row that names at least `least_known` of the roles."""
-    patterns = ["|".join(f"(?:{pattern})" for pattern in options) for options in roles.values()]
-    patterns += [re.escape(key(name)) for name in (layout.columns or {}).values() if isinstance(name, str)]
-    return Table(grid, locate(grid, patterns, layout.header_row, least_known), roles, layout)
+    patterns = ["|".join(f"(?:{pattern})" for pattern in options) for options in roles.values() if options]
+    patterns += [
+        re.escape(key(name)) for name in (layout.get("columns") or {}).values() if isinstance(name, str)
+    ]
+    return Table(grid, locate(grid, patterns, layout.get("header_row"), least_known), roles, layout)
 
 
 def read_table(path: FilePath, roles: Roles, layout: Layout) -> Table:

@@ -3,30 +3,23 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from titra.arrays import Floats
-from titra.io.ages import age_bands, parse_age
-from titra.io.by_age import check_bands, find_ages, melt_sexes, sexes, summed
-from titra.io.layouts import (
-    PER,
-    drop_total_rows,
-    find_region,
-    melt_regions,
-    percent_signs,
-    regions,
-    select_year,
-    stated_unit,
-    unnamed_numbers,
-)
-from titra.io.options import Columns, FilePath, Layout, Where, reader
-from titra.io.table import Table, group_codes, read_table
-from titra.io.words import AGE_ROLES, REGION, SEX, TOTAL, UNKNOWN, VALUE, YEAR_OR_TIME, Roles
+from titra.io.ages import parse_age, read_ages
+from titra.io.labels import prefer_both_sexes, read_regions
+from titra.io.meaning import PER, counts, percent_signs, refuse_meaning, stated_unit
+from titra.io.options import FilePath, Layout, reader
+from titra.io.table import Table, each, group_codes, read_table
+from titra.io.tidy import BAND, check_bands, drop_wider_bands, merge, one_row_each
+from titra.io.wide import guess_values, to_long, unnamed_numbers
+from titra.io.words import AGE_ROLES, REGION_ROLES, SEX, TOTAL, UNKNOWN, VALUE, YEAR_OR_TIME
 
 _UNIT = r"( pct| percent| x? ?1000| per .*)?"
-_SHARED = {**AGE_ROLES, "region": REGION, "year": YEAR_OR_TIME, "sex": SEX}
+_SHARED = {**AGE_ROLES, **REGION_ROLES, "year": YEAR_OR_TIME, "sex": SEX}
 _DEATH_ROLES = {
     **_SHARED,
     "rate": (
@@ -53,31 +46,30 @@ _BIRTH_ROLES = {
 _FERTILE_YEARS = (10.0, 55.0)
 
 
-def _prepare(table: Table, roles: Roles, year: int | None, measures: tuple[str, ...]) -> str:
-    """Narrow a table to rows of one year and known age, and return its age column."""
-    select_year(table, year, measures[-1])
-    find_region(table)
-    age = find_ages(table, measures[-1]) or table.need("age")
-    melt_sexes(table, roles, measures)
-    drop_total_rows(table)
+def _read_rows(
+    table: Table, measures: Sequence[str], year: int | None, age_edges_years: Sequence[float] | None
+) -> tuple[str, str]:
+    """Narrow a table to a row for each region, sex and age. Returns the role and name of the best measure."""
+    age = to_long(table, measures, year) or table.need("age")
     table.drop_totals(age)
+    table.drop(
+        table.matches(age, rf"tfr|total fertility( rate)?|({TOTAL}) .*"), "giving a total", routine=True
+    )
     table.drop(table.matches(age, UNKNOWN), "of unknown age")
-    return age
-
-
-def _measure(table: Table, measures: tuple[str, ...]) -> tuple[str, str]:
-    """The role and name of the column to use: the user's choice, or else the best that there is."""
     for role in sorted(measures, key=lambda role: role not in table.chosen):
         if column := table.find(role):
-            is_rate = role in ("deaths", "births") and re.search(r"(?i)\bper\b|‰", column)
-            return "rate" if is_rate else role, column
-    numeric = unnamed_numbers(table)
-    if len(numeric) == 1:
-        table.notes.append(f"Rates were taken from '{numeric[0]}'.")
-        return measures[-1], table.claim(measures[-1], numeric[0])
-    if len(numeric) > 1 and table.has_header and "region" not in table.chosen:
-        return measures[-1], melt_regions(table, numeric, measures[-1])
-    return "rate", table.need("rate")
+            break
+    else:
+        role = "value" if "value" in measures else "rate"
+        column = guess_values(table, role, unnamed_numbers(table)) or table.need("rate")
+    table.drop(table.columns[column] == ":", "with no value")
+    table.fields["sex"] = prefer_both_sexes(table)
+    read_regions(table)
+    read_ages(table, age, lower_bounds=True, age_edges_years=age_edges_years)
+    one_row_each(table, ["region", "sex", *BAND], "region and age")
+    drop_wider_bands(table, [table.fields["region"], table.fields["sex"]])
+    is_rate = role in ("deaths", "births") and re.search(r"(?i)\bper\b|‰", table.headings(column)[0])
+    return "rate" if is_rate else role, column
 
 
 def _per_person(table: Table, column: str, unit: str | None) -> tuple[Floats, str | None]:
@@ -89,9 +81,11 @@ def _per_person(table: Table, column: str, unit: str | None) -> tuple[Floats, st
 
 
 def _ratio(table: Table, events: str, people: str) -> Floats:
-    at_risk = table.numbers(people, "count")
+    for column in (events, people):
+        table.require_filled(column)
+    at_risk = counts(table, people, "people")
     table.require(at_risk > 0, people, "leaves the rate undefined. Merge this band with its neighbour.")
-    return table.numbers(events, "count") / at_risk
+    return counts(table, events, "counts") / at_risk
 
 
 def _hazard_from_risk(table: Table, risk: Floats, width: Floats, previous: np.ndarray, column: str) -> Floats:
@@ -101,7 +95,7 @@ def _hazard_from_risk(table: Table, risk: Floats, width: Floats, previous: np.nd
     table.require((risk < 1) | last, column, "leaves nobody alive for the next band. End the table here.")
     closing = (risk == 1) | np.isinf(width)
     hazard = -np.log1p(-np.where(closing, 0, risk)) / width
-    if closing.any() and (expectancy := table.find("expectancy")):
+    if (closing.any() or "expectancy" in table.chosen) and (expectancy := table.find("expectancy")):
         years_left = table.numbers(expectancy, "small")
         table.require(~closing | (years_left > 0), expectancy, "is no life expectancy. Correct the cell.")
         hazard[closing] = 1 / years_left[closing]
@@ -132,32 +126,32 @@ def read_life_table(
     unit: str | None = None,
     measure: str | None = None,
     age_edges_years: Sequence[float] | None = None,
-    columns: Columns | None = None,
-    where: Where | None = None,
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
+    **layout: Unpack[Layout],
 ) -> pd.DataFrame:
-    """The hazard of death per person: region, age_from, age_below, deaths_per_year.
+    """The hazard of death, from rates (mx), probabilities (qx), survivors (lx), or deaths and population.
 
-    It comes from death rates (mx), probabilities of dying within each band (qx), survivors (lx), or
-    deaths and population. Sexes given apart are averaged, each weighted by its survivors. `measure`
-    says whether the values are a "rate" or a "probability"; `unit` is "per person", "percent",
-    "per 1000", "per 10000" or "per 100000".
+    Sexes given apart are averaged, each weighted by its survivors.
+
+    Args:
+        path: The file.
+        year: The year to keep, of several.
+        unit: "per person", "percent", "per 1000", "per 10000" or "per 100000".
+        measure: Whether the values are a "rate" or a "probability".
+        age_edges_years: The age at which each band starts, where the file only numbers them.
+
+    Returns:
+        The columns region, age_from, age_below and deaths_per_year.
+
+    Examples:
+        >>> read_life_table("life-tables.xlsx", sheet="2020-2022")  # doctest: +SKIP
     """
-    layout = Layout(encoding, delimiter, decimal, sheet, header_row, columns, where)
     table = read_table(path, _DEATH_ROLES, layout)
     measures: tuple[str, ...] = ("rate", "probability", "survivors", "deaths", "value")
     if measure == "probability":
         measures = ("probability", "survivors", "value")
-    age = _prepare(table, _DEATH_ROLES, year, measures)
-    role, column = _measure(table, measures)
-    sex = sexes(table, prefer_total=True)
-    region = regions(table)
-    start, below = age_bands(table, age, lower_bounds=True, age_edges_years=age_edges_years)
-    table.refuse_repeats([region, sex, start, below], "region and age")
+    role, column = _read_rows(table, measures, year, age_edges_years)
+    refuse_meaning(table, column, r"\b(births?|fertility|expectancy|lifexp)\b(?<!live births)", "death rates")
+    region, sex, start, below = (table.fields[name] for name in ("region", "sex", *BAND))
     previous = _previous_rows(group_codes([region, sex]), start)
     last = ~np.isin(np.arange(len(table)), previous)
     if role in ("survivors", "deaths") and (unit or measure == "rate"):
@@ -190,11 +184,10 @@ def read_life_table(
         table.require(plausible, column, f"is too high for deaths per person and year. {remedy}")
 
     # A life table ends in an open band, even where its last age is a bare number.
-    bare = np.array(
-        [bool((label := parse_age(text)) and label.kind == "single") for text in table.columns[age]]
-    )
     if "age" in table.chosen and age_edges_years is None:
-        below = np.where(last & bare, math.inf, below)
+        labels = each(parse_age, table.columns[table.chosen["age"]])
+        bare = np.array([bool(label and label.kind == "single") for label in labels])
+        below = table.fields["age_below"] = np.where(last & bare, math.inf, below)
     weight = np.ones(len(table))
     if len(set(sex)) > 1:
         for row in np.argsort(start):
@@ -204,10 +197,11 @@ def read_life_table(
             weight * np.exp(-values * np.where(np.isinf(below), 0, below - start) / 2), 1e-300
         )
         table.notes.append("The sexes were averaged, each weighted by its survivors from equal numbers born.")
-    bands = summed(region, start, below, values * weight)
-    bands.value /= summed(region, start, below, weight).value
-    check_bands(table, bands, "Add it: every age needs a death rate.")
-    return table.result(bands.columns("deaths_per_year"))
+    table.fields.update(deaths_per_year=values * weight, weight=weight)
+    merge(table, ["region", *BAND], ["deaths_per_year", "weight"])
+    table.fields["deaths_per_year"] /= table.fields["weight"]
+    check_bands(table, "Add it: every age needs a death rate.")
+    return table.result(["region", *BAND, "deaths_per_year"])
 
 
 @reader(unit=tuple(PER))
@@ -218,27 +212,30 @@ def read_fertility(
     unit: str | None = None,
     total_fertility: float | None = None,
     age_edges_years: Sequence[float] | None = None,
-    columns: Columns | None = None,
-    where: Where | None = None,
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
+    **layout: Unpack[Layout],
 ) -> pd.DataFrame:
-    """Births by the mother's age: region, age_from, age_below, births_per_woman_per_year.
+    """Births by the mother's age, from rates or from births and women.
 
-    They come from rates, or from births and women. A file that gives each band's share of all
-    fertility needs `total_fertility`, in children per woman. `unit` is as in `read_life_table`.
+    Args:
+        path: The file.
+        year: The year to keep, of several.
+        unit: "per person", "percent", "per 1000", "per 10000" or "per 100000".
+        total_fertility: Children per woman, for a file that gives each band's share of them.
+        age_edges_years: The age at which each band starts, where the file only numbers them.
+
+    Returns:
+        The columns region, age_from, age_below and births_per_woman_per_year.
+
+    Examples:
+        >>> read_fertility("percentASFR.txt", year=2017, total_fertility=1.5)  # doctest: +SKIP
     """
-    layout = Layout(encoding, delimiter, decimal, sheet, header_row, columns, where)
     table = read_table(path, _BIRTH_ROLES, layout)
-    age = _prepare(table, _BIRTH_ROLES, year, ("births", "rate"))
-    table.drop(table.matches(age, rf"tfr|total fertility( rate)?|({TOTAL}) .*"), "giving total fertility")
-    role, column = ("rate", rate) if (rate := table.find("rate")) else _measure(table, ("births", "rate"))
-    region = regions(table)
-    start, below = age_bands(table, age, lower_bounds=True, age_edges_years=age_edges_years)
-    table.refuse_repeats([region, start, below], "region and age")
+    role, column = _read_rows(table, ("rate", "births", "rate"), year, age_edges_years)
+    refuse_meaning(table, column, r"\b(deaths?|mortality|abortions?)\b", "birth rates")
+    if "sex" in table.chosen:  # the child's, which no average can combine
+        table.release("sex")
+        one_row_each(table, ["region", *BAND], "region and age")
+    region, start, below = (table.fields[name] for name in ("region", *BAND))
     youngest, oldest = _FERTILE_YEARS
     open_young, open_old = (start == 0) & (below > youngest), np.isinf(below) & (start < oldest)
     if "age" in table.chosen and age_edges_years is None and (open_young | open_old).any():
@@ -277,6 +274,6 @@ def read_fertility(
         column,
         'is more than a birth per woman and year. Give its unit, as in unit = "per 1000".',
     )
-    bands = summed(region, start, below, values)
-    check_bands(table, bands, None)
-    return table.result(bands.columns("births_per_woman_per_year"))
+    table.fields.update(age_from=start, age_below=below, births_per_woman_per_year=values)
+    check_bands(table, None)
+    return table.result(["region", *BAND, "births_per_woman_per_year"])

@@ -12,46 +12,71 @@ Roles = Mapping[str, tuple[str, ...]]
 
 TOTAL = (
     r"(grand |sub ?)?totals?( all)?( ages| regions| persons| population)?|totale|totaal|sum|overall"
-    r"|all( ages| regions| age groups)?"
+    r"|all( ages| regions| age groups| persons| people| sexes| genders)?"
     r"|both( sexes)?|spolu|celkom|celkem|(ins)?gesamt|summe|zusammen|ogo[lł]em|razem|osszesen|ensemble|ukupno"
 )
 UNKNOWN = (
     r"(age )?(unknown|unk|not (stated|known|specified|reported)|unspecified)( age)?|nezisten\w*|nezjisten\w*"
     r"|unbekannt|inconnu|desconocido"
 )
-MALE = r"m|males?|men|boys|muzi|muz|manner|mannlich|hommes?|hombres?|homens|maschi|mezczyzni|ferfi"
-FEMALE = r"f|w|females?|women|girls|zeny|zena|frauen|weiblich|femmes?|mujer(?:es)?|mulheres|femmine|kobiety"
+MALE = r"m|mle|males?|men|boys|muzi|muz|manner|mannlich|hommes?|hombres?|homens|maschi|mezczyzni|ferfi"
+FEMALE = (
+    r"f|w|fem|fmle|females?|women|girls|zeny|zena|frauen|weiblich|femmes?|mujer(?:es)?|mulheres|femmine"
+    r"|kobiety"
+)
+BOTH_SEXES = rf"{TOTAL}|t|b|btsx|persons|ambos sexos"
 MISSING = {"", "na", "n/a", "n.a.", "null", "none", "<na>", ":", ".", "..", "...", "…", "-", "–", "—"}
+DISEASE = (
+    r"measles|mumps|rubella|varicella|vzv|chickenpox|pertussis|diphtheria|tetanus|polio|influenza|covid"
+    r"|sars|rsv|hepatitis [abc]|parvo|dengue|cholera|masern|roteln|rougeole|oreillons|rubeole|sarampion"
+)
+VACCINE = r"mcv|mmrv?|mr|dta?p|dpt|pol|ipv|opv|hep ?b|hib|pcv|rcv|var|hpv|rota|bcg|men ?[abc]|penta"
+# Headings of columns that say what was measured, and in which unit.
+UNIT = r"units?( (of )?measure(ment)?)?|uom|(titre|titer|result|value) units?|einheit|unidad|unite"
+MEASURE = rf"{UNIT}|(measure|indicator|metric|series|statistic)s?( name| label)?"
+KIND = (
+    r"(disease|pathogen|antigen|virus|organism|analyte|assay|kit|health topic)( name| code| type)?"
+    r"|test (name|type|kit|method)|(titre|titer|result|value) units?|unit (of )?measure(ment)?|uom"
+)
 
 _AGE = r"(age|ages|vek|alter|edad|wiek|idade|eta|kor)"
 _YEARS = r"( in)?( years?| yrs?)?"
+_SPAN = r"( in)?( years?| yrs?| months?)?"
 _PLACE = (
     r"region|district|county|city|town|state|province|area|location|municipality|country|geo|place|territory"
-    r"|kraj|okres|obec|bundesland|kreis|wojewodztwo|powiat|megye|departement|provincia|nuts ?\d?|admin ?\d"
+    r"|geography|jurisdiction|local authority|reporting area|commune|municipio|gemeinde|comune|adm ?\d"
+    r"|kraj|okres|obec|bundesland|kreis|wojewodztwo|powiat|megye|departement|provincias?|nuts ?\d?|admin ?\d"
 )
 AGE_ROLES: Roles = {
     "age": (
         rf"{_AGE}{_YEARS}",
         r"age ?(group|grp|band|class|range|cat|category|interval|label|bracket)s?" + _YEARS,
-        r"vekova (skupina|kategori[ae])|altersgruppe|(mother s|maternal|participant) age|age of \w+|x",
+        r"vekova (skupina|kategori[ae])|altersgruppen?|(mother s|maternal|participant) age|age of \w+|x",
+        rf"{_AGE}( group)?( in)? (months?|mo|weeks?|days?)",
     ),
     "age_from": (
-        rf"(age|band|agegrp) ?(from|min|start|lower|low|lo){_YEARS}|(min|lower|start|from) age( limit)?",
+        rf"(age|band|agegrp) ?(from|min|start|lower|low|lo){_SPAN}|(min|lower|start|from) age( limit)?",
     ),
-    "age_below": (rf"(age|band) below{_YEARS}",),
-    "age_to": (rf"age ?(to|max|end|upper|high|hi){_YEARS}|(max|upper|end|to) age( limit)?",),
+    "age_below": (rf"(age|band) below{_SPAN}",),
+    "age_to": (rf"age ?(to|max|end|upper|high|hi){_SPAN}|(max|upper|end|to) age( limit)?",),
+    "age_unit": (r"age ?(units?|type)|units? (of )?age",),
 }
 REGION = (
-    rf"({_PLACE})( name)?|country (region|or area|name)|name|unit|entity|school( district)?( or)?( name)?",
-    rf"({_PLACE}|facility|school) ?(code|id|number)|code|pcode|iso ?3?( code)?|fips|ref area",
+    rf"({_PLACE})(s| ?name| label| en)?|(st|cty)name|country (region|or area|name)"
+    r"|name|unit|entity|school( district)?( or)?( name)?",
+    rf"({_PLACE}|facility|school) ?(p?code|id|number)|code|pcode|iso ?3?( code)?|fips|ref area",
 )
+PLACE = "|".join(REGION)
+REGION_ROLES: Roles = {"region": REGION, "parent_region": ()}
 YEAR = (
     r"year|yr|time period|calendar year|rok|jahr|annee|ano|anno",
-    r"(survey|report|reporting) year|period",
+    r"(survey|report|reporting|school|academic|financial|fiscal|(current )?mmwr|epi|iso) year"
+    r"|periodo?|season|ref date|stichtag",
 )
 YEAR_OR_TIME = (*YEAR, "time")
 SEX = (r"sex|gender|pohlavie?|geschlecht|sexe|sexo|p[lł]ec",)
-VALUE = r"(obs )?value|hodnota|wert"
+PERSON = r"(case|patient|person|subject|participant|sample|serum|record)( ?id| no| number)?|e?p?id|pn|epi ?id"
+VALUE = r"(obs |num |numeric )?value|hodnota|wert"
 
 
 @functools.lru_cache(maxsize=4096)
@@ -65,9 +90,14 @@ def key(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", text))
 
 
+def spaced(text: str) -> str:
+    """The words of a name such as RegionName, set apart."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+
+
 def means(pattern: str, text: str) -> bool:
     """Whether the text is one of the pattern's words."""
-    return re.fullmatch(pattern, key(text)) is not None
+    return any(re.fullmatch(pattern, key(form)) for form in {text, spaced(text)})
 
 
 def listing(items: list[str], most: int = 8) -> str:

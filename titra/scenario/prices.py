@@ -1,6 +1,6 @@
 """The prices file of the [economics] table."""
 
-from typing import Any, Literal
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -54,9 +54,9 @@ def listed_prices(file: DataFile, currency: str) -> dict[Item, pd.DataFrame]:
     }
 
 
-def _has_kinds(path: FilePath, **options: Any) -> bool:
+def _has_kinds(path: FilePath, **options: Unpack[Layout]) -> bool:
     """Whether a cell holds a kind alone, which the reader would pass over."""
-    cells = read_grid(path, Layout(**options)).cells
+    cells = read_grid(path, options).cells
     return any(str(cell).strip().lower() in ("indirect", "transfer") for cell in cells.flat)
 
 
