@@ -49,6 +49,45 @@ def test_readers_notes_and_likely_slips_are_shown(capsys):
     assert check(capsys, titra.Scenario.from_dict({"population": {"size": 5}}))[0] == 0
 
 
+def test_each_file_is_shown_with_its_totals_columns_and_omissions(capsys):
+    Path("people.csv").write_text(
+        "Census\n\nname,level,0-14,15+\nLand,1,806,3911\nNorth,2,387,1809\nSouth,2,419,2102\n"
+    )
+    Path("deaths.csv").write_text("age,mx\n0+,0.0125\n")
+    Path("births.csv").write_text("age,asfr\n20-39,0.1\n")
+    Path("coverage.csv").write_text("year,MCV1,MCV2\n2023,95,88\n2024,94,\n")
+    calendar = [{"age_months": months, "coverage": "coverage.csv"} for months in (12, 60)]
+    files = {"table": "people.csv", "life_table": "deaths.csv", "fertility_table": "births.csv"}
+    out = check(capsys, sir(calendar=calendar, **{f"population.{key}": name for key, name in files.items()}))[
+        1
+    ]
+    assert "people.csv (population): 4,717 people in 2 regions ('South', 'North'); ages 0 to 15+" in out
+    assert "region from 'name'; count from '0-14', '15+'; age from the headings" in out
+    assert out.count("for 'Land' in 'name'") == 1
+    assert out.index("for 'Land'") < out.index("'Census'") < out.index("Columns not used: 'level'")
+    assert "life expectancy 80.0 years" in out and "2.00 children per woman" in out
+    assert out.count("dose 1: 94.0% to 95.0%, dose 2: 88.0%; year 2023 to 2024") == 1
+    assert "Warning" not in out and out.endswith("The scenario is valid.\n")
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "warning"),
+    [
+        ("population.table", "age,count\n0-14,10\n15+,990\n", "under age 15 of 1% is implausible"),
+        ("population.table", "age,count\n18-64,600\n65+,400\n", "Nobody is younger than 18"),
+        ("population.life_table", "age,mx\n0+,0.125\n", "life expectancy of 8.0"),
+        ("population.fertility_table", "age,asfr\n20-39,0.001\n", "total fertility of 0.02"),
+        ("calendar", "coverage\n0.03\n", "coverage of 3.0% is very low"),
+        ("calendar", "year,MCV1\n2023,95\n", "for dose 1 only, but serves as the coverage of dose 2"),
+    ],
+)
+def test_an_implausible_file_is_warned_of(capsys, key, text, warning):
+    Path("odd.csv").write_text(text)
+    calendar = [{"age_months": months, "coverage": "odd.csv"} for months in (12, 60)]
+    status, out, _ = check(capsys, sir(**{key: calendar if key == "calendar" else "odd.csv"}))
+    assert status == 0 and warning in out and "valid, but see the warnings on odd.csv" in out
+
+
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [

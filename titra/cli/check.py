@@ -14,6 +14,7 @@ from titra.cli.output import say, show_table
 from titra.errors import InputError
 
 if TYPE_CHECKING:
+    from titra.cli.readings import Reading
     from titra.scenario.measures import Measure
     from titra.scenario.schema import Scenario
 
@@ -29,6 +30,7 @@ class _Finding:
     notes: list[str]
     left_out: list[str]
     has_ties: bool
+    readings: list[Reading]
 
 
 def check(scenario: options.ScenarioArgument, settings: options.SetOption = None) -> None:
@@ -77,6 +79,7 @@ def _read_everything(scenario: Scenario) -> None:
 def _examine(scenario: Scenario) -> _Finding:
     _read_everything(scenario)
     from titra.abm.simulation import check_r0
+    from titra.cli.readings import readings_of
     from titra.compartmental.twin import UnrepresentedWarning, solve_twin
     from titra.compartmental.twin.omissions import omissions
     from titra.io.limits import format_bytes
@@ -101,9 +104,13 @@ def _examine(scenario: Scenario) -> _Finding:
     row = [f"{numbers.r0:.2f}", f"{numbers.effective_r:.2f}", f"{numbers.herd_threshold:.1%}"]
     row = row if scenario.disease else ["-"] * 3
     row += [f"{max(1 - open_to_infection / state['population'], 0):.1%}", format_bytes(memory_bytes(inputs))]
-    notes = [note for note in twin.notes if note not in left_out] + list(_surprises(scenario))
+    readings = readings_of(scenario)
+    shown = {form for reading in readings for form in reading.as_notes()}
+    notes = [note for note in twin.notes if note not in left_out and note not in shown] + list(
+        _surprises(scenario)
+    )
     has_ties = scenario.disease is not None and any(each.name == "lasting ties" for each in omitted)
-    return _Finding(dict(_describe(scenario)), row, notes, left_out, has_ties)
+    return _Finding(dict(_describe(scenario)), row, notes, left_out, has_ties, readings)
 
 
 def _surprises(scenario: Scenario) -> Iterator[str]:
@@ -185,6 +192,8 @@ def _measure(measure: Measure) -> str:
 
 
 def _show(study: Scenario, findings: dict[str, _Finding]) -> None:
+    from titra.cli.readings import show_readings
+
     say(f"{study.name}{': ' if study.description else ''}{study.description}\n", wrap=True)
     topics = dict.fromkeys(topic for finding in findings.values() for topic in finding.topics)
     varying = [topic for topic in topics if len({each.topics.get(topic) for each in findings.values()}) > 1]
@@ -198,6 +207,8 @@ def _show(study: Scenario, findings: dict[str, _Finding]) -> None:
             say(f"  {topic + ':':<15}{findings[name].topics.get(topic, 'none')}")
     if study.sensitivity:
         say(f"\nA run also tries other values of {_listed(list(study.sensitivity))}.")
+    readings = list(dict.fromkeys(reading for each in findings.values() for reading in each.readings))
+    show_readings(readings)
     say()
     headings = ("strategy", "R0", "effective R", "herd threshold", "immune", "memory")
     show_table(headings, ([name, *finding.numbers] for name, finding in findings.items()))
@@ -220,4 +231,6 @@ def _show(study: Scenario, findings: dict[str, _Finding]) -> None:
         for line in lines:
             holders = [name for name, finding in findings.items() if line in getattr(finding, kind)]
             say(f"- {'' if len(holders) == len(findings) else ', '.join(holders) + ': '}{line}", wrap=True)
-    say("\nThe scenario is valid.")
+    doubted = list(dict.fromkeys(reading.name for reading in readings if reading.warnings))
+    caveat = f", but see the warnings on {_listed(doubted)}" if doubted else ""
+    say(f"\nThe scenario is valid{caveat}.")
