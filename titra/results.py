@@ -51,6 +51,7 @@ class Results:
     hazard: pd.DataFrame
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     _every_day: pd.DataFrame | None = field(default=None, kw_only=True)
+    _charges: pd.DataFrame | None = field(default=None, kw_only=True)  # see `scenario.charges`
 
     @property
     def every_day(self) -> pd.DataFrame:

@@ -16,8 +16,10 @@ from titra.kernels.engine import Layer, State, Tally
 from titra.kernels.threads import threads_for
 from titra.results import FLOWS, LAYERS, STATES, Results, daily_tables
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.charges import charges
 from titra.scenario.dates import recorded_days, year_of, year_starts
 from titra.scenario.inputs import Inputs
+from titra.scenario.programme import Spells
 
 AGE_EDGES_YEARS = (0, 1, 5, 10, 15, 20, 30, 40, 50, 65)
 _CASE_LAYERS = (*LAYERS, "added", "initial", "import")
@@ -102,7 +104,7 @@ def named(codes: NDArray[Any], names: Sequence[str]) -> "pd.Categorical[str]":
 
 
 def collect_results(
-    world: World, inputs: Inputs, censuses: list[tuple[int, Floats]], seed: int
+    world: World, inputs: Inputs, censuses: list[tuple[int, Floats]], seed: int, spells: Spells
 ) -> AgentResults:
     if censuses[-1][0] < world.day:
         censuses = [*censuses, (world.day, world["tally"])]
@@ -113,6 +115,7 @@ def collect_results(
     return AgentResults(
         daily=daily,
         _every_day=every_day,
+        _charges=charges(inputs, spells, world.day),
         yearly=_yearly(
             world,
             inputs,

@@ -120,4 +120,4 @@ class Simulation:
             raise InputError("An error stopped this model in the middle of a day. Build or load it again.")
 
     def results(self) -> AgentResults:
-        return collect_results(self.world, self.inputs, self.censuses, self.seed)
+        return collect_results(self.world, self.inputs, self.censuses, self.seed, self.measures.spells)

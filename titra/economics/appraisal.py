@@ -1,9 +1,11 @@
 """What one run of either engine cost, in money and in health."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import exprel
 
 from titra import checks
 from titra.arrays import Floats
@@ -12,8 +14,11 @@ from titra.economics.prices import applies, health_losses, price_table, require_
 from titra.errors import InputError
 from titra.results import Results
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.charges import at_prices
+from titra.scenario.dates import year_of
 from titra.scenario.economics import Economics
-from titra.scenario.prices import Item
+from titra.scenario.measures import Measure
+from titra.scenario.prices import UNSPECIFIED, Item
 
 _COUNTS: dict[Item, str] = {
     "case": "infections",
@@ -52,6 +57,10 @@ class _Run:
     days: int
     population: int
     deterministic: bool
+    breakthrough_shares: Floats | None
+    """Of each count of cases; None if the results do not say."""
+    cases_by_group: dict[str, float]
+    charges: pd.DataFrame | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +81,17 @@ class Appraisal:
     _run: _Run = field(repr=False)
 
     @property
+    def breakthroughs(self) -> float:
+        """Those of the `cases` who had once been immunised; NaN if the results do not say."""
+        shares = self._run.breakthrough_shares
+        return np.nan if shares is None else float(self._run.usage["case"].counts @ shares)
+
+    @property
+    def cases_by_group(self) -> pd.Series:
+        """The `cases` of each group; empty where the scenario has no groups."""
+        return pd.Series(self._run.cases_by_group, dtype=float, name="cases").rename_axis("group")
+
+    @property
     def source(self) -> _Run:
         """Internal: what was priced."""
         return self._run
@@ -87,7 +107,7 @@ def appraise(results: Results, economics: Economics | None = None) -> Appraisal:
 
     The first cases are not charged, since no strategy can prevent them. A case is charged its whole loss,
     even where that outlasts the run. `rank` takes a run whose counts are not integers, as the twin's are
-    not, to have no chance in it.
+    not, to have no chance in it. The interventions cost what the scenario that was run says.
     """
     economics = Economics() if economics is None else require_economics(economics)
     if len(runs := getattr(results, "runs", [])) == 1:
@@ -101,7 +121,11 @@ def appraise(results: Results, economics: Economics | None = None) -> Appraisal:
     usage = {item: _usage(name, days, daily, yearly) for item, name in _COUNTS.items()}
     deterministic = not pd.api.types.is_integer_dtype(daily["infections"])
     population = round(float(daily["population"].iloc[0]))
-    return _priced(_Run(usage, int(days[-1]), population, deterministic), economics)
+    last_day = int(days[-1])
+    shares = _breakthrough_shares(results, usage["case"], last_day)
+    charges = getattr(results, "_charges", None)
+    run = _Run(usage, last_day, population, deterministic, shares, _cases_by_group(results), charges)
+    return _priced(run, economics)
 
 
 def appraise_replicates(runs: Results, economics: Economics | None = None) -> list[Appraisal]:
@@ -126,6 +150,14 @@ def rediscounted(appraisal: Appraisal, discount_per_year: float) -> Appraisal:
         return appraisal
     economics = appraisal.economics.model_copy(update={"discount_per_year": discount_per_year})
     return _priced(appraisal.source, economics)
+
+
+def repriced(appraisal: Appraisal, economics: Economics, measures: Sequence[Measure]) -> Appraisal:
+    """The same run at other prices, those of its interventions included."""
+    run = appraisal.source
+    if run.charges is not None:
+        run = replace(run, charges=at_prices(run.charges, measures))
+    return _priced(run, economics)
 
 
 def _tables(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -163,20 +195,78 @@ def _usage(name: str, days: Floats, daily: pd.DataFrame, yearly: pd.DataFrame) -
     return _Usage(by_day, years, ages, counts)
 
 
+def _breakthrough_shares(results: Results, cases: _Usage, last_day: int) -> Floats | None:
+    if not cases.counts.any():
+        return np.zeros(cases.counts.size)
+    table, log = pd.DataFrame(results.yearly), getattr(results, "cases", None)
+    if "breakthroughs" not in table:  # as in the results of release 1.0.0
+        if not isinstance(log, pd.DataFrame) or "waned" not in log:
+            return None
+        log = log[log["waned"] & (log["layer"] != "initial")]
+        table = pd.DataFrame(
+            {"year": year_of(log["day"], last_day), "age_years": log["age_years"] // 1, "breakthroughs": 1}
+        )
+    totals = table.astype({"year": float, "age_years": float}).groupby(["year", "age_years"])["breakthroughs"]
+    cells = pd.MultiIndex.from_arrays([cases.years, cases.ages_years])
+    counts = checks.figures(
+        "results.yearly: breakthroughs", totals.sum().reindex(cells, fill_value=0), low=-1e-3
+    )
+    if (counts > cases.counts * 1.001 + 1e-3).any():
+        raise InputError("results.yearly has more breakthroughs than infections, of which they are a part.")
+    return np.divide(counts, cases.counts, out=np.zeros(counts.size), where=cases.counts > 0).clip(0, 1)
+
+
+def _cases_by_group(results: Results) -> dict[str, float]:
+    yearly = pd.DataFrame(results.yearly)
+    if "group" not in yearly or "infections" not in yearly:
+        return {}
+    totals = yearly.groupby("group", observed=False)["infections"].sum()
+    return {str(group): float(count) for group, count in totals.items()}
+
+
+def _case_weights(run: _Run, economics: Economics, key: str) -> Floats | float:
+    """What each count of cases is worth in full cases, given the factor at `key` for breakthroughs."""
+    factor: float = getattr(economics, key)
+    if factor == 1:
+        return 1.0
+    if run.breakthrough_shares is None:
+        raise InputError(
+            f"economics.{key} cannot apply, since results.yearly has no breakthroughs column. "
+            "Run the scenario again, or remove the key."
+        )
+    return 1 + (factor - 1) * run.breakthrough_shares
+
+
+def _charged(charges: pd.DataFrame | None, rate: float) -> float:
+    """The interventions' own cost, each moment of it discounted."""
+    if charges is None:
+        return 0.0
+    begin, end = charges[["from_day", "until_day"]].to_numpy().T / DAYS_PER_YEAR
+    worth = np.exp(-rate * begin) * exprel(-rate * (end - begin))
+    return float((charges["cost_per_year"] * charges["years"]).to_numpy() @ worth)
+
+
 def _priced(run: _Run, economics: Economics) -> Appraisal:
     usage, rate = run.usage, economics.discount_per_year
-    rows = []
+    rows: list[tuple[str, str, str, float]] = []
     for item, used in usage.items():
         if used.counts.any():  # an item that was never used needs no price
             parts = price_table(economics, item)
-            spent = used.discounted(rate) @ applies(parts, used.ages_years) * parts["cost"].to_numpy()
+            counts = used.discounted(rate)
+            if item == "case":
+                counts = counts * _case_weights(run, economics, "breakthrough_cost_factor")
+            spent = counts @ applies(parts, used.ages_years) * parts["cost"].to_numpy()
             rows += [(item, *part) for part in zip(parts["payer"], parts["kind"], spent, strict=True)]
+    if charged := _charged(run.charges, rate):
+        rows.append(("intervention", UNSPECIFIED, "direct", charged))
     costs = pd.DataFrame(rows, columns=["item", "payer", "kind", "cost"]).astype({"cost": float})
     costs = costs.groupby(["item", "payer", "kind"], sort=False)[["cost"]].sum().reset_index()
     costs["counted"] = counted(costs, economics.perspective, economics.count_transfers).astype(bool)
 
     health_rate = rate if economics.health_discount_per_year is None else economics.health_discount_per_year
-    cases = usage["case"].discounted(health_rate)
+    cases = usage["case"].discounted(health_rate) * _case_weights(
+        run, economics, "breakthrough_health_factor"
+    )
     qalys, dalys = health_losses(economics, usage["case"].ages_years, health_rate)
     totals = {item: float(used.counts.sum()) for item, used in usage.items()}
     return Appraisal(

@@ -23,7 +23,9 @@ from titra.scenario.economics import Economics
 from titra.scenario.prices import PRICE_KEYS
 
 _LEVELS = ("cases", "doses", "tests", "isolation_days", "cost", "qalys_lost", "dalys")
-_INPUTS = (*PRICE_KEYS.values(), "case_qaly_loss")
+# The key of [economics.uncertainty] that spreads the cost of each item.
+_COST_INPUTS: dict[str, str] = {**PRICE_KEYS, "intervention": "intervention_cost"}  # type: ignore[dict-item]
+_INPUTS = (*PRICE_KEYS.values(), "case_qaly_loss", "intervention_cost")
 # A strategy may have prices of its own, but these must be common for the totals to be comparable.
 _COMMON_KEYS = (
     "currency",
@@ -95,6 +97,7 @@ def rank(
     table["probability_best"] = acceptability(draws, threshold)["probability"]
     table["rank"] = _ranks(benefit.mean(axis=1))
     table["currency"] = economics.currency
+    table = table.assign(**_interval_columns(_kinds_of_case(runs), exact))
 
     order = table["rank"].to_numpy().argsort(kind="stable")
     behind = [index for index in order if table["rank"][index] > 1]
@@ -164,6 +167,23 @@ def _interval(values: Floats, exact: bool) -> tuple[Floats, Floats, Floats]:
     return mean, mean - margin, mean + margin
 
 
+def _interval_columns(quantities: dict[str, Floats], exact: bool, lowest: float = 0) -> dict[str, Floats]:
+    columns = {}
+    for key, values in quantities.items():
+        mean, low, high = _interval(values, exact)
+        columns |= {key: mean, f"{key}_low": np.maximum(low, lowest), f"{key}_high": high}
+    return columns
+
+
+def _kinds_of_case(runs: dict[str, list[Appraisal]]) -> dict[str, Floats]:
+    """Breakthroughs, and the cases of each group, by strategy and replicate."""
+    by_group = [[run.source.cases_by_group for run in strategy] for strategy in runs.values()]
+    kinds = {"breakthroughs": [[run.breakthroughs for run in strategy] for strategy in runs.values()]}
+    for group in dict.fromkeys(group for strategy in by_group for run in strategy for group in run):
+        kinds[f"cases_in_{group}"] = [[run.get(group, 0.0) for run in strategy] for strategy in by_group]
+    return {key: np.array(values) for key, values in kinds.items()}
+
+
 def _summary(
     names: list[str], levels: dict[str, Floats], benefit: Floats, by_item: pd.DataFrame, exact: bool
 ) -> pd.DataFrame:
@@ -173,15 +193,9 @@ def _summary(
         "qalys_gained": difference(levels["qalys_lost"][0], levels["qalys_lost"]),
         "net_benefit": difference(benefit, benefit[0]),
     }
-    columns: dict[str, object] = {"strategy": names, "replicates": benefit.shape[1]}
-    for key, values in (levels | differences).items():
-        mean, low, high = _interval(values, exact)
-        columns |= {
-            key: mean,
-            f"{key}_low": np.maximum(low, 0) if key in levels else low,
-            f"{key}_high": high,
-        }
-    table = pd.DataFrame(columns)
+    table = pd.DataFrame({"strategy": names, "replicates": benefit.shape[1]}).assign(
+        **_interval_columns(levels, exact), **_interval_columns(differences, exact, lowest=-np.inf)
+    )
     illness, programme = by_item["case"].to_numpy(), by_item.drop(columns="case").sum(axis=1).to_numpy()
     spent = difference(programme, programme[0])
     table["benefit_cost_ratio"] = difference(illness[0], illness) / np.where(spent > 0, spent, np.nan)
@@ -208,8 +222,8 @@ def _mean_costs(runs: dict[str, list[Appraisal]]) -> pd.DataFrame:
 
 def _cost_by_item(costs: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     totals = costs[costs["counted"]].groupby(["strategy", "item"])["cost"].sum()
-    rows = [[totals.get((name, item), 0.0) for item in PRICE_KEYS] for name in names]
-    return pd.DataFrame(rows, index=names, columns=list(PRICE_KEYS))
+    rows = [[totals.get((name, item), 0.0) for item in _COST_INPUTS] for name in names]
+    return pd.DataFrame(rows, index=names, columns=list(_COST_INPUTS))
 
 
 def _gamma_shape(economics: Economics, key: str) -> float | None:
@@ -238,7 +252,7 @@ def _draws(
         {
             "draw": np.repeat(np.arange(size), len(names)),
             "strategy": np.tile(np.array(names, dtype=object), size),
-            "cost": (factors[list(PRICE_KEYS.values())].to_numpy() @ by_item.to_numpy().T).ravel(),
+            "cost": (factors[list(_COST_INPUTS.values())].to_numpy() @ by_item.to_numpy().T).ravel(),
             "effect": -np.outer(factors["case_qaly_loss"], qalys_lost).ravel(),
         }
     )
@@ -262,7 +276,7 @@ def _tornado(runs: dict[str, list[Appraisal]], best: str, rival: str, economics:
 
     def model(values: dict[str, float]) -> pd.DataFrame:
         by_item, qalys_lost = means[values["discount_per_year"]]
-        cost = by_item @ [values.get(key, 1.0) for key in PRICE_KEYS.values()]
+        cost = by_item @ [values.get(key, 1.0) for key in _COST_INPUTS.values()]
         effect = -qalys_lost * values.get("case_qaly_loss", 1.0)
         return pd.DataFrame({"strategy": names, "cost": cost, "effect": effect})
 

@@ -55,6 +55,8 @@ class Uncertainty(Table):
     """Spread of the cost of an antibody test."""
     isolation_day_price: Spread = 0.15
     """Spread of the cost of a day in isolation or quarantine."""
+    intervention_cost: Spread = 0.15
+    """Spread of the interventions' `cost_per_year` and `cost_per_person_per_year`, which move together."""
 
 
 class Economics(Table):

@@ -10,6 +10,7 @@ from pydantic import Field, StrictBool, model_validator
 from titra.results import LAYERS
 from titra.scenario import effects as does
 from titra.scenario.base import AgeMonths, AgeYears, Count, Share, Table
+from titra.scenario.economics import Amount
 from titra.scenario.effects import Effect, Priority
 from titra.scenario.selection import Selection
 
@@ -25,7 +26,7 @@ class Measure(Table):
     alternatives: ClassVar = (("from_day", "from_date", "after_detected"),)
     needs: ClassVar = {"within_days": "after_detected"}
     unpriced_as: ClassVar[str] = ""
-    """What a report calls a measure that has a cost in life and none in [economics]."""
+    """What a report calls a measure that has a cost in life, if the scenario gives it none."""
 
     if TYPE_CHECKING:
         kind: str
@@ -46,6 +47,11 @@ class Measure(Table):
     """Where it applies. By default everywhere."""
     groups: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """The groups to which it applies; "general" is everyone in no other. By default all."""
+    cost_per_year: Amount | None = None
+    """Money for each year in force, besides its doses, tests and isolation. A campaign or an import pays a
+    year's cost at each start, unless a campaign has both `doses_per_day` and `days`."""
+    cost_per_person_per_year: Amount | None = None
+    """The same for each person of its regions and groups on day 0. The two add up."""
 
     @model_validator(mode="after")
     def _check_timing(self) -> Self:
@@ -54,6 +60,15 @@ class Measure(Table):
         if self.every_days and (self.days or 0) > self.every_days:
             raise ValueError("days is longer than every_days. Shorten it")
         return self
+
+    @property
+    def acts_at_once(self) -> bool:
+        """Whether its work is done as a spell begins, however long the spell lasts."""
+        return False
+
+    @property
+    def is_priced(self) -> bool:
+        return self.cost_per_year is not None or self.cost_per_person_per_year is not None
 
     def first_day(self, start: date) -> int:
         """The day of the first start, for a measure without a trigger."""
@@ -134,6 +149,10 @@ class Campaign(Measure):
         if self.priority != "random" and self.doses_per_day is None:
             raise ValueError("priority cannot apply while the supply is unlimited. Set doses_per_day")
         return self
+
+    @property
+    def acts_at_once(self) -> bool:
+        return self.doses_per_day is None or self.days is None
 
     def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
         who = Selection(self.age_from, self.age_below or math.inf, self.doses_below or math.inf)
@@ -258,6 +277,10 @@ class Introduction(Measure):
         if self.days is not None:
             raise ValueError("days cannot apply, since the cases arrive at once. Remove it")
         return self
+
+    @property
+    def acts_at_once(self) -> bool:
+        return True
 
     def effects(self, layers: tuple[str, ...] = LAYERS) -> tuple[Effect, ...]:
         return (does.ImportCases(self.cases),)

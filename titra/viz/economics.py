@@ -18,6 +18,7 @@ _INPUT_LABELS = {
     "dose_price": "Cost of a dose",
     "test_price": "Cost of a test",
     "isolation_day_price": "Cost of a day in isolation",
+    "intervention_cost": "Cost of the interventions",
 }
 
 

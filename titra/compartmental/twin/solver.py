@@ -21,6 +21,7 @@ from titra.errors import InputError
 from titra.kernels.twin import tally
 from titra.results import daily_tables
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.charges import charges
 from titra.scenario.dates import recorded_days
 from titra.scenario.effects import ImportCases
 from titra.scenario.inputs import Inputs
@@ -60,6 +61,7 @@ def solve_twin(
         daily,
         *tables,
         _every_day=every_day,
+        _charges=charges(inputs, inputs.dated_spells, inputs.scenario.days),
         notes=(*notes, *run.notes),
         unrepresented=tuple(dict.fromkeys(omission.name for omission in left_out)),
         _serology=run.ledger.serology,

@@ -82,7 +82,12 @@ def gap_finding(evaluation: Evaluation) -> str:
 def unpriced_finding(evaluation: Evaluation) -> str:
     """A warning about measures that the economics treats as free."""
     scenarios = [strategy.scenario for strategy in evaluation.strategies.values()]
-    unpriced = {measure.unpriced_as for scenario in scenarios for measure in scenario.interventions}
+    unpriced = {
+        measure.unpriced_as
+        for scenario in scenarios
+        for measure in scenario.interventions
+        if not measure.is_priced
+    }
     names = ", ".join(sorted(unpriced - {""}))
     return names and f"No cost is counted for {names}, which favours strategies with such measures."
 
