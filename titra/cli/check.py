@@ -134,7 +134,7 @@ def _listed(names: list[str]) -> str:
 
 def _describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     from titra.scenario.footprint import expected_births
-    from titra.viz.wording import length
+    from titra.wording import length
 
     inputs, disease, initial = scenario.inputs, scenario.disease, scenario.initial
     yield "Time", f"{length(scenario.days)} from {scenario.start}"

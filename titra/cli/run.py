@@ -74,7 +74,7 @@ def _ignores(study: Scenario, without: Scenario) -> bool:
 def _show(evaluation: Evaluation) -> None:
     from titra.viz.report import findings
     from titra.viz.report.caveats import caveats
-    from titra.viz.wording import length
+    from titra.wording import length
 
     scenario, n, ranking = evaluation.scenario, evaluation.n_replicates, evaluation.ranking
     runs = "one replicate" if n == 1 else f"mean of {n:,} replicates (95% interval)"

@@ -16,7 +16,7 @@ from titra.scenario.network import Network
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
-WORDS = ("name", "description", "sources")
+WORDS = ("name", "title", "description", "sources", "warnings")
 # Every point of a sweep or a fit shares one graph, which may be large.
 _GRAPH_DIGESTS: WeakKeyDictionary[Network, str] = WeakKeyDictionary()
 

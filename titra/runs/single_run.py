@@ -78,7 +78,9 @@ class Setup:
 
     def key(self, *, ignoring: Iterable[str] = ()) -> str:
         """A hash of all that decides a run, but for its seed and users' own code."""
-        scenario = scenario_digest(self.scenario, ignoring=(*WORDS, "strategies", "sensitivity", *ignoring))
+        scenario = scenario_digest(
+            self.scenario, ignoring=(*WORDS, "strategies", "bound", "study", "sensitivity", *ignoring)
+        )
         return digest(scenario, arrays_digest(self.network), arrays_digest(self.policy))
 
     def strategies(self) -> dict[str, "Setup"]:

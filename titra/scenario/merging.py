@@ -16,6 +16,7 @@ from titra.scenario.files import BUILTIN_FOLDER, DataFile
 
 Tables = dict[str, Any]
 MAX_SCENARIO_BYTES = 10_000_000
+REMARKS = ("sources", "warnings")  # tables of text about dotted keys
 
 
 def builtin_names(parts: bool = False) -> list[str]:
@@ -213,7 +214,7 @@ def nest(key: str, value: Any) -> Tables:
     parts = [a or b for a, b in re.findall(r'"([^"]+)"|([^.\[\]]+)', key)]
     if not parts:
         raise InputError("An override has an empty key. Write, for example, disease.r0.")
-    if parts[0] in ("sources", "sensitivity") and len(parts) > 1:
+    if parts[0] in (*REMARKS, "sensitivity") and len(parts) > 1:
         parts = [parts[0], ".".join(parts[1:])]
     for part in reversed(parts[1:]):
         value = {part: value}

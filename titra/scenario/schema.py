@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import tomli_w
-from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+from pydantic import Field, PrivateAttr, StrictBool, ValidationError, field_validator, model_validator
 
 from titra.errors import InputError, suggest
 from titra.io.limits import MAX_YEARS
@@ -32,6 +32,7 @@ from titra.scenario.messages import describe
 from titra.scenario.population import Importation, Population
 from titra.scenario.protection import Assay, Protection
 from titra.scenario.shared_past import baseline_doses
+from titra.scenario.study import StudyDesign
 from titra.scenario.vaccination import Dose, Maternal, Uptake, Vaccine
 
 FORMAT = 1
@@ -54,6 +55,8 @@ class Scenario(Table):
     """Version of the scenario format. With it, keys that are left out keep the defaults of Titra 1.0.0."""
     name: str = "scenario"
     """A title for reports. By default the name of the file."""
+    title: str = ""
+    """Words that the verdict and the report use in place of the name. Each strategy may have its own."""
     description: str = ""
     """A sentence or two for reports."""
     start: Annotated[date, Field(ge=date(1800, 1, 1), le=date(3000, 1, 1))] = date(2026, 1, 1)
@@ -83,10 +86,17 @@ class Scenario(Table):
     record: Record = Record()
     strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Named sets of overrides, run side by side. The first is the baseline."""
+    bound: StrictBool = False
+    """In a strategy: it is only a bound on what could be gained, so it is shown and not ranked."""
+    study: StudyDesign = StudyDesign()
     sensitivity: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
-    """Other values of uncertain keys, such as `"disease.r0" = [12, 18]`. The report tries each."""
+    """Other values of uncertain keys, on both sides of their own, such as `"disease.r0" = [12, 18]`.
+    A key may lie within a strategy, as `"strategies.NAME.interventions.0.cost_per_year"` does."""
     sources: dict[str, str] = Field(default_factory=dict)
     """Where the value of each dotted key comes from, for the report. An override drops its entry."""
+    warnings: dict[str, str] = Field(default_factory=dict)
+    """Where the evidence is against the value of a dotted key. Each is printed beside the verdict. An
+    override drops its entry."""
 
     _tables: Tables | None = PrivateAttr(default=None)
 
@@ -102,6 +112,8 @@ class Scenario(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_tables(self)
+        if self.strategies and (self.bound or next(iter(self.strategies.values())).get("bound")):
+            raise ValueError("bound cannot apply to the baseline. Set it in one of the later strategies")
         return self
 
     @classmethod
@@ -149,13 +161,14 @@ class Scenario(Table):
         if name == baseline or own.initial.history is None:
             return own
         doses = baseline_doses(own, self._with_strategy(baseline))
-        return own if doses is None else own.replace({"initial.history.doses": doses, "sources": own.sources})
+        remarks = {key: getattr(own, key) for key in merging.REMARKS if getattr(own, key)}
+        return own if doses is None else own.replace({"initial.history.doses": doses} | remarks)
 
     def _with_strategy(self, name: str) -> Self:
         if name not in list(self.strategies):
             raise InputError(f"There is no strategy '{name}'. {suggest(str(name), self.strategies)}")
         overrides = merging.plain(self.strategies[name])
-        for key in overrides.keys() & {"strategies", "sensitivity"}:
+        for key in overrides.keys() & {"strategies", "sensitivity", "study"}:
             raise InputError(f"{key}: a strategy cannot have its own. Move it to the top level.")
         tables = {key: value for key, value in self._given().items() if key != "strategies"}
         return self._validated(self._extend(tables, overrides, Path(), {}, ()))
@@ -265,14 +278,14 @@ class Scenario(Table):
         merging.open_files(cls, tables, folder, stored)
         if laid is not None and tables:
             laid.append(tables)
-        if isinstance(base.get("sources"), dict):
+        for remarks in (name for name in merging.REMARKS if isinstance(base.get(name), dict)):
             changed = [f"{key}." for key, value in merging.leaves(tables).items() if value != {}]
             kept = {
                 key: text
-                for key, text in base["sources"].items()
+                for key, text in base[remarks].items()
                 if not any(name.startswith(f"{key}.") or f"{key}.".startswith(name) for name in changed)
             }
-            base = base | {"sources": kept}
+            base = base | {remarks: kept}
         with defaults.in_force(cls, tables | base):
             return merging.merge(cls, base, tables)
 

@@ -25,7 +25,17 @@ _SCALES: dict[str, tuple[Callable[[float], Any], Callable[[float], Any]]] = {
     "logit": (logit, expit),
 }
 # Tables that no run of the base tables reads, and keys that the data decide.
-_INERT = ("economics", "strategies", "sensitivity", "sources", "record", "format", "boosters", "duration")
+_INERT = (
+    "economics",
+    "strategies",
+    "sensitivity",
+    "study",
+    "sources",
+    "record",
+    "format",
+    "boosters",
+    "duration",
+)
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,13 @@ from pydantic import BaseModel
 from titra.economics.prices import is_priced, unit_cost, willingness_to_pay
 from titra.economics.wording import figure
 from titra.errors import InputError
+from titra.runs.identity import WORDS
 from titra.scenario.files import DataFile
 from titra.scenario.merging import leaves
 from titra.scenario.prices import PRICE_KEYS
 from titra.scenario.schema import Scenario
 
-_NOT_INPUTS = ("format", "name", "description", "record", "strategies", "sensitivity", "sources")
+_NOT_INPUTS = (*WORDS, "format", "record", "strategies", "bound", "study", "sensitivity")
 _IN_THE_HEADING = ("start", "duration_days", "duration_years")
 # Defaults that shape every answer, and so are listed even where the scenario is silent.
 _DEFAULTS_SHOWN = (
@@ -66,7 +67,9 @@ def _within(value: Any) -> str:
 
 
 def strategy_changes(scenario: Scenario, name: str) -> str:
-    changes = leaves(scenario.strategies.get(name, {}))
+    changes = leaves(
+        {key: value for key, value in scenario.strategies.get(name, {}).items() if key not in _NOT_INPUTS}
+    )
     return "; ".join(f"{key}: {show(value)}" for key, value in changes.items()) or "the scenario as it is"
 
 

@@ -14,7 +14,7 @@ from titra.viz.report.assumptions import assumptions, show, strategy_changes
 from titra.viz.report.caveats import caveats
 from titra.viz.sensitivity import challenger, sensitivity_rows
 from titra.viz.style import PALETTE, short_number
-from titra.viz.wording import length
+from titra.wording import length
 
 
 def _number(value: float) -> str:

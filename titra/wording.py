@@ -1,4 +1,4 @@
-"""Words that the pages and the command line share. Importing them does not import matplotlib."""
+"""Words that the verdict, the pages and the command line share. They are quick to import."""
 
 from titra.scenario.base import DAYS_PER_YEAR
 
