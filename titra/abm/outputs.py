@@ -104,7 +104,12 @@ def named(codes: NDArray[Any], names: Sequence[str]) -> "pd.Categorical[str]":
 
 
 def collect_results(
-    world: World, inputs: Inputs, censuses: list[tuple[int, Floats]], seed: int, spells: Spells
+    world: World,
+    inputs: Inputs,
+    censuses: list[tuple[int, Floats]],
+    seed: int,
+    spells: Spells,
+    notes: tuple[str, ...],
 ) -> AgentResults:
     if censuses[-1][0] < world.day:
         censuses = [*censuses, (world.day, world["tally"])]
@@ -128,7 +133,7 @@ def collect_results(
         cases=cases,
         doses=doses,
         seed=seed,
-        notes=inputs.notes,
+        notes=notes,
     )
 
 

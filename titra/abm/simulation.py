@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from titra.abm import people, settings
 from titra.abm.measures import Measures
+from titra.abm.notes import run_notes
 from titra.abm.outputs import AgentResults, collect_results
 from titra.abm.reproduction import transmission_per_day
 from titra.abm.world import World
@@ -120,4 +121,5 @@ class Simulation:
             raise InputError("An error stopped this model in the middle of a day. Build or load it again.")
 
     def results(self) -> AgentResults:
-        return collect_results(self.world, self.inputs, self.censuses, self.seed, self.measures.spells)
+        spells, notes = self.measures.spells, run_notes(self.measures)
+        return collect_results(self.world, self.inputs, self.censuses, self.seed, spells, notes)

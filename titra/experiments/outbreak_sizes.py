@@ -14,6 +14,7 @@ from scipy.special import betaincinv
 from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
+from titra.arrays import Floats
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.experiments.policy.default import with_policy
@@ -22,6 +23,7 @@ from titra.runs.batches import Job, run_jobs
 from titra.runs.products import Product
 from titra.runs.runner import Progress, Workers, as_count
 from titra.runs.single_run import ActiveRun, Setup, replicate_seeds, require_room, runner_for
+from titra.scenario.effects import ImportCases
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
@@ -76,6 +78,7 @@ def outbreaks(
     *,
     day: int = 0,
     region: str | None = None,
+    group: str | None = None,
     rng: Rng = None,
     graph: Any = None,
     policy: Policy | None = None,
@@ -93,6 +96,7 @@ def outbreaks(
     Args:
         day: When a susceptible person, chosen at random, is infected abroad.
         region: Where. By default as `importation.regions` says, or else anywhere.
+        group: In which group. By default as `importation.groups` says, or else in any.
     """
     setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
     runner = runner_for(setup, rng, executor, progress, store)
@@ -102,34 +106,43 @@ def outbreaks(
     if isinstance(day, bool) or not isinstance(day, Integral) or not 0 <= day < scenario.days:
         raise InputError(f"day is {day!r}. Give a whole number before the last day, {scenario.days:,}.")
     require_room(setup, 1, executor)
-    weights = _region_weights(setup, region)
-    names, shares = list(weights), np.array(list(weights.values())) / sum(weights.values())
+    places, shares = _arrivals(setup, region, group)
     setup, product = with_policy(setup, seed, runner), _Outbreak(int(day))
-    setups = [replace(setup, scenario=_with_one_import(scenario, int(day), name)) for name in names]
+    setups = [replace(setup, scenario=_with_one_import(scenario, int(day), place)) for place in places]
     jobs = [
-        Job(setups[np.random.default_rng(each).choice(len(names), p=shares)], product, each) for each in seeds
+        Job(setups[np.random.default_rng(each).choice(len(places), p=shares)], product, each)
+        for each in seeds
     ]
     rows = run_jobs(jobs, runner, "Outbreaks").all(jobs)
     table = pd.DataFrame(rows, columns=["region", "cases", "days", "ended"])
     return OutbreakSizes(table.rename_axis("replicate").reset_index(), seed)
 
 
-def _region_weights(setup: Setup, region: str | None) -> dict[Any, float]:
-    if region is not None:
-        setup.inputs.region_indices([region], "region")
-        return {region: 1.0}
-    stated = setup.scenario.importation and setup.scenario.importation.regions
-    return {name: weight for name, weight in stated.items() if weight} if stated else {None: 1.0}
+def _arrivals(setup: Setup, region: str | None, group: str | None) -> tuple[list[dict[str, Any]], Floats]:
+    """The places where an import can arrive, as keys of an intervention, and the chance of each."""
+    strata, stated = setup.inputs.strata, setup.inputs.import_shares
+    asked = {key: [name] for key, name in (("regions", region), ("groups", group)) if name is not None}
+    chosen = strata.select(asked.get("regions"), asked.get("groups"))
+    if stated is None or not stated[chosen].any():
+        return [asked], np.ones(1)
+    rows = np.flatnonzero(chosen & (stated > 0))
+    labels = strata.labels(rows)
+    places = [{f"{key}s": [names[n]] for key, names in labels.items()} for n in range(rows.size)]
+    return places, stated[rows] / stated[rows].sum()
 
 
-def _with_one_import(scenario: Scenario, day: int, region: str | None) -> Scenario:
+def _with_one_import(scenario: Scenario, day: int, place: dict[str, Any]) -> Scenario:
     tables = scenario.to_dict()
     for key in ("importation", "strategies", "sensitivity"):
         tables.pop(key, None)
     if tables.get("initial"):
         tables["initial"] = {k: v for k, v in tables["initial"].items() if not k.startswith("infectious")}
-    arrival = {"kind": "import", "from_day": day} | ({} if region is None else {"regions": [region]})
-    measures = [measure for measure in tables.get("interventions") or () if measure["kind"] != "import"]
+    arrival = {"kind": "import", "from_day": day} | place
+    measures = [
+        keys
+        for keys, measure in zip(tables.get("interventions") or (), scenario.interventions, strict=True)
+        if not any(isinstance(effect, ImportCases) for effect in measure.effects())
+    ]
     files = {path: file.content for path, file in scenario.files.items()}
     return Scenario.from_dict(tables | {"interventions": [*measures, arrival]}, files=files)
 

@@ -123,6 +123,7 @@ class Engine(Counters):
     n_confined: int
     year_start: int
     year_end: int
+    any_titre: bool
     has_graph: bool
     has_homes: bool
     has_places: bool

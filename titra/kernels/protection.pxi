@@ -53,11 +53,11 @@ cdef double dose_lapse_day(World w, int64_t p, double t) noexcept nogil:
             w.earlier_titre[p, curve], waning_rate(w, p, curve), w.waning_scale_days[curve], limit
         ))
     early = max(lapse, t)
-    if early < LAST_DAY and brief_rise(w, p, early) > 1e-12 * limit:  # a sum has no inverse in closed form
+    if has_source(w, p, BRIEF_RISE) and early < LAST_DAY and dose_titre(w, p, early) > limit:
         late = LAST_DAY
-        for _turn in range(50):
+        for _turn in range(50):  # a sum of two curves has no inverse in closed form
             lapse = (early + late) / 2
-            if lasting_dose_titre(w, p, lapse) + brief_rise(w, p, lapse) > limit:
+            if dose_titre(w, p, lapse) > limit:
                 early = lapse
             else:
                 late = lapse

@@ -72,6 +72,10 @@ cdef inline double brief_rise(World w, int64_t p, double t) noexcept nogil:
     return titre_after(peak, w.rise_loss_per_day, INFINITY, t - w.rise_day[p])
 
 
+cdef inline double dose_titre(World w, int64_t p, double t) noexcept nogil:
+    return lasting_dose_titre(w, p, t) + brief_rise(w, p, t)
+
+
 cdef inline double infection_titre_at(World w, int64_t p, double t) noexcept nogil:
     cdef double for_life = w.recovery_titre if w.lifelong and w.state[p] == RECOVERED else 0
     if not has_source(w, p, FROM_INFECTION) or (w.recovery_lasts_days and t >= w.infection_expiry_day[p]):
@@ -90,7 +94,7 @@ cdef inline double maternal_titre_at(World w, int64_t p, double t) noexcept nogi
 cdef inline double titre_at(World w, int64_t p, double t) noexcept nogil:
     cdef double titre = max(infection_titre_at(w, p, t), maternal_titre_at(w, p, t))
     if w.any_titre and has_dose_titre(w, p, t):
-        return max(titre, lasting_dose_titre(w, p, t) + brief_rise(w, p, t))
+        return max(titre, dose_titre(w, p, t))
     return titre
 
 

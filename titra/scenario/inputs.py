@@ -14,10 +14,10 @@ from titra import io
 from titra.arrays import Floats
 from titra.errors import InputError
 from titra.scenario import dates, rates
-from titra.scenario.effects import ExcludeUnvaccinated
 from titra.scenario.merging import files_in, plain
 from titra.scenario.mixing import Mixing, derive_mixing
 from titra.scenario.network import Network, to_network
+from titra.scenario.notes import scenario_notes
 from titra.scenario.offers import Offer, routine_offers
 from titra.scenario.programme import Action, plan_actions
 from titra.scenario.pyramid import (
@@ -253,29 +253,10 @@ class Inputs:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """What the readers and the mixing assumed or adjusted."""
+        """What was assumed or adjusted, and what has no effect."""
         self.read_all()
         notes = [*self.mixing.notes, *(self.network.notes if self.network else ()), *self.places.notes]
-        disease, ties = self.scenario.disease, None if self.scenario.contacts.mixed else self.network
-        if disease and disease.r0 and ties and (closed := ties.transitivity) > 0.05:
-            notes.append(
-                f"About {closed:.0%} of the graph's paths close into triangles. The rate would give r0 "
-                "without them, so after the first generation the agents' cases grow by less than r0."
-            )
-        notes += [*(self.surveyed_past.notes if self.surveyed_past else ()), *self._exclusion_notes()]
+        notes += [*(self.surveyed_past.notes if self.surveyed_past else ()), *scenario_notes(self)]
         for file in files_in(plain(self.scenario) | {"strategies": None}):
             notes += [f"{file.name}: {note}" for note in file.notes]
         return tuple(dict.fromkeys(notes))
-
-    def _exclusion_notes(self) -> list[str]:
-        initial = self.scenario.initial
-        if any(offer.past for offer in self.offers):
-            return []
-        immune = initial.immune_share or initial.immune_people or initial.has_past
-        return [
-            f"{action.place} keeps out everyone without a dose, and at the start nobody "
-            f"has one{', not even the immune' if immune else ''}. To record doses, give a [[calendar]] with "
-            "its coverage, and [initial.history]."
-            for action in self.actions
-            if isinstance(action.effect, ExcludeUnvaccinated)
-        ]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -89,7 +89,26 @@ def to_network(graph: Any) -> Network:
         regions = tuple(dict.fromkeys(map(str, values)))
         code = {name: index for index, name in enumerate(regions)}
         codes = np.array([code[str(value)] for value in values])
-    return Network(*adjacency, ages, regions, codes, (*graph.graph.get("notes", ()), *_unused(graph)))
+    return Network(
+        *adjacency,
+        ages,
+        regions,
+        codes,
+        (*graph.graph.get("notes", ()), *_unused(graph), *_renumbered(graph)),
+    )
+
+
+def _renumbered(graph: Any) -> list[str]:
+    """A note where nodes are named by numbers, which would be taken for the people's own."""
+    if not all(isinstance(node, Integral) or (isinstance(node, str) and node.isdecimal()) for node in graph):
+        return []
+    for person, node in enumerate(graph):
+        if int(node) != person:
+            return [
+                f"People are numbered from 0 in the graph's order, not by the nodes' names: person "
+                f"{person} is node {node}. That holds in [initial], in the model's methods and in all tables."
+            ]
+    return []
 
 
 def _unused(graph: Any) -> list[str]:

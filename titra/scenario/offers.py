@@ -156,6 +156,19 @@ def _moved(offers: LocalOffers, new: Offer, begin: float, end: float, here: NDAr
     return [(offer, strata) for offer, strata in amended if strata.any()]
 
 
+def zero_dose_shares(inputs: Inputs) -> Floats:
+    """By stratum, the share of children born on day 0 who refuse every dose of the calendar."""
+    from scipy.special import ndtr, ndtri
+
+    coverages = [o.coverage_at([0.0]) for o in inputs.offers if o.born_from <= 0 < o.born_below]
+    own_share = inputs.scenario.uptake.variance_shares[3]
+    if own_share == 0 or not coverages:
+        return np.asarray(1 - np.max(coverages or np.zeros((1, inputs.strata.size, 1)), axis=0)[:, 0])
+    shared = np.sqrt(1 - own_share) * ndtri((np.arange(2000) + 0.5) / 2000)
+    refusing = ndtr((shared - ndtri(np.array(coverages))) / np.sqrt(own_share))
+    return np.asarray(refusing.prod(axis=0).mean(axis=1))
+
+
 def _without(offers: list[Offer], born_from: float, born_below: float) -> list[Offer]:
     if born_from >= born_below:
         return offers
