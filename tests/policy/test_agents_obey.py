@@ -6,8 +6,8 @@ from scipy.special import ndtr
 
 import titra
 from tests.policy.cohorts import YEAR, boosters_of, cohort_scenario, follow, star
-from titra.experiments.policy.solved import nominal_boosters
 from titra.optimizer import BoosterProblem
+from titra.optimizer.booster.course import Course, nominal_visits
 
 # The hazard is planned for but never met, and every dose works: the nominal path.
 NOMINAL = {"vaccine.failure": 0, "disease.transmission_per_day": 0}
@@ -57,7 +57,8 @@ def test_people_who_differ_each_follow_their_own_optimum(review_years, seed):
         own = BoosterProblem(
             response_titre=response, waning_per_year=rate, failure=0, review_years=review_years
         )
-        np.testing.assert_allclose(ages, [age for age, _ in nominal_boosters(policy, own, 0)], atol=1e-6)
+        visits = nominal_visits(policy, Course.of(scenario), 0, factor=response / 900, pace=rate / 0.069)
+        np.testing.assert_allclose(ages, [visit.age_years for visit in visits], atol=1e-6)
         # The policy is interpolated between people, which can move a dose where two plans nearly tie.
         excess.append(own.evaluate(ages).expected_loss / own.solve().expected_loss - 1)
         first_ages += list(ages[:1])

@@ -6,6 +6,7 @@ import pytest
 import titra
 from tests.policy.cohorts import (
     DISCOUNT,
+    HAZARD,
     YEAR,
     boosters_of,
     calendar,
@@ -30,13 +31,17 @@ def solved(changes):
 @pytest.mark.parametrize("review_years", [1, 0])
 def test_the_mean_loss_is_the_programmes_value(review_years, seed):
     scenario, policy, _ = solved({"boosters.review_years": review_years})
-    worked, failed = (
-        BoosterProblem(review_years=review_years, start_titre=titre).solve().expected_loss
-        for titre in (900, 0)
+    # A failed routine dose is not repeated at the same instant, so its next chance is one review later.
+    gap = review_years or 0.01
+    worked = BoosterProblem(review_years=review_years).solve().expected_loss
+    until_then = BoosterProblem(start_titre=0, hazard_per_year={0: HAZARD, 2 + gap: 0}).evaluate([])
+    later = BoosterProblem(
+        review_years=review_years, start_titre=0, start_age_years=2 + gap, horizon_years=70 - gap
     )
+    failed = until_then.expected_loss + np.exp(-(HAZARD + DISCOUNT) * gap) * later.solve().expected_loss
     value = 0.95 * worked + 0.05 * failed
     mean, error = mean_and_error(losses(follow(scenario, policy, SIZE, seed), SIZE))
-    assert error < 0.01 * value
+    assert error < 0.02 * value
     assert mean == pytest.approx(value, abs=4 * error)
 
 

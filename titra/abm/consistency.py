@@ -43,6 +43,8 @@ def check_world(world: World, day: int) -> None:
         **dict.fromkeys(
             ("earlier_day", "rise_day", "infection_day", "infection_expiry_day"), (-np.inf, np.inf)
         ),
+        "entry": (0, world["policy_visit_age"].shape[2] - 1 if world.policy_by_record else 0),
+        "entry_review": (0, max(world["policy_age"].size - 1, 0)),
         "place": (0, 1),
         "case_infector": (-1, last),
         "case_layer": (0, Layer.ABROAD),

@@ -271,16 +271,23 @@ def _policy(inputs: Inputs, policy: Policy | None) -> Settings:
                 "Pass policy=titra.solve_policy(scenario)."
             )
         return {"policy_age": np.empty(0)}
-    require_policy(policy).check_regions(len(inputs.regions))
-    boundary = policy.boundary_titres
-    boundary = boundary[inputs.strata.region] if len(boundary) > 1 else boundary
+    policy = require_policy(policy).for_strata(inputs.strata, boosters.groups if boosters else None)
+    record: Settings = {}
+    if policy.information == "record":
+        bands, ages_years, titres = policy.visits
+        record = {
+            "policy_by_record": True,
+            "policy_bands": np.r_[0, bands],
+            "policy_visit_age": ages_years * DAYS_PER_YEAR,
+            "policy_visit_titre": titres,
+        }
     with np.errstate(divide="ignore"):
-        return {
-            "policy_age": policy.ages_years * DAYS_PER_YEAR,
+        return record | {
+            "policy_age": policy.ages_years * DAYS_PER_YEAR if policy.acts else np.empty(0),
             "policy_log_response": np.log(policy.response_titres),
             "policy_log_waning": np.log(policy.waning_per_year),
-            "policy_boundary": boundary,
-            "policy_ceiling": boundary.max(axis=(1, 2)),
+            "policy_boundary": policy.boundary_titres,
+            "policy_ceiling": policy.boundary_titres.max(axis=(1, 2)),
             "policy_tests": policy.information == "test",
             "assay_log_sd": policy.assay_log_sd,
             "policy_uptake": boosters.uptake if boosters else 1,

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from titra.experiments.outputs import Content
     from titra.experiments.policy.solved import SolvedPolicy
-    from titra.optimizer.booster.cohort import BoosterCohort
+    from titra.optimizer.booster.cohort import ScenarioCohort
     from titra.scenario.schema import Scenario
 
 _TABLES = ("policy", *(f"policy-{part}" for part in ("boundary", "information", "hazard", "loop", "society")))
@@ -27,6 +27,7 @@ _MOST_LISTED = 12
 _LEVELS = {
     "titre, per person": "titre known, own policy",
     "titre, shared": "titre known, one policy",
+    "record": "the record",
     "test": "test, then boost",
     "age": "age alone",
     "none": "no boosters",
@@ -107,7 +108,9 @@ def policy(
         )
         progress("Comparing levels of information", 0, 2)
         extra = solved.society.extra_case_loss if solved.society else 0
-        cohort = cohorts_for(study, solved.hazard, extra_case_loss=extra)[region]
+        cohort = list(cohorts_for(study, solved.hazard, extra_case_loss=extra).values())[
+            solved.regions.index(region)
+        ]
         levels = cohort.compare()
         progress("Writing", 1, 2)
         facts = {
@@ -144,7 +147,7 @@ def _chosen_tables(scenario: Scenario, strategy: str | None, society: bool) -> t
 
 
 def _contents(
-    solved: SolvedPolicy, study: Scenario, cohort: BoosterCohort, levels: pd.DataFrame, region: str
+    solved: SolvedPolicy, study: Scenario, cohort: ScenarioCohort, levels: pd.DataFrame, region: str
 ) -> dict[str, Content | None]:
     from titra.viz.policy import policy_figure
 
@@ -161,7 +164,7 @@ def _contents(
     return dict(zip(_FILES, contents, strict=True))
 
 
-def _boundary_table(solved: SolvedPolicy, cohort: BoosterCohort) -> pd.DataFrame:
+def _boundary_table(solved: SolvedPolicy, cohort: ScenarioCohort) -> pd.DataFrame:
     """The boundary by region and age, for the median waning rate and a few percentiles of the response."""
     import pandas as pd
     from scipy.special import ndtri
@@ -203,7 +206,7 @@ def _show_schedule(solved: SolvedPolicy) -> None:
     )
 
 
-def _show_levels(levels: pd.DataFrame, study: Scenario, where: str, cohort: BoosterCohort) -> None:
+def _show_levels(levels: pd.DataFrame, study: Scenario, where: str, cohort: ScenarioCohort) -> None:
     import numpy as np
 
     extra = np.asarray(cohort.problem.extra_case_loss)

@@ -38,21 +38,6 @@ class Induction:
     def follow(self, start: _Floats, edges: _Floats, noise_cells: _Floats, test_cost: float) -> _Floats:
         """(grids, 4): discounted loss, doses, people reviewed and infections, for the mass `start`."""
 
-    def marginals(
-        self,
-        start: _Floats,
-        edges: _Floats,
-        noise_cells: _Floats,
-        test_cost: float,
-        bins: NDArray[np.int32],
-        n_bins: int,
-    ) -> tuple[_Floats, _Floats]:
-        """As `follow`, and the discounted gain from boosting each bin of cells at each review.
-
-        The gains are (grids, reviews, n_bins + 1), with the rule kept at all other reviews. The last column
-        is the discounted mass under review.
-        """
-
 def next_booster(
     region: _Floats,
     review: int,

@@ -1,4 +1,4 @@
-"""The booster programme: backward induction, and its adjoint, on grids of log titre.
+"""The booster programme: backward induction, and following a rule forward, on grids of log titre.
 
 Cell 0 of a grid holds the highest titre, and the last cell every titre too low to matter. A *place* is a
 real-valued cell number. Waning moves whole cells, so a row is a window that slides along a longer buffer.
@@ -6,7 +6,7 @@ real-valued cell number. Waning moves whole cells, so a row is a window that sli
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, M_SQRT1_2, ceil, erfc, fabs, floor
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memmove, memset
 
@@ -20,7 +20,7 @@ cdef enum:
 # Gains below this share of the loss are rounding error. They count as a tie, and a tie waits.
 cdef double TIE = 1e-12
 
-# The normal distribution function, interpolated to 5e-7: erfc itself took a quarter of a search.
+# The normal distribution function, interpolated to 5e-7, because erfc is slow.
 cdef double[NORMAL_POINTS] NORMAL
 NORMAL[:] = [0.5 * erfc((TAIL_SDS - <double>k / POINTS_PER_SD) * M_SQRT1_2) for k in range(NORMAL_POINTS)]
 
@@ -69,26 +69,21 @@ cdef Py_ssize_t optimise_one(Problem p, double* values, double* edges, Py_ssize_
     return most
 
 
-cdef bint follow_one(
-    Problem p, const Rule* rule, const double* start, double* totals, double* history
-) noexcept nogil:
-    """Add the loss, doses, tests and infections to `totals`; keep the discounted mass at each review."""
+cdef bint follow_one(Problem p, Rule rule, const double* start, double* totals) noexcept nogil:
+    """Add the loss, doses, tests and infections to `totals`."""
     cdef Row row
-    cdef Py_ssize_t i, step, first, review = 0, n = p.n_cells
+    cdef Py_ssize_t step, first, review = 0, n = p.n_cells
     cdef double worth = 1, amount, unused
     if not allocate(&p, &row):
         return False
     memcpy(row.cells, start, n * sizeof(double))
     for step in range(p.n_steps):
         while review < p.n_reviews and p.review_steps[review] == step:
-            if history != NULL:
-                for i in range(n):
-                    history[review * n + i] = worth * row.cells[i]
             if rule.edges[2 * rule.n_intervals * review] < INFINITY:
                 sums(row.cells, row.cells, n, &amount, &unused)
                 totals[0] += worth * amount * rule.test_cost
                 totals[2] += amount
-                first = fill_chance(&p, rule, &row, review)
+                first = fill_chance(&p, &rule, &row, review)
                 amount = give_doses(&p, &row, first)
                 totals[0] += worth * amount * p.dose_cost
                 totals[1] += amount
@@ -99,46 +94,6 @@ cdef bint follow_one(
         worth *= p.discount[step]
     free(row.buffer)
     return True
-
-
-cdef bint marginals_one(
-    Problem p, Rule rule, const double* start, double* totals, const int32_t* bins, Py_ssize_t n_bins,
-    double* gains,
-) noexcept nogil:
-    cdef Row row
-    cdef Py_ssize_t i, step, first, review = p.n_reviews - 1, n = p.n_cells
-    cdef double* history = <double*>calloc(p.n_reviews * n + 1, sizeof(double))
-    cdef double* by_bin
-    cdef double* mass
-    cdef double run, unused
-    if history == NULL or not follow_one(p, &rule, start, totals, history) or not allocate(&p, &row):
-        free(history)
-        return False
-    for step in range(p.n_steps - 1, -1, -1):
-        step_back(&p, &row, step)
-        while review >= 0 and p.review_steps[review] == step:
-            by_bin, mass = gains + review * (n_bins + 1), history + review * n
-            fill_gain(&p, &row)
-            sums(mass, mass, n, by_bin + n_bins, &unused)
-            run = 0
-            for i in range(n):  # neighbours mostly share a bin, so add them up before storing
-                run += mass[i] * row.gain[i]
-                if i == n - 1 or bins[i + 1] != bins[i]:
-                    by_bin[bins[i]] += run
-                    run = 0
-            if rule.edges[2 * rule.n_intervals * review] < INFINITY:
-                first = fill_chance(&p, &rule, &row, review)
-                for i in range(first, n):
-                    row.cells[i] -= row.chance[i] * row.gain[i]
-                blend(row.cells, p.susceptibility, n, 1, 0, rule.test_cost, 0)
-            review -= 1
-    free(history)
-    free(row.buffer)
-    return True
-
-
-cdef inline bint follow_only(Problem p, Rule rule, const double* start, double* totals) noexcept nogil:
-    return follow_one(p, &rule, start, totals, NULL)
 
 
 cdef inline Rule make_rule(
@@ -225,34 +180,13 @@ cdef class Induction:
         cdef const double[::1] noise = noise_cells
         cdef Py_ssize_t grid, done = 0
         for grid in prange(self.n_grids, nogil=True, schedule="dynamic", num_threads=self.threads):
-            done += follow_only(
+            done += follow_one(
                 self.problem(grid), make_rule(&rule[grid, 0, 0, 0], rule.shape[2], noise[grid], test_cost),
                 &mass[grid, 0], &totals_out[grid, 0],
             )
         if done < self.n_grids:
             raise MemoryError
         return totals
-
-    def marginals(self, start, edges, noise_cells, double test_cost, bins, Py_ssize_t n_bins):
-        self.check_rule(start, edges, noise_cells)
-        if bins.shape != start.shape or bins.min() < 0 or bins.max() >= n_bins:
-            raise ValueError("the bins do not fit this booster programme")
-        totals, gains = np.zeros((self.n_grids, 4)), np.zeros((self.n_grids, self.n_reviews, n_bins + 1))
-        cdef double[:, ::1] totals_out = totals
-        cdef double[:, :, ::1] gains_out = gains
-        cdef const double[:, ::1] mass = start
-        cdef const double[:, :, :, ::1] rule = edges
-        cdef const double[::1] noise = noise_cells
-        cdef const int32_t[:, ::1] cell_bins = bins
-        cdef Py_ssize_t grid, done = 0
-        for grid in prange(self.n_grids, nogil=True, schedule="dynamic", num_threads=self.threads):
-            done += marginals_one(
-                self.problem(grid), make_rule(&rule[grid, 0, 0, 0], rule.shape[2], noise[grid], test_cost),
-                &mass[grid, 0], &totals_out[grid, 0], &cell_bins[grid, 0], n_bins, &gains_out[grid, 0, 0],
-            )
-        if done < self.n_grids:
-            raise MemoryError
-        return totals, gains
 
 
 def next_booster(

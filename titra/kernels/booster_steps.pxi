@@ -94,21 +94,6 @@ cdef inline double at_target(const Row* row, Py_ssize_t i) noexcept nogil:
     return (1 - row.target_weight[i]) * pair[0] + row.target_weight[i] * pair[1]
 
 
-cdef void fill_gain(const Problem* p, Row* row) noexcept nogil:
-    """What a booster saves in each cell, net of its price."""
-    cdef Py_ssize_t i, n = p.n_cells, split = first_below(p.boost_place, n)
-    cdef double works = 1 - p.failure, cost = p.dose_cost
-    cdef double boosted = value_at(row.cells, n, p.boost_place)
-    if p.targets != NULL:
-        for i in range(n):
-            row.gain[i] = works * (row.cells[i] - at_target(row, i)) - cost
-        return
-    for i in range(split):
-        row.gain[i] = -cost
-    for i in range(split, n):
-        row.gain[i] = works * (row.cells[i] - boosted) - cost
-
-
 cdef Py_ssize_t decide(const Problem* p, Row* row, double* edges, Py_ssize_t room) noexcept nogil:
     """Boost wherever it pays. Record up to `room` intervals, and return how many there are."""
     cdef Py_ssize_t i, start, end = 0, found = 0, n = p.n_cells

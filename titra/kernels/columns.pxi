@@ -17,11 +17,15 @@ cdef class PersonColumns:
     cdef public double[::1] confined_until
 
     # Doses, and the titre from them: that of the latest to take, of earlier ones by curve, and a brief rise.
-    cdef public int32_t[::1] doses, reviews_done
+    cdef public int32_t[::1] doses
     cdef public double[::1] peak_titre, peak_day, loss_per_day, expiry_day
     cdef public uint8_t[::1] dose_curve
     cdef public double[:, ::1] earlier_titre, earlier_day
     cdef public double[::1] rise_day
+
+    # The booster policy: reviews that are behind the person, and the last entry in their record.
+    cdef public int32_t[::1] reviews_done, entry_review
+    cdef public uint8_t[::1] entry
 
     # The other sources of antibody, and the day on which the present state of protection ends.
     cdef public double[::1] infection_titre, infection_day, infection_expiry_day

@@ -124,6 +124,7 @@ cdef int give_birth(World w, int32_t parent, int64_t number, double t) except -1
         inherit_titre(w, p, mother)
         settle(w, p, t)
     make_newborn_offers(w, p)
+    plan_review(w, p, t)
     return plan_life(w, p, t)
 
 

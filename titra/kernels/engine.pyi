@@ -127,6 +127,7 @@ class Engine(Counters):
     has_graph: bool
     has_homes: bool
     has_places: bool
+    policy_by_record: bool
     @property
     def day(self) -> int: ...
     @property

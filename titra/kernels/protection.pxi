@@ -155,6 +155,7 @@ cdef int vaccinate(World w, int64_t p, int reason, double t) except -1 nogil:
     w.dose_worked[row] = worked
     count(w, DOSES, 1)
     count(w, BOOSTERS, reason == BOOSTER)
+    enter_dose(w, p, t)
     return settle(w, p, t) if worked else plan_review(w, p, t)
 
 

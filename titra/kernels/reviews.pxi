@@ -1,9 +1,15 @@
 # Following a booster policy. Only the next review at which something happens is queued.
 
-from libc.math cimport exp, log
+from libc.math cimport INFINITY, exp, fabs, log
 from libc.stdint cimport int64_t
 
 from titra.kernels.draws cimport normal, uniform
+
+cdef double SAME_INSTANT_DAYS = 1e-6
+
+cdef struct Visit:  # what `Policy.at_review` returns
+    bint tests
+    double below_titre
 
 cdef struct Between:  # a value's place on one axis of the policy's grid
     int64_t below
@@ -46,35 +52,60 @@ cdef double boundary(World w, int64_t stratum, const Between* axes, int64_t revi
 cdef inline bint follows_policy(World w, int64_t p) noexcept nogil:
     return (
         w.policy_age.shape[0] > 0
-        and w.doses[p] > 0
+        and (w.policy_by_record or w.doses[p] > 0)
         and is_at_risk(w.state[p])
         and (w.policy_uptake == 1 or uniform(person_key(w, p), FOR_BOOSTER) < w.policy_uptake)
     )
+
+
+cdef inline Visit visit_by_record(World w, int64_t p, int64_t review) noexcept nogil:
+    cdef int64_t stratum = policy_stratum(w, p), doses = min(w.doses[p], w.policy_visit_age.shape[1] - 1)
+    cdef int64_t entry = w.entry[p], dated = w.entry_review[p] if entry else review
+    if w.policy_visit_age[stratum, doses, entry, dated] > w.policy_age[review]:
+        return Visit(False, 0.0)
+    cdef double limit = w.policy_visit_titre[stratum, doses, entry, dated]
+    return Visit(limit < INFINITY, limit)
+
+
+cdef Visit visit_at(World w, int64_t p, int64_t review, double t) noexcept nogil:
+    """The rule of `Policy.at_review`, with a limit of 0 where a known titre is not below it."""
+    if w.policy_by_record:
+        return visit_by_record(w, p, review)
+    cdef int64_t stratum = policy_stratum(w, p)
+    if w.policy_ceiling[stratum, review] == 0:
+        return Visit(False, 0.0)
+    cdef double known = 0 if w.policy_tests else titre_at(w, p, t), limit = 0
+    cdef Between axes[2]
+    if known < w.policy_ceiling[stratum, review]:
+        locate_person(w, p, axes)
+        limit = boundary(w, stratum, axes, review)
+    return Visit(w.policy_tests, limit) if known < limit else Visit(False, 0.0)
+
+
+cdef inline bint has_routine_dose_at(World w, int64_t p, double t) noexcept nogil:
+    """Asks the calendar, since either of two events at one instant may come first."""
+    cdef int64_t offer
+    for offer in range(w.offer_age.shape[0]):
+        if fabs(due_day(w, p, offer) - t) < SAME_INSTANT_DAYS and accepts(w, p, offer):
+            return True
+    return False
 
 
 cdef int64_t next_review(World w, int64_t p, double t, double until) noexcept nogil:
     """The first review from `t` to `until` that would bring a test or a booster, or -1."""
     if not follows_policy(w, p):
         return -1
-    cdef int64_t n = w.policy_age.shape[0], stratum = policy_stratum(w, p), review
-    # The margin keeps a review that coincides with the last routine dose.
-    cdef int64_t first = max(count_below(&w.policy_age[0], n, t - w.birth_day[p] - 1e-6), w.reviews_done[p])
-    cdef Between axes[2]
-    cdef bint located = False
-    cdef double known, due
-    for review in range(first, n):
+    cdef int64_t n = w.policy_age.shape[0], review
+    cdef int64_t first = count_below(&w.policy_age[0], n, t - w.birth_day[p] - SAME_INSTANT_DAYS)
+    cdef Visit visit
+    cdef double due
+    for review in range(max(first, w.reviews_done[p]), n):
         due = w.birth_day[p] + w.policy_age[review]
         if due > until:
             break
-        if w.policy_ceiling[stratum, review] == 0:
-            continue
-        known = 0 if w.policy_tests else titre_at(w, p, max(due, t))
-        if known < w.policy_ceiling[stratum, review]:
-            if not located:
-                locate_person(w, p, axes)
-                located = True
-            if known < boundary(w, stratum, axes, review):
-                return review
+        visit = visit_at(w, p, review, max(due, t))
+        if (visit.tests or visit.below_titre > 0) and not has_routine_dose_at(w, p, due):
+            return review
     return -1
 
 
@@ -85,17 +116,32 @@ cdef inline int plan_review(World w, int64_t p, double t) except -1 nogil:
     return 0
 
 
+cdef inline void enter_dose(World w, int64_t p, double t) noexcept nogil:
+    """Put a dose on record if it is the policy's own, or comes after the first review age."""
+    if not (w.policy_by_record and w.policy_age.shape[0]):
+        return
+    cdef double age = t - w.birth_day[p]
+    cdef int64_t passed = count_below(&w.policy_age[0], w.policy_age.shape[0], age + SAME_INSTANT_DAYS)
+    if passed and (w.reviews_done[p] or age > w.policy_age[0] + SAME_INSTANT_DAYS):
+        w.entry[p] |= 1
+        w.entry_review[p] = passed - 1
+
+
 cdef int on_review(World w, int64_t p, int64_t review, double t) except -1 nogil:
-    # A change of titre queues a new review and leaves the old one, so each is checked again.
+    # A change of titre or record queues a new review and leaves the old one, so each is checked again.
     if review < w.reviews_done[p] or review >= w.policy_age.shape[0] or not follows_policy(w, p):
         return 0
-    cdef Between axes[2]
-    locate_person(w, p, axes)
-    cdef double limit = boundary(w, policy_stratum(w, p), axes, review), known = titre_at(w, p, t)
-    if w.policy_tests and limit > 0:
-        count(w, TESTS, 1)
-        known *= exp(w.assay_log_sd * normal(stream(w, p, FOR_ASSAY), review))
-    elif known >= limit:
+    cdef Visit visit = visit_at(w, p, review, t)
+    if not (visit.tests or visit.below_titre > 0):
         return 0
+    if has_routine_dose_at(w, p, t):
+        return plan_review(w, p, t)
     w.reviews_done[p] = review + 1
-    return vaccinate(w, p, BOOSTER, t) if known < limit else plan_review(w, p, t)
+    if not visit.tests:
+        return vaccinate(w, p, BOOSTER, t)
+    count(w, TESTS, 1)
+    cdef double result = titre_at(w, p, t) * exp(w.assay_log_sd * normal(stream(w, p, FOR_ASSAY), review))
+    if w.policy_by_record:
+        w.entry[p] = 2 * count_below(&w.policy_bands[0], w.policy_bands.shape[0], result)
+        w.entry_review[p] = review
+    return vaccinate(w, p, BOOSTER, t) if result < visit.below_titre else plan_review(w, p, t)

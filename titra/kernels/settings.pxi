@@ -46,10 +46,10 @@ cdef class OfferSettings(ImmunitySettings):
 
 
 cdef class PolicySettings(OfferSettings):
-    cdef public bint policy_tests
+    cdef public bint policy_tests, policy_by_record
     cdef public double policy_uptake, assay_log_sd
-    cdef public const double[::1] policy_age, policy_log_response, policy_log_waning
-    cdef public const double[:, :, :, ::1] policy_boundary
+    cdef public const double[::1] policy_age, policy_log_response, policy_log_waning, policy_bands
+    cdef public const double[:, :, :, ::1] policy_boundary, policy_visit_age, policy_visit_titre
     cdef public const double[:, ::1] policy_ceiling
 
 

@@ -12,9 +12,10 @@ AgeBands = tuple[tuple[NonNegative, NonNegative], ...]
 
 
 class Boosters(Table):
-    """Boosters by the optimal policy, for people who have had a dose, from the last calendar age on.
+    """Boosters by the optimal policy, from the last calendar age on.
 
-    Prices, the discount rate and the willingness to pay are set in [economics].
+    They are for people who have had a dose, unless `information` is "record". Prices, the discount rate and
+    the willingness to pay are set in [economics].
     """
 
     objective: Literal["cost", "qaly"] = "cost"
@@ -31,7 +32,11 @@ class Boosters(Table):
     """The horizon: no booster is given, and no loss is counted, from this age on."""
     information: Information = "titre"
     """What a decision rests on. "titre": the exact titre, known free of charge. "test": a paid and noisy
-    test, at the best ages. "age": age alone, which gives the best fixed calendar."""
+    test, at the best ages. "age": age alone, which gives the best fixed calendar. "record": age, group,
+    doses on record and the last test; it chooses between waiting, testing and vaccinating, and also reaches
+    people who have had no dose."""
+    groups: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """The groups that the policy reaches. By default all."""
     assay_log_sd: Annotated[NonNegative, Field(le=5)] = 0.2
     """Standard deviation of the natural log of a test result around the true titre."""
     perspective: Literal["individual", "society"] = "individual"
@@ -64,9 +69,18 @@ class Boosters(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.is_changed("assay_log_sd") and self.information != "test":
-            raise ValueError('assay_log_sd cannot apply without tests. Set information = "test" too')
+        if self.is_changed("assay_log_sd") and not self.may_test:
+            raise ValueError('assay_log_sd cannot apply without tests. Set information to "test" or "record"')
         for key in ("illness_years", "illness_utility", "later_utility"):
             if self.is_changed(key) and self.objective != "qaly":
                 raise ValueError(f'{key} cannot apply to the cost objective. Set objective = "qaly" too')
         return self
+
+    @property
+    def may_test(self) -> bool:
+        return self.information in ("test", "record")
+
+    @property
+    def can_be_followed(self) -> bool:
+        """Whether a clinic could follow the policy. Titres known for free give only a bound."""
+        return self.information != "titre"

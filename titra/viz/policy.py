@@ -1,5 +1,6 @@
 """Pictures of a booster policy and of the loop that found it."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,10 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from numpy.typing import NDArray
 
 from titra.arrays import Floats
-from titra.checks import choice
-from titra.experiments.policy.solve import with_boosters
-from titra.experiments.policy.solved import SocietalGap, SolvedPolicy, nominal_boosters
-from titra.optimizer.booster.policy import cohorts_for
-from titra.optimizer.booster.problem import BoosterProblem
+from titra.experiments.policy.solved import SocietalGap, SolvedPolicy, choose_stratum
+from titra.optimizer.booster.course import Course, nominal_visits
+from titra.optimizer.booster.policy import stratum_names
+from titra.scenario.boosters import Boosters
 from titra.scenario.policy import Policy, require_policy
 from titra.scenario.schema import Scenario, require_scenario
 from titra.viz.style import MUTED, PALETTE, given_or_new, new_figure, plain_label
@@ -29,27 +29,30 @@ _BELOW: dict[str, Any] = {
 
 
 def plot_boost_region(
-    policy: Policy, scenario: Scenario, *, region: str | None = None, ax: Axes | None = None
+    policy: Policy,
+    scenario: Scenario,
+    *,
+    region: str | None = None,
+    group: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Where the policy boosts, over age and titre, with the path of the median person.
 
-    Where people differ, it adds someone whose response is one standard deviation lower. `region` names one
-    of the scenario's regions; by default the first.
+    Where people differ, it adds someone whose response is one standard deviation lower. `region` and `group`
+    name one of the scenario's; by default the first in which the policy does anything.
     """
     require_policy(policy)
-    require_scenario(scenario)
-    names = policy.regions if isinstance(policy, SolvedPolicy) else scenario.inputs.regions
-    if region is not None:
-        choice("region", region, names)
-    place = names.index(region) if region is not None and len(policy.boundary_titres) > 1 else 0
-    median = _median(scenario)
+    place, name = _stratum(policy, require_scenario(scenario), region, group)
+    course, vaccine = Course.of(scenario), scenario.vaccine
+    span = course.dose_ages_years[-1], (scenario.boosters or Boosters()).until_age_years
     people = [("Median person", 1.0, _BLUE)]
-    if spread := scenario.vaccine.titre_log_sd:
+    if spread := vaccine.titre_log_sd:
         people.append(("Weak responder (16th percentile)", float(np.exp(-spread)), _GREEN))
-    paths = [_path(policy, median, factor, place) for _, factor, _ in people]
+    paths = [_path(policy, course, span, factor, place) for _, factor, _ in people]
     titres = np.concatenate([titre for _, titre, _ in paths])
-    boundary = policy.boundary(median.response_titre, median.waning_per_year, place)
-    band = max(median.none_titre, median.full_titre / 20), median.full_titre
+    boundary = policy.boundary(vaccine.titre_gmt[-1], vaccine.curves[-1].rate_per_year, place)
+    none, full = scenario.protection.band_titres
+    band = max(none, full / 25), full
     low = max(min(titres.min(), band[0]), band[0] / 20) / 1.5
     high = max(titres.max(), band[1], boundary[np.isfinite(boundary)].max(initial=0)) * 1.3
 
@@ -61,10 +64,10 @@ def plot_boost_region(
     for (label, _, colour), (ages, titre, boosters) in zip(people, paths, strict=True):
         ax.plot(ages, np.maximum(titre, 1e-300), color=colour, linewidth=1.5, label=label)
         ax.plot(boosters[:, 0], np.maximum(boosters[:, 1], low), "o", color=colour, markersize=4)
-    title = "When to boost" if policy.boundary_titres.any() else "No booster is worth its price"
-    ax.set_title(f"{title} in {plain_label(names[place])}" if len(policy.boundary_titres) > 1 else title)
+    title = "When to boost" if policy.acts else "No booster is worth its price"
+    ax.set_title(f"{title} in {plain_label(name)}" if len(policy.boundary_titres) > 1 else title)
     ax.set(xlabel="Age (years)", ylabel="Titre (mIU/ml)", yscale="log", ylim=(low, high))
-    ax.set_xlim(median.start_age_years, median.start_age_years + median.horizon_years)
+    ax.set_xlim(*span)
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
@@ -95,7 +98,9 @@ def _draw_convergence(ax: Axes, policy: SolvedPolicy) -> Axes:
 
 def _draw_hazard(ax: Axes, policy: SolvedPolicy) -> Axes:
     """The hazard that the policy was solved for, by age, with a line for each region."""
-    regions = policy.hazard.groupby("region", sort=False)
+    regions = policy.hazard.groupby(
+        np.array(stratum_names(policy.hazard.filter(["region", "group"]).to_dict("list"))), sort=False
+    )
     end = max(policy.ages_years.max(initial=0), policy.hazard["age_from"].max() + 10)
     named = 1 < len(regions) <= _NAMED_REGIONS
     lines = [
@@ -129,14 +134,16 @@ def _draw_societal_search(ax: Axes, gap: SocietalGap, currency: str) -> Axes:
     return ax
 
 
-def policy_figure(policy: SolvedPolicy, scenario: Scenario, *, region: str | None = None) -> Figure:
+def policy_figure(
+    policy: SolvedPolicy, scenario: Scenario, *, region: str | None = None, group: str | None = None
+) -> Figure:
     """The boost region, with the loop, its hazard and society's search where there were any."""
     looped = not policy.iterations.empty
     panels = 1 + 2 * looped + (policy.society is not None)
     rows, columns = (2, 2) if panels == 4 else (1, panels)
     width = 7.0 if panels == 1 else 5.2 * columns
     figure, axes = new_figure(rows, columns, width_inches=width, height_inches=4.6 * rows)
-    plot_boost_region(policy, scenario, region=region, ax=axes[0])
+    plot_boost_region(policy, scenario, region=region, group=group, ax=axes[0])
     if looped:
         _draw_hazard(axes[1], policy)
         _draw_convergence(axes[2], policy)
@@ -145,25 +152,29 @@ def policy_figure(policy: SolvedPolicy, scenario: Scenario, *, region: str | Non
     return figure
 
 
-def _median(scenario: Scenario) -> BoosterProblem:
-    # Mortality leaves the path alone, and may name regions that only a graph supplies.
-    immortal = with_boosters(scenario).replace({"population.deaths_per_1000_per_year": 0})
-    return next(iter(cohorts_for(immortal, 0, extra_case_loss=0).values())).problem
+def _stratum(policy: Policy, scenario: Scenario, region: str | None, group: str | None) -> tuple[int, str]:
+    """A row of the policy, and its name."""
+    if isinstance(policy, SolvedPolicy):  # its regions may have come from a graph
+        labels = {"region": policy.regions} | ({"group": policy.groups} if policy.groups else {})
+    else:
+        strata = scenario.inputs.strata
+        policy = policy.for_strata(strata)
+        labels = {key: tuple(names) for key, names in strata.labels(np.arange(strata.size)).items()}
+    place = choose_stratum(policy, labels, region, group)
+    return place * (len(policy.boundary_titres) > 1), stratum_names(labels)[place]
 
 
 def _path(
-    policy: Policy, median: BoosterProblem, factor: float, region: int
+    policy: Policy, course: Course, span: tuple[float, float], factor: float, stratum: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Ages and titres at the corners of a person's nominal path, and the rows of their boosters."""
-    boosters = nominal_boosters(policy, median, region, factor=factor)
-    start, rate = median.start_age_years, median.waning_per_year
-    corners = [(start, factor * (median.start_titre or median.response_titre))]
-    for age, titre in boosters:
-        corners += [(age, titre), (age, max(titre, factor * median.response_titre))]
-    end = start + median.horizon_years
-    corners.append((end, corners[-1][1] * np.exp(-rate * (end - corners[-1][0]))))
-    ages, titres = np.array(corners).T
-    return ages, titres, np.array(boosters).reshape(-1, 2)
+    """Ages and titres along a person's nominal path, and the rows of their boosters."""
+    boosters = [visit for visit in nominal_visits(policy, course, stratum, factor=factor) if visit.dosed]
+    corners = [span[0], *(visit.age_years for visit in boosters), span[1]]
+    states = [course.after_calendar(factor), *(visit.after for visit in boosters)]
+    ages = [np.linspace(start, end, int(10 * max(end - start, 0)) + 2) for start, end in pairwise(corners)]
+    titres = [course.titres(state, each) for state, each in zip(states, ages, strict=True)]
+    marks = np.array([(visit.age_years, visit.titre) for visit in boosters]).reshape(-1, 2)
+    return np.concatenate(ages), np.concatenate(titres), marks
 
 
 def _shade(ax: Axes, policy: Policy, tops: Floats, acts: NDArray[np.bool_], low: float) -> None:

@@ -26,7 +26,8 @@ class Doses:
         scenario = inputs.scenario
         self.inputs, self.vaccine, self.policy = inputs, scenario.vaccine, policy
         if policy is not None:
-            require_policy(policy).check_regions(len(inputs.regions))
+            groups = scenario.boosters.groups if scenario.boosters else None
+            self.policy = require_policy(policy).for_strata(inputs.strata, groups)
         self.booster_uptake = (
             0.0 if policy is None else scenario.boosters.uptake if scenario.boosters else 1.0
         )

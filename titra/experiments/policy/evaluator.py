@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from titra.abm.outputs import AgentResults
 from titra.arrays import Floats
 from titra.experiments.policy.hazard import AGE_FROM_YEARS, age_band
 from titra.experiments.policy.solved import same_decisions
-from titra.optimizer.booster.cohort import BoosterCohort
+from titra.optimizer.booster.cohort import ScenarioCohort
 from titra.optimizer.booster.terms import Terms, at_ages
 from titra.runs.batches import Job, run_jobs
+from titra.runs.identity import digest
 from titra.runs.products import Product
 from titra.runs.runner import Runner
 from titra.runs.single_run import Setup, simulate
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.measures import Campaign, Introduction
 from titra.scenario.policy import Policy
+from titra.scenario.strata import Strata
 
 NO_BOOSTERS = Policy(np.empty(0), np.ones(1), np.ones(1), np.zeros((1, 1, 1, 0)))
 _ENOUGH_SPARKS = 10  # first cases, or imports a year: more would start hardly any more large outbreaks
@@ -33,7 +34,7 @@ class Observed:
     """The runs of one policy. The first axis of every array is the replicate.
 
     Attributes:
-        exposures, person_years: By region and age band, among those who can be exposed.
+        exposures, person_years: By stratum and age band, among those who can be exposed.
         sources: Cases by kind (never immunised; waned) and age band, who had time to infect others.
         passed_on: The loss of the people whom those infected directly.
         loss: Doses, tests and all cases, discounted to the start, per head at the start.
@@ -63,11 +64,8 @@ class PolicyEvaluator:
         So the sparks that start outbreaks are kept, and cases in small outbreaks are weighted down.
         """
         setup, scenario, initial = self.setup, self.setup.scenario, self.setup.scenario.initial
-        counted = any(
-            measure.after_detected
-            or isinstance(measure, Introduction)
-            or (isinstance(measure, Campaign) and measure.doses_per_day)
-            for measure in scenario.interventions
+        counted = any(measure.after_detected for measure in scenario.interventions) or any(
+            effect.counts_people for effect in scenario.effects
         )
         named = initial.infectious_people or initial.immune_people or scenario.contacts.graph
         if counted or named or setup.network is not None or setup.has_user_code or setup.inputs.size <= size:
@@ -79,7 +77,7 @@ class PolicyEvaluator:
             kept = round(max(share * initial.infectious, min(initial.infectious, _ENOUGH_SPARKS, size)))
             changes["initial.infectious"], weights["initial"] = kept, share * initial.infectious / kept
         imports = scenario.importation
-        if imports and (rate := imports.per_year or (imports.per_day or 0) * DAYS_PER_YEAR):
+        if imports and (rate := imports.mean_per_day(setup.inputs.size) * DAYS_PER_YEAR):
             kept_rate = max(share * rate, min(rate, _ENOUGH_SPARKS))
             changes["importation.per_year"], weights["import"] = kept_rate, share * rate / kept_rate
         return PolicyEvaluator(Setup(scenario.replace(changes)), PolicyFigures(self.figures.cohort, weights))
@@ -98,8 +96,11 @@ class PolicyFigures(Product[tuple[Floats, ...]]):
         small_outbreak_weights: What a case in a small outbreak counts for, by how the outbreak began.
     """
 
-    cohort: BoosterCohort
+    cohort: ScenarioCohort
     small_outbreak_weights: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    def key(self) -> str:
+        return digest(type(self).__name__, repr(self.cohort), self.small_outbreak_weights)
 
     def make(self, setup: Setup, seed: int) -> tuple[Floats, ...]:
         results = simulate(setup, seed)
@@ -107,7 +108,8 @@ class PolicyFigures(Product[tuple[Floats, ...]]):
         size, years = daily["population"].iloc[0], max(days, 1) / DAYS_PER_YEAR
         parents = _parent_rows(cases)
         weights = self._weights(cases, parents, size)
-        losses = self.case_loss(cases["age_years"].to_numpy()) * (cases["layer"] != "initial").to_numpy()
+        losses = self.case_loss(cases["age_years"].to_numpy(), cases["waned"].to_numpy())
+        losses *= (cases["layer"] != "initial").to_numpy()
 
         def present_value(when: "pd.Series[Any]", amounts: Any) -> float:
             rate = self.cohort.problem.discount_per_year / DAYS_PER_YEAR
@@ -120,13 +122,13 @@ class PolicyFigures(Product[tuple[Floats, ...]]):
         )
         per_1000 = np.array([weights[cases["layer"] != "initial"].sum(), daily["boosters"].sum()]) * 1000
         return (
-            *_exposure(results, weights, self.small_outbreak_weights.get("import", 1)),
+            *_exposure(results, setup.inputs.strata, weights, self.small_outbreak_weights.get("import", 1)),
             *_onward(cases, parents, losses, days),
             np.asarray(loss / size),
             *(per_1000 / size / years),
         )
 
-    def case_loss(self, ages_years: Floats) -> Floats:
+    def case_loss(self, ages_years: Floats, breakthrough: ArrayLike = False) -> Floats:
         """The programme's loss from a case at these ages. Past its horizon, only what falls due at once."""
         problem, step = self.cohort.problem, 0.05
         ages = np.arange(0, problem.start_age_years + problem.horizon_years, step)
@@ -135,7 +137,12 @@ class PolicyFigures(Product[tuple[Floats, ...]]):
         for kept in np.exp(-rates * step)[::-1].tolist():
             left.append(step + kept * left[-1])
         years_left = np.interp(ages_years, np.arange(len(left)) * step, left[::-1])
-        return Terms(problem).case_loss(ages_years, years_left, problem.illness_years)
+        milder = self.cohort.course.breakthrough_factors
+        losses = (
+            terms.case_loss(ages_years, years_left, problem.illness_years)
+            for terms in (Terms(problem, milder), Terms(problem))
+        )
+        return np.where(breakthrough, *losses)
 
     def _weights(self, cases: pd.DataFrame, parents: NDArray[np.intp], size: int) -> Floats:
         if not self.small_outbreak_weights:
@@ -177,14 +184,11 @@ def _parent_rows(cases: pd.DataFrame) -> NDArray[np.intp]:
     return np.where(infectors >= 0, latest, rows)
 
 
-def _exposure(results: AgentResults, weights: Floats, import_weight: float) -> list[Floats]:
-    """Exposures and person-years by region and age band. A year's exposures weigh what its cases do."""
+def _exposure(results: AgentResults, strata: Strata, weights: Floats, import_weight: float) -> list[Floats]:
+    """Exposures and person-years by stratum and age band. A year's exposures weigh what its cases do."""
     hazard, daily, days = results.hazard, results.daily, results.cases["day"].to_numpy()
     years, case_years = hazard["year"].to_numpy(), (days // DAYS_PER_YEAR).astype(np.intp)
-    n_years, n_regions = (
-        max(years.max(initial=0), case_years.max(initial=0)) + 1,
-        len(hazard["region"].cat.categories),
-    )
+    n_years = max(years.max(initial=0), case_years.max(initial=0)) + 1
     # An import stands for as many exposures abroad as it takes to find someone susceptible.
     tries = 1 + np.interp(days, daily["day"], daily["protected"] / daily["susceptible"].clip(lower=1))
     imported = (results.cases["layer"] == "import").to_numpy()
@@ -194,10 +198,13 @@ def _exposure(results: AgentResults, weights: Floats, import_weight: float) -> l
     at_home = np.where(counts > 0, weighted / np.maximum(counts, 1), weights.min(initial=1))
     share_abroad = np.minimum(abroad / np.maximum(np.bincount(years, hazard["exposures"], n_years), 1), 1)
     by_year = at_home + share_abroad * (import_weight - at_home)
-    cells = hazard["region"].cat.codes.to_numpy(np.intp) * AGE_FROM_YEARS.size
-    cells += age_band(hazard["age_years"].to_numpy())
+    own = pd.MultiIndex.from_frame(pd.DataFrame(strata.labels(np.arange(strata.size))))
+    stratum = own.get_indexer(pd.MultiIndex.from_frame(hazard[list(own.names)]))
+    cells = stratum * AGE_FROM_YEARS.size + age_band(hazard["age_years"].to_numpy())
     return [
-        np.bincount(cells, values, n_regions * AGE_FROM_YEARS.size).reshape(n_regions, -1).astype(np.float64)
+        np.bincount(cells, values, strata.size * AGE_FROM_YEARS.size)
+        .reshape(strata.size, -1)
+        .astype(np.float64)
         for values in (hazard["exposures"].to_numpy() * by_year[years], hazard["person_years"].to_numpy())
     ]
 

@@ -1,14 +1,16 @@
-"""Rates by region and age from a few replicates, pooled where the counts are too thin to stand alone."""
+"""Rates by stratum and age from a few replicates, pooled where the counts are too thin to stand alone."""
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from titra.arrays import Floats
+from titra.scenario.strata import Strata
 
 AGE_FROM_YEARS = np.array([0.0, 5, 10, 15, 20, 30, 40, 50, 65])
 
 
-def age_band(ages_years: Floats) -> np.typing.NDArray[np.intp]:
+def age_band(ages_years: Floats) -> NDArray[np.intp]:
     return np.searchsorted(AGE_FROM_YEARS, ages_years, side="right") - 1
 
 
@@ -41,6 +43,17 @@ def pooled_rates(events: Floats, at_risk: Floats) -> Floats:
     return np.asarray(overall * factors / np.average(factors, weights=at_risk.sum(axis=0)))
 
 
+def rates_by_group(events: Floats, at_risk: Floats, groups: NDArray[np.intp]) -> Floats:
+    """`pooled_rates` for the strata of each group on their own.
+
+    Groups are defined because their risks differ, and a few outbreaks would never prove that they do.
+    """
+    rates = np.zeros(events.shape[1:])
+    for group in np.unique(groups):
+        rates[groups == group] = pooled_rates(events[:, groups == group], at_risk[:, groups == group])
+    return rates
+
+
 def _shrunk(observed: Floats, expected: Floats) -> Floats:
     """Ratios of observed to expected counts, summed over the replicates and drawn towards 1."""
     n, total = len(observed), expected.sum(axis=0)
@@ -62,12 +75,8 @@ def _shrunk(observed: Floats, expected: Floats) -> Floats:
     return factors
 
 
-def hazard_table(rates: Floats, regions: tuple[str, ...]) -> pd.DataFrame:
-    """Rates by (region, age band) in the form that `policy_for` takes."""
-    return pd.DataFrame(
-        {
-            "region": np.repeat(regions, AGE_FROM_YEARS.size),
-            "age_from": np.tile(AGE_FROM_YEARS, len(regions)),
-            "hazard_per_year": rates.ravel(),
-        }
-    )
+def hazard_table(rates: Floats, strata: Strata) -> pd.DataFrame:
+    """Rates by (stratum, age band) in the form that `policy_for` takes."""
+    labels = strata.labels(np.repeat(np.arange(strata.size), AGE_FROM_YEARS.size))
+    table = pd.DataFrame(labels).astype(str)
+    return table.assign(age_from=np.tile(AGE_FROM_YEARS, strata.size), hazard_per_year=rates.ravel())

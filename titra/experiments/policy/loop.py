@@ -13,6 +13,8 @@ from titra.experiments.policy.hazard import mean_rate, pooled_rates
 from titra.experiments.policy.solved import same_decisions
 from titra.scenario.policy import Policy
 
+Pool = Callable[[Floats, Floats], Floats]
+
 HAZARD_TOLERANCE = 0.05
 NOISE_TOLERANCE = 0.25  # noise excuses a gap of up to this share, and no more
 REGRET_TOLERANCE = 0.01
@@ -30,7 +32,7 @@ ITERATION_COLUMNS = {
 
 @dataclass(frozen=True)
 class Round:
-    """One policy: the hazard that it was solved for, by region and age band, and what came of it."""
+    """One policy: the hazard that it was solved for, by stratum and age band, and what came of it."""
 
     hazard: Floats
     policy: Policy
@@ -97,18 +99,20 @@ def close_loop(
     expected_loss: Callable[[Policy, Floats, Floats], float],
     *,
     max_rounds: int,
+    pool: Pool = pooled_rates,
 ) -> Loop:
     """Simulate without boosters, then solve and simulate for up to `max_rounds` rounds.
 
     Args:
-        solve: The best policy for a hazard by region and age band.
-        expected_loss: A person's loss under a policy and a hazard, given the weights of the regions.
+        solve: The best policy for a hazard by stratum and age band.
+        expected_loss: A person's loss under a policy and a hazard, given the weights of the strata.
+        pool: Rates from the counts of the replicates.
     """
     loop, policy = Loop([]), NO_BOOSTERS
     hazard = np.zeros(simulate(policy).exposures.shape[1:])
     while True:
         observed = simulate(policy)
-        measured = pooled_rates(observed.exposures, observed.person_years)
+        measured = pool(observed.exposures, observed.person_years)
         reply = solve(measured)
         regret, unchanged = 0.0, same_decisions(policy, reply)
         if not unchanged:
@@ -123,11 +127,11 @@ def close_loop(
         elif loop.converged or len(loop.rounds) > max_rounds:
             return loop
         else:
-            hazard = _next_hazard(loop, measured)
+            hazard = _next_hazard(loop, measured, pool)
             policy = reply if hazard is measured else solve(hazard)
 
 
-def _next_hazard(loop: Loop, measured: Floats) -> Floats:
+def _next_hazard(loop: Loop, measured: Floats, pool: Pool) -> Floats:
     """A damped step. Boosters lower the hazard that justifies them, so full steps can swing for ever."""
     last, (low, high) = loop.rounds[-1], loop.bracket()
     if low is None or high is None:
@@ -137,8 +141,8 @@ def _next_hazard(loop: Loop, measured: Floats) -> Floats:
     # False position on a log scale, kept off the ends, because the response can be close to a step.
     share = float(np.clip(short / (short + over), 0.3, 0.7))
     level = max(low.assumed, high.assumed / 100) ** (1 - share) * high.assumed**share
-    # The pattern over age and region is that which the two ends met; the one with more exposures leads.
-    pattern = pooled_rates(
+    # The pattern over age and stratum is that which the two ends met; the one with more exposures leads.
+    pattern = pool(
         low.observed.exposures + high.observed.exposures,
         low.observed.person_years + high.observed.person_years,
     )

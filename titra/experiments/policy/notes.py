@@ -11,14 +11,14 @@ _LONG_ENOUGH_DAYS = int(10 * DAYS_PER_YEAR)
 
 def answer_notes(scenario: Scenario, policy: Policy, median_is_boosted: bool) -> list[str]:
     notes = []
-    if not policy.boundary_titres.any():
+    if not policy.acts:
         notes.append("The best policy is no booster at all: at this hazard a dose costs more than it saves.")
-    elif not median_is_boosted:
+    elif not median_is_boosted and policy.information != "record":
         notes.append(
             "The median person never needs a booster. Only people with a lower titre than theirs get one."
         )
-    dosing = any(measure.kind in ("dose", "campaign", "ring") for measure in scenario.interventions)
-    if not scenario.calendar:
+    dosing = any(effect.gives_doses for effect in scenario.effects)
+    if not scenario.calendar and policy.information != "record":
         notes.append(
             "The scenario has no [[calendar]], so the policy is for someone who had a dose at birth. "
             + (

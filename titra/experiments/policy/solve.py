@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,12 @@ from titra.arrays import Floats
 from titra.checks import whole
 from titra.experiments.policy import notes as wording
 from titra.experiments.policy.evaluator import PairedRuns, PolicyEvaluator, PolicyFigures
-from titra.experiments.policy.hazard import hazard_table
+from titra.experiments.policy.hazard import hazard_table, rates_by_group
 from titra.experiments.policy.loop import close_loop, iteration_table
 from titra.experiments.policy.society import best_for_society
 from titra.experiments.policy.solved import SolvedPolicy, nominal_schedule
 from titra.io.limits import MAX_PEOPLE
+from titra.optimizer.booster.course import Course
 from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes
 from titra.results import ONE_REGION
 from titra.runs.cache import RunCache
@@ -28,6 +30,7 @@ from titra.runs.single_run import Setup, runner_for
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
+from titra.scenario.strata import Strata
 
 _MAX_ROUNDS = 8
 _MAX_SIMULATED_PEOPLE = 100_000
@@ -53,7 +56,8 @@ def solve_policy(
     """The policy that the scenario's [boosters] table asks for, or that its defaults would.
 
     With a stated hazard and the individual perspective nothing is simulated. Otherwise the hazard is measured
-    on the agents by age and region, the policy is solved for it, and the two steps repeat until they agree.
+    on the agents by age, region and group, the policy is solved for it, and the two steps repeat until they
+    agree.
 
     Args:
         rng: The seed of the simulations. None is a fixed seed, so that a scenario has one policy.
@@ -86,10 +90,10 @@ def solve_setup(
     """`solve_policy`, for a study that has checked its arguments and has a runner of its own."""
     scenario, inputs, graph = setup.scenario, setup.inputs, setup.network
     assert scenario.boosters is not None
-    programme = _DynamicProgramme(scenario, graph, inputs.regions)
+    programme = _DynamicProgramme(scenario, graph, inputs.strata)
     cohort = next(iter(cohorts_for(scenario, 0, extra_case_loss=0, graph=graph).values()))
     stated, societal = scenario.boosters.hazard_per_year, scenario.boosters.perspective == "society"
-    hazard = _stated_hazard(stated or 0.0)
+    hazard = _stated_hazard(stated or 0.0, inputs.strata)
     iterations, converged, gap, notes = iteration_table([]), True, None, []
 
     if scenario.disease is None or (stated is not None and not societal):
@@ -106,8 +110,11 @@ def solve_setup(
         seeds = np.random.SeedSequence([seed, _STREAM]).generate_state(2 * runs).tolist()
         simulate = PairedRuns(evaluator, seeds[0::2], runner, "Trying booster policy")
         if stated is None:
-            loop = close_loop(programme.solve, simulate, programme.expected_loss, max_rounds=max_rounds)
-            policy, hazard = loop.chosen.policy, hazard_table(loop.chosen.hazard, inputs.regions)
+            pool = partial(rates_by_group, groups=inputs.strata.group)
+            loop = close_loop(
+                programme.solve, simulate, programme.expected_loss, max_rounds=max_rounds, pool=pool
+            )
+            policy, hazard = loop.chosen.policy, hazard_table(loop.chosen.hazard, inputs.strata)
             iterations, converged = loop.table(), loop.converged
             notes += wording.loop_notes(loop, scenario)
         else:
@@ -124,10 +131,12 @@ def solve_setup(
         if size < inputs.size:
             notes.append(wording.size_note(size, inputs.size))
 
-    schedule = nominal_schedule(policy, cohort.problem, inputs.regions)
+    schedule = nominal_schedule(policy, Course.of(scenario), inputs.strata)
+    labels = inputs.strata.labels(np.arange(inputs.strata.size))
     return SolvedPolicy(
         **{field.name: getattr(policy, field.name) for field in dataclasses.fields(Policy)},
-        regions=inputs.regions,
+        regions=tuple(labels["region"]),
+        groups=tuple(labels.get("group", ())),
         hazard=hazard,
         schedule=schedule,
         iterations=iterations,
@@ -142,10 +151,10 @@ def with_boosters(scenario: Scenario) -> Scenario:
     return scenario if require_scenario(scenario).boosters else scenario.replace({"boosters": {}})
 
 
-def _stated_hazard(hazard: float | tuple[tuple[float, float], ...]) -> pd.DataFrame:
+def _stated_hazard(hazard: float | tuple[tuple[float, float], ...], strata: Strata) -> pd.DataFrame:
     bands = hazard if isinstance(hazard, tuple) else ((0.0, hazard),)
-    rows = [(ONE_REGION, float(age), float(rate)) for age, rate in bands]
-    return pd.DataFrame(rows, columns=["region", "age_from", "hazard_per_year"])
+    table = pd.DataFrame(bands, columns=["age_from", "hazard_per_year"], dtype=float)
+    return pd.DataFrame(dict.fromkeys(strata.labels([0]), ONE_REGION), index=table.index).join(table)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -154,14 +163,14 @@ class _DynamicProgramme:
 
     scenario: Scenario
     graph: Any
-    regions: tuple[str, ...]
+    strata: Strata
 
     def solve(self, hazard: Floats | pd.DataFrame, extra_case_loss: pd.DataFrame | float = 0) -> Policy:
-        table = hazard if isinstance(hazard, pd.DataFrame) else hazard_table(hazard, self.regions)
+        table = hazard if isinstance(hazard, pd.DataFrame) else hazard_table(hazard, self.strata)
         return policy_for(self.scenario, table, extra_case_loss=extra_case_loss, graph=self.graph)
 
     def expected_loss(self, policy: Policy, hazard: Floats, weights: Floats) -> float:
-        table = hazard_table(hazard, self.regions)
+        table = hazard_table(hazard, self.strata)
         cohorts = cohorts_for(self.scenario, table, extra_case_loss=0, graph=self.graph).values()
         cases = [(cohort, place % len(policy.boundary_titres)) for place, cohort in enumerate(cohorts)]
         losses = {case: case[0].evaluate(policy, region=case[1]).expected_loss for case in set(cases)}

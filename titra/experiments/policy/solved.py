@@ -1,14 +1,19 @@
 """A solved booster policy, with the record of how it was found."""
 
-import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from titra.optimizer.booster.problem import BoosterProblem
-from titra.results import ONE_REGION
+from titra.checks import choice
+from titra.errors import InputError
+from titra.optimizer.booster.course import Course, nominal_visits
+from titra.results import GENERAL, ONE_REGION
+from titra.runs.identity import arrays_digest
 from titra.scenario.policy import Policy
+from titra.scenario.strata import Strata
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,10 @@ class SolvedPolicy(Policy):
     """What `solve_policy` returns: a `Policy`, and how it was found.
 
     Attributes:
-        regions: The names of the scenario's regions, in the order of `boundary_titres`.
+        regions: The names of the scenario's regions, in the order of `boundary_titres`. Where the scenario
+            has groups, a region comes once for each of its own.
+        groups: The group that goes with each of `regions`; empty without groups. With them, `hazard` and
+            `schedule` have a column `group` too.
         hazard: `region`, `age_from` and the `hazard_per_year` that the policy was solved for.
         schedule: `region`, `age_years` and `titre` at each booster of the median person, if no dose fails,
             no test errs and no exposure comes. Region "all" serves where the regions have one policy.
@@ -62,43 +70,54 @@ class SolvedPolicy(Policy):
     converged: bool
     society: SocietalGap | None = None
     notes: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         first = self.schedule[self.schedule["region"].isin([ONE_REGION, self.regions[0]])]
+        if self.groups:
+            first = first[first["group"].isin([ONE_REGION, self.groups[0]])]
         ages = np.array2string(first["age_years"].to_numpy(), precision=2, separator=", ", threshold=12)
         return f"SolvedPolicy(ages_years={ages}, rounds={len(self.iterations)}, converged={self.converged})"
 
 
-def nominal_boosters(
-    policy: Policy, median: BoosterProblem, region: int, *, factor: float = 1.0
-) -> list[tuple[float, float]]:
-    """Age and titre at each booster of someone whose titres are `factor` times the median person's."""
-    age, rate, response = median.start_age_years, median.waning_per_year, factor * median.response_titre
-    titre = response if median.start_titre is None else factor * median.start_titre
-    boosters, limits = [], policy.boundary(response, rate, region)
-    for review, limit in zip(policy.ages_years.tolist(), limits.tolist(), strict=True):
-        if (now := titre * math.exp(-rate * (review - age))) < limit:
-            boosters.append((review, now))
-            age, titre = review, max(now, response)
-    return boosters
+def row_labels(policy: Policy, strata: Strata) -> list[dict[str, Any]]:
+    """The `region`, and the `group` if there are any, of a policy's rows; "all" if it has only one."""
+    labels = strata.labels(np.arange(strata.size))
+    if len(policy.boundary_titres) == 1:
+        return [dict.fromkeys(labels, ONE_REGION)]
+    return [dict(zip(labels, names, strict=True)) for names in zip(*labels.values(), strict=True)]
 
 
-def nominal_schedule(policy: Policy, median: BoosterProblem, regions: tuple[str, ...]) -> pd.DataFrame:
-    """The median person's boosters in each region, or in "all" if the regions have one policy."""
-    names = regions if len(policy.boundary_titres) > 1 else (ONE_REGION,)
+def choose_stratum(
+    policy: Policy, labels: Mapping[str, Iterable[str]], region: str | None, group: str | None
+) -> int:
+    """The first stratum of this region and group; with groups, the first in which the policy acts."""
+    names = {key: list(labels[key]) for key in labels}
+    names.setdefault("group", [GENERAL] * len(names["region"]))
+    fits = np.ones(len(names["region"]), bool)
+    for key, name in (("region", region), ("group", group)):
+        if name is not None:
+            choice(key, name, tuple(dict.fromkeys(names[key])))
+            fits &= np.array(names[key]) == name
+    if not fits.any():
+        raise InputError(f"Group '{group}' does not live in region '{region}'. Choose another.")
+    acts = policy.acts_by_row if "group" in labels else False
+    return int(np.argmax(fits * (1 + acts)))
+
+
+def nominal_schedule(policy: Policy, course: Course, strata: Strata) -> pd.DataFrame:
+    """The boosters of the median person who has had the whole calendar."""
+    labels = row_labels(policy, strata)
     rows = [
-        (name, *booster)
-        for region, name in enumerate(names)
-        for booster in nominal_boosters(policy, median, region)
+        (*names.values(), visit.age_years, visit.titre)
+        for stratum, names in enumerate(labels)
+        for visit in nominal_visits(policy, course, stratum)
+        if visit.dosed
     ]
-    table = pd.DataFrame(rows, columns=["region", "age_years", "titre"])
-    return table.astype({"region": str, "age_years": float, "titre": float})
+    types = dict.fromkeys(labels[0], str) | {"age_years": float, "titre": float}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
 def same_decisions(first: Policy, second: Policy) -> bool:
     """Whether two policies for one scenario would give the same runs."""
-    if not (first.boundary_titres.any() or second.boundary_titres.any()):
-        return True
-    return np.array_equal(first.ages_years, second.ages_years) and np.array_equal(
-        first.boundary_titres, second.boundary_titres
-    )
+    return not (first.acts or second.acts) or arrays_digest(first) == arrays_digest(second)

@@ -1,4 +1,4 @@
-"""Boosters for a cohort whose people differ, under three levels of information."""
+"""Boosters for a cohort whose people differ, under four levels of information."""
 
 import dataclasses
 import math
@@ -11,19 +11,36 @@ import pandas as pd
 from scipy.special import ndtr
 
 from titra.arrays import Floats
-from titra.checks import choice, flag, instance, number
+from titra.checks import choice, flag, instance, number, whole
 from titra.economics.costs import ANTIBODY_TEST_EUR
 from titra.errors import InputError
 from titra.kernels.threads import thread_count
+from titra.optimizer.booster import records
+from titra.optimizer.booster.boundaries import own_boundaries
+from titra.optimizer.booster.chain import MOMENT_YEARS, Chain, Kinds
+from titra.optimizer.booster.course import Course
+from titra.optimizer.booster.following import follow
 from titra.optimizer.booster.grid import BoosterOutcome, Grids, Programme, Resolution, Timeline, make_timeline
 from titra.optimizer.booster.problem import BoosterProblem
-from titra.optimizer.booster.search import Search
 from titra.optimizer.booster.terms import HUGE, Terms
 from titra.scenario.policy import Information, Policy, require_policy
 
 _MANY_GRIDS = Resolution(finest=0.002, coarsest=0.005, most_cells=4000)
-_SEARCH_GRIDS = Resolution(finest=0.012, coarsest=0.025, most_cells=1000)
-_NOISY_SEARCH_GRIDS = Resolution(finest=0.025, coarsest=0.05, most_cells=500)
+MOST_REVIEWS = 150  # of a chain: shorter gaps between them would add much work and gain next to nothing
+
+
+@dataclass(frozen=True)
+class _Detail:
+    """How finely a chain is drawn. The gap is between kinds of person, in log titre."""
+
+    gap: float
+    most_kinds: int
+    most_draws: int
+    most_histories: int
+
+
+_CHOOSING = _Detail(gap=0.3, most_kinds=100, most_draws=4, most_histories=80)
+_JUDGING = _Detail(gap=0.15, most_kinds=400, most_draws=32, most_histories=160)
 
 
 @dataclass(frozen=True)
@@ -67,15 +84,22 @@ class BoosterCohort:
         """The policy with the least mean loss, given what is known at a review.
 
         With "titre", each person has the boundary for their own response and waning rate, unless `shared`.
-        "test" and "age" are always shared. Shared policies come from a local search with several starts.
+        "test" and "age" are always shared. "record" chooses between waiting, a test and a dose from the age,
+        the doses and the last test, and has a rule for people with no dose too.
         """
         choice("information", information, get_args(Information))
-        if information == "titre" and not (flag("shared", shared) and self._people_differ):
-            return self._per_person_policy()
-        return self._shared_policy(information)
+        if information == "record":
+            return self._record_policy()
+        if information != "titre" or (flag("shared", shared) and self._people_differ):
+            return self._shared_policy(information)
+        return self._grid_policy() if self._course.is_plain else self._own_policy()
 
-    def evaluate(self, policy: Policy, *, region: int = 0) -> BoosterOutcome:
-        """The cohort's mean outcome under any policy, for example one solved for another hazard."""
+    def evaluate(self, policy: Policy, *, region: int = 0, doses: int | None = None) -> BoosterOutcome:
+        """The cohort's mean outcome under any policy, for example one solved for another hazard.
+
+        `doses` is the number on record at the start, 0 for the never vaccinated. By default it is the whole
+        calendar.
+        """
         require_policy(policy)
         start, terms = self.problem.start_age_years, Terms(self.problem)
         ages = policy.ages_years
@@ -84,39 +108,47 @@ class BoosterCohort:
                 f"The policy reviews from age {ages[0]:g} to {ages[-1]:g}, outside the problem's ages. "
                 "Change its start_age_years or horizon_years."
             )
-        timeline = self._timeline(terms)
-        if ages.size and abs(timeline.reviewed_at(ages).review_ages - ages).max() > terms.step_years / 2:
-            timeline = make_timeline(terms)
+        rows = len(policy.boundary_titres)
+        region = whole("region", region, high=rows - 1 if rows > 1 else np.inf)
+        suits_grid = self._grid_is_exact or (self._course.is_plain and ages.size > MOST_REVIEWS)
+        if policy.information == "record" or doses is not None or not suits_grid:
+            return self._evaluate_on_chain(policy, region, doses)
+        timeline = self._landing_on(ages, self._timeline(terms))
         tested = policy.information == "test"
         noise = policy.assay_log_sd if tested else 0.0
         factors, waning, weights = self._kinds()
-        programme = self._programme(timeline.reviewed_at(ages), factors, waning, noise=noise)
+        programme = self._programme(timeline, factors, waning, noise=noise)
         boundary = policy.boundary(programme.grids.boost_titres, waning, region)
-        edges = programme.below(boundary if ages.size else 0.0)
+        edges = programme.below(boundary * self._course.is_open(ages) if ages.size else 0.0)
         totals = programme.follow(edges, assay_log_sd=noise, test_cost=self._price(policy.information))
         return self._mean(programme, totals, weights, tested=tested)
 
     def bound(self) -> BoosterOutcome:
         """The mean outcome if everyone followed the exact solution of their own problem."""
+        if not self._grid_is_exact:
+            return self._evaluate_on_chain(self._own_policy(), 0, None)
         factors, waning, weights = self._kinds()
         programme = self._programme(self._timeline(Terms(self.problem)), factors, waning, noise=0.0)
-        return self._mean(programme, programme.follow(programme.kernel.optimise()[1]), weights)
+        return self._mean(programme, programme.follow(self._best_edges(programme)), weights)
 
     def compare(self) -> pd.DataFrame:
         """The outcome of each level of information, and of no boosters, on the same loss.
 
         `excess_loss` is the loss above that of the per-person bound. `ages_years` and `threshold_titres`
-        say when a test or a calendar dose is due, and below what result a booster follows a test.
+        say when a test or a calendar dose is due, and below what result a booster follows a test. A
+        scenario's cohort has a row for "record" too.
         """
         rows: list[dict[str, object]] = [{"policy": "titre, per person", **dataclasses.asdict(self.bound())}]
         policies = {"titre, shared": self.best_policy("titre", shared=True)}
+        if isinstance(self, ScenarioCohort):
+            policies["record"] = self.best_policy("record")
         if self.test_price is not None:
             policies["test"] = self.best_policy("test")
         policies["age"] = self.best_policy("age")
         policies["none"] = self._one_boundary(np.empty(0), np.empty(0), "age")
         for name, policy in policies.items():
             rows.append({"policy": name, **dataclasses.asdict(self.evaluate(policy))})
-            if policy.information != "titre":
+            if policy.information in ("test", "age"):
                 rows[-1]["ages_years"] = tuple(policy.ages_years.tolist())
             if policy.information == "test":
                 rows[-1]["threshold_titres"] = tuple(policy.boundary_titres.ravel().tolist())
@@ -124,43 +156,129 @@ class BoosterCohort:
         table.insert(2, "excess_loss", table["expected_loss"] - table["expected_loss"].iloc[0])
         return table
 
-    def _per_person_policy(self) -> Policy:
+    @property
+    def _course(self) -> Course:
+        return Course.of_problem(Terms(self.problem))
+
+    @property
+    def _grid_is_exact(self) -> bool:
+        """Whether the problem says all that the course does, so that a grid of titres will do."""
+        return True
+
+    def _best_edges(self, programme: Programme) -> Floats:
+        edges = programme.kernel.optimise()[1]
+        edges[:, ~self._course.is_open(programme.timeline.review_ages)] = np.inf
+        return edges
+
+    def _grid_policy(self) -> Policy:
         terms = Terms(self.problem)
         factors, waning = (np.exp(points) for points in self._grid_points(solving=True))
         waning *= self.problem.waning_per_year
         pairs = np.repeat(factors, waning.size), np.tile(waning, factors.size)
         programme = self._programme(self._timeline(terms), *pairs)
-        edges = programme.kernel.optimise()[1]
+        edges = self._best_edges(programme)
         # The interval that reaches down to no titre at all. Unused ones start at infinity, which gives 0.
         places = np.where(np.isinf(edges[..., 1]), edges[..., 0], np.inf).min(axis=2)
         boundary = programme.grids.titre(places).reshape(1, factors.size, waning.size, -1)
         return Policy(programme.timeline.review_ages, factors * terms.boost_titre, waning, boundary)
 
+    def _own_policy(self) -> Policy:
+        chain = self._chain(dataclasses.replace(_JUDGING, most_draws=8))
+        factors, paces = chain.kinds.factors, chain.kinds.paces
+        boundary = own_boundaries(chain).reshape(1, factors.size, paces.size, -1)
+        responses, waning = factors * Terms(self.problem).boost_titre, paces * self.problem.waning_per_year
+        return Policy(chain.review_ages, responses, waning, boundary)
+
     def _shared_policy(self, information: Information) -> Policy:
-        problem, dense = self.problem, information == "titre"
-        # Shorter gaps between the ages on offer would add much work and gain next to nothing.
-        spacing = max(0.5 if self._people_differ and not dense else 0.1, problem.horizon_years / 700)
-        review = problem.review_years
-        review = review * math.ceil(spacing / review - 1e-9) if review > 1e-6 else spacing
-        terms = Terms(problem.replace(review_years=review))
-        factors, waning, weights = self._kinds(
-            coarse=not dense or min(self.titre_log_sd, self.waning_log_sd) > 0
-        )
+        """A titre that is known is a test that costs nothing and never errs."""
         noise = self.assay_log_sd if information == "test" else 0.0
-        timeline = self._timeline(terms, searching=True)
-        resolution = _NOISY_SEARCH_GRIDS if noise >= 0.1 and self._people_differ else _SEARCH_GRIDS
-        programme = self._programme(timeline, factors, waning, noise=noise, resolution=resolution)
-        thresholds = np.array([0, np.inf])
-        if information != "age":
-            low, full = self._band()
-            logs = _march(
-                low - 0.5 - 3 * noise, full + 5, lambda at: max(self._response_gap(at) / 2, noise / 4)
-            )
-            thresholds = np.r_[0, np.exp(logs), np.inf]
-        search = Search(programme, weights, thresholds, noise, self._price(information))
-        best = search.best(problem.full_titre * (0.8 if dense else 1.2), dense=dense)
-        kept = (best > 0) | dense
-        return self._one_boundary(timeline.review_ages[kept], best[kept], information)
+        price = None if information == "age" else self._price(information)
+        ages = self._review_timeline().review_ages
+        if self._nothing_pays:
+            titres = np.zeros(ages.size)
+        else:
+            gap = _CHOOSING.gap if information == "age" else min(max(1.5 * noise, 0.1), _CHOOSING.gap)
+            chain = self._chain(dataclasses.replace(_CHOOSING, gap=gap, most_histories=ages.size + 20))
+            titres = records.best_calendar(chain, noise, price)
+        kept = (titres > 0) | (information == "titre")
+        return self._one_boundary(ages[kept], titres[kept], information)
+
+    def _record_policy(self) -> Policy:
+        """Where tests have no price, it chooses between waiting and a dose."""
+        timeline = self._review_timeline(MOST_REVIEWS // 2)
+        ages = timeline.review_ages
+        if self._nothing_pays:
+            visits = records.no_visits(self._course, ages.size)
+        else:
+            chain = self._chain(_CHOOSING, timeline, records.doses_told_apart(self._course))
+            visits = records.best_visits(chain, self.assay_log_sd, self.test_price)
+        idle = self._one_boundary(ages, np.zeros(ages.size), "age")
+        grid = idle.response_titres, idle.waning_per_year, idle.boundary_titres
+        return Policy(ages, *grid, "record", self.assay_log_sd, *visits)
+
+    @property
+    def _nothing_pays(self) -> bool:
+        """Whether a dose costs more than it could save, even in someone whom every exposure infects."""
+        terms = Terms(
+            self.problem,
+            (max(self._course.breakthrough_factors[0], 1), max(self._course.breakthrough_factors[1], 1)),
+        )
+        ahead = worst = 0.0
+        for exposure, loss, survival, discount in make_timeline(terms, 1.0).steps.T[::-1].tolist():
+            ahead = exposure * loss + survival * discount * ahead
+            worst = max(worst, ahead)
+        return worst <= terms.dose_cost
+
+    def _review_timeline(self, most: int = MOST_REVIEWS) -> Timeline:
+        """The problem's reviews, thinned to about so many."""
+        review, spacing = self.problem.review_years, self.problem.horizon_years / most
+        if review < 0.1:
+            review = next((gap for gap in (0.05, 0.1, 0.25, 0.5) if gap >= spacing), math.ceil(spacing))
+        elif review < spacing and (
+            review < 1 or review < spacing / 2
+        ):  # yearly reviews are kept for a long life
+            review *= math.ceil(spacing / review - 1e-9)
+        return make_timeline(Terms(self.problem.replace(review_years=review)), MOMENT_YEARS)
+
+    def _landing_on(self, ages_years: Floats, timeline: Timeline) -> Timeline:
+        """The timeline with reviews at these ages, or a finer one if it would miss them."""
+        terms = Terms(self.problem)
+        reviewed = timeline.reviewed_at(ages_years)
+        if ages_years.size and abs(reviewed.review_ages - ages_years).max() > terms.step_years / 2:
+            return make_timeline(terms).reviewed_at(ages_years)
+        return reviewed
+
+    def _evaluate_on_chain(self, policy: Policy, stratum: int, doses: int | None) -> BoosterOutcome:
+        calendar = len(self._course.dose_ages_years)
+        doses = calendar if doses is None else whole("doses", doses, high=calendar + 10)
+        timeline = self._review_timeline()
+        if policy.acts and not np.isin(policy.ages_years, timeline.review_ages).all():
+            timeline = self._landing_on(policy.ages_years, timeline)
+        chain, totals = self._chain(_JUDGING, timeline, (doses,)), np.zeros(4)
+        price = self._price("test") if policy.tests else 0.0
+        for share, followed in ((self.uptake, policy if policy.acts else None), (1 - self.uptake, None)):
+            if share:
+                totals += share * follow(chain, followed, stratum, price)
+        return Programme.outcome(totals, tested=True)
+
+    def _chain(
+        self, detail: _Detail, timeline: Timeline | None = None, doses: tuple[int, ...] | None = None
+    ) -> Chain:
+        """By default it has the problem's reviews, and starts with those who have had the whole calendar."""
+        course, (responses, rates) = self._course, self._grid_points()
+        spreads = self.titre_log_sd * (responses.size > 1), self.waning_log_sd * (rates.size > 1)
+        kinds = Kinds.spread(*spreads, detail.gap, detail.most_kinds)
+        calendar = len(course.dose_ages_years)
+        return Chain(
+            Terms(self.problem),
+            course,
+            timeline or self._review_timeline(),
+            kinds,
+            doses=doses or (calendar,),
+            calendar_failure=self.failed_share ** (1 / calendar),
+            size=detail.most_histories,
+            most_draws=detail.most_draws * min(1, 25 / kinds.shares.size) ** 0.5,
+        )
 
     def _one_boundary(self, ages_years: Floats, titres: Floats, information: Information) -> Policy:
         person = np.array([Terms(self.problem).boost_titre]), np.array([self.problem.waning_per_year])
@@ -186,26 +304,19 @@ class BoosterCohort:
     def _people_differ(self) -> bool:
         return any(points.size > 1 for points in self._grid_points())
 
-    def _timeline(self, terms: Terms, *, searching: bool = False) -> Timeline:
+    def _timeline(self, terms: Terms) -> Timeline:
         """The problem's own steps for one kind of person. For many, merged while an exposure stays rare."""
-        if terms.problem.step_years is not None or not (searching or self._people_differ):
+        if terms.problem.step_years is not None or not self._people_differ:
             return make_timeline(terms)
         hazard = np.asarray(terms.problem.hazard_per_year)
         highest = float(hazard[:, 1].max() if hazard.ndim else hazard)
-        lengths, rare = ((1.0, 0.5, 0.1, 0.05), 0.05) if searching else ((0.1, 0.05, 0.02), 0.02)
-        return make_timeline(terms, next((step for step in lengths if highest * step <= rare), lengths[-1]))
+        return make_timeline(terms, next((step for step in (0.1, 0.05) if highest * step <= 0.02), 0.02))
 
     def _programme(
-        self,
-        timeline: Timeline,
-        factors: Floats,
-        waning: Floats,
-        *,
-        noise: float | None = None,
-        resolution: Resolution | None = None,
+        self, timeline: Timeline, factors: Floats, waning: Floats, *, noise: float | None = None
     ) -> Programme:
         """Giving the `noise` of a rule widens the grids to the titres that only a threshold tells apart."""
-        resolution = resolution or (_MANY_GRIDS if factors.size > 1 else Resolution())
+        resolution = _MANY_GRIDS if factors.size > 1 else Resolution()
         if noise is not None:
             resolution = dataclasses.replace(resolution, margin=1 + 3 * noise)
         terms = Terms(self.problem)
@@ -245,22 +356,36 @@ class BoosterCohort:
             rates = np.linspace(-reach, reach, 2 * each_side + 1)
         return responses, rates
 
-    def _kinds(self, *, coarse: bool = False) -> tuple[Floats, Floats, Floats]:
+    def _kinds(self) -> tuple[Floats, Floats, Floats]:
         """Response factors, waning rates and shares of the cohort, midway between the grid points."""
         axes = []
         for points, spread in zip(self._grid_points(), (self.titre_log_sd, self.waning_log_sd), strict=True):
             if points.size == 1:
                 axes.append((np.ones(1), np.ones(1)))
                 continue
-            if coarse:
-                points = np.r_[points[:-1:2], points[-1]]
             shares = np.diff(np.r_[0, ndtr(points[1:-1] / spread), 1])
             axes.append((np.exp((points[:-1] + points[1:]) / 2), shares))
         (factors, by_factor), (rates, by_rate) = axes
         weights = np.outer(by_factor, by_rate).ravel()
-        kept = weights > (1e-5 if coarse else 0)
+        kept = weights > 0
         waning = np.tile(rates * self.problem.waning_per_year, factors.size)
         return np.repeat(factors, rates.size)[kept], waning[kept], weights[kept]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioCohort(BoosterCohort):
+    """A cohort whose vaccine, protection and calendar are a scenario's, in place of the problem's."""
+
+    course: Course
+
+    @property
+    def _course(self) -> Course:
+        return self.course
+
+    @property
+    def _grid_is_exact(self) -> bool:
+        course = self.course
+        return course.is_plain and course.doses_that_differ == 0 and len(course.dose_ages_years) == 1
 
 
 def _march(first: float, last: float, gap: Callable[[float], float]) -> Floats:

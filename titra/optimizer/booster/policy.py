@@ -1,8 +1,8 @@
 """From a scenario to the booster policy that its [boosters] table asks for."""
 
 import dataclasses
-import math
 import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +11,8 @@ import pandas as pd
 from titra.checks import columns
 from titra.economics.prices import is_priced, price_table, unit_cost
 from titra.errors import InputError
-from titra.optimizer.booster.cohort import BoosterCohort
+from titra.optimizer.booster.cohort import MOST_REVIEWS, ScenarioCohort
+from titra.optimizer.booster.course import Course
 from titra.optimizer.booster.problem import BoosterProblem
 from titra.optimizer.booster.terms import ByAge, age_bands
 from titra.results import ONE_REGION
@@ -19,6 +20,7 @@ from titra.scenario.boosters import Boosters
 from titra.scenario.economics import Economics
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
+from titra.scenario.strata import Strata
 
 ByRegionAndAge: TypeAlias = pd.DataFrame | ByAge
 
@@ -33,29 +35,54 @@ def policy_for(
     """The best policy at a given hazard, for the scenario's vaccine, prices and level of information.
 
     Args:
-        hazard: A table of `age_from`, `hazard_per_year` and optionally `region`; or a number, or a value by
-            age. By default `boosters.hazard_per_year`.
+        hazard: A table of `age_from`, `hazard_per_year` and optionally `region` and `group`; or a number,
+            or a value by age. By default `boosters.hazard_per_year`.
         extra_case_loss: The loss that one case causes in others, in the same forms, with the column `loss`.
             The perspective "society" needs it.
         graph: The graph that is passed to the model, if it names the regions.
 
-    Regions are solved apart only where their hazard, mortality or extra loss differs. A warning names any
-    part of the scenario that the programme cannot represent; `policy_notes` lists lesser simplifications.
+    Regions and groups are solved apart only where their hazard, mortality or extra loss differs. A warning
+    names any part of the scenario that the programme cannot represent; `policy_notes` lists lesser
+    simplifications.
     """
     cohorts = list(cohorts_for(scenario, hazard, extra_case_loss=extra_case_loss, graph=graph).values())
     for note in _unrepresented(scenario):
         warnings.warn(note, stacklevel=2)
-    information = _table(scenario).information
-    solved = {cohort: cohort.best_policy(information) for cohort in dict.fromkeys(cohorts)}
-    first = solved[cohorts[0]]
-    if len(solved) == 1:
-        return first
-    # Regions may test or dose at different ages. A boundary of 0 does nothing at the others.
-    ages = np.unique(np.concatenate([policy.ages_years for policy in solved.values()]))
-    boundary = np.zeros((len(cohorts), *first.boundary_titres.shape[1:3], ages.size))
-    for region, cohort in zip(boundary, cohorts, strict=True):
-        region[..., np.searchsorted(ages, solved[cohort].ages_years)] = solved[cohort].boundary_titres[0]
-    return dataclasses.replace(first, ages_years=ages, boundary_titres=boundary)
+    table, strata = _table(scenario), scenario.inputs.of(scenario, graph).strata
+    if table.information == "record" and cohorts[0].test_price is None and table.is_changed("assay_log_sd"):
+        raise InputError(
+            "boosters.assay_log_sd cannot apply while tests have no price. Set economics.test_price."
+        )
+    reached = strata.select(None, table.groups, "boosters.")
+    # Those whom it does not reach borrow a policy, which is blanked at the end.
+    cohorts = [cohorts[stratum if reached[stratum] else reached.argmax()] for stratum in range(strata.size)]
+    solved = {cohort: cohort.best_policy(table.information) for cohort in dict.fromkeys(cohorts)}
+    policies = [solved[cohort] for cohort in (cohorts if len(solved) > 1 else cohorts[:1])]
+    return _stacked(policies).for_strata(strata, table.groups)
+
+
+def _stacked(policies: list[Policy]) -> Policy:
+    """One policy from that of each stratum."""
+    first = policies[0]
+    # Strata may test or dose at different ages. A boundary of 0 does nothing at the others.
+    ages = np.unique(np.concatenate([policy.ages_years for policy in policies]))
+    boundary = np.zeros((len(policies), *first.boundary_titres.shape[1:3], ages.size))
+    for row, policy in zip(boundary, policies, strict=True):
+        row[..., np.searchsorted(ages, policy.ages_years)] = policy.boundary_titres[0]
+    if first.information != "record":
+        return dataclasses.replace(first, ages_years=ages, boundary_titres=boundary)
+    _, due, titres = (
+        np.concatenate(tables) for tables in zip(*(each.visits for each in policies), strict=True)
+    )
+    return dataclasses.replace(first, boundary_titres=boundary, visit_ages_years=due, visit_titres=titres)
+
+
+def stratum_names(labels: Mapping[Any, Iterable[str]]) -> list[str]:
+    """From the columns `region` and perhaps `group`: both names, or with one region the group's alone."""
+    columns = [list(names) for names in labels.values()]
+    if len(columns) > 1 and len(set(columns[0])) == 1:
+        del columns[0]
+    return [", ".join(names) for names in zip(*columns, strict=True)]
 
 
 def cohorts_for(
@@ -64,11 +91,12 @@ def cohorts_for(
     *,
     extra_case_loss: ByRegionAndAge | None = None,
     graph: Any = None,
-) -> dict[str, BoosterCohort]:
-    """Each region's cohort that has had the whole calendar. The arguments are those of `policy_for`."""
+) -> dict[str, ScenarioCohort]:
+    """Each stratum's cohort, under its name from `stratum_names`. The arguments are those of `policy_for`."""
     table, vaccine, protection = _table(scenario), scenario.vaccine, scenario.protection
     inputs = scenario.inputs.of(scenario, graph)
-    start_age, start_titre = _start(scenario)
+    course, strata = Course.of(scenario), inputs.strata
+    start_age = course.dose_ages_years[-1]
     if hazard is None and (hazard := table.hazard_per_year) is None:
         raise InputError(
             "boosters.hazard_per_year is missing. Set it, or let titra.solve_policy measure the hazard."
@@ -79,30 +107,14 @@ def cohorts_for(
             "Pass extra_case_loss, or let titra.solve_policy measure it."
         )
 
-    def by_region(name: str, value: ByRegionAndAge, column: str) -> list[ByAge]:
-        if not isinstance(value, pd.DataFrame):
-            return [age_bands(name, value, start_age)] * len(inputs.regions)
-        rows = columns(name, value, ["age_from", column, *(["region"] if "region" in value else [])])
-        groups = [rows] * len(inputs.regions)
-        if "region" in rows:
-            regions = rows["region"].astype(str)
-            inputs.region_indices(regions[regions != ONE_REGION], name)
-            groups = [
-                rows[regions == (own if (regions == own).any() else ONE_REGION)] for own in inputs.regions
-            ]
-        for region, group in zip(inputs.regions, groups, strict=True):
-            if group.empty:
-                raise InputError(f"{name} has no rows for region '{region}'. Add some, or rows for 'all'.")
-        return [age_bands(name, group[["age_from", column]].to_numpy(), start_age) for group in groups]
-
     problem = BoosterProblem(
         objective=table.objective,
         response_titre=vaccine.titre_gmt[-1],
-        start_titre=start_titre,
-        waning_per_year=vaccine.waning_per_year[-1],
+        start_titre=float(course.titres(course.after_calendar(), start_age)[0]),
+        waning_per_year=vaccine.curves[-1].rate_per_year,
         failure=vaccine.failure,
-        none_titre=protection.none_titre,
-        full_titre=protection.full_titre,
+        none_titre=protection.band_titres[0],
+        full_titre=protection.band_titres[1],
         steepness_per_titre=protection.steepness_per_titre,
         efficacy=protection.efficacy,
         natural_boost_chance=protection.natural_boost_chance,
@@ -117,7 +129,7 @@ def cohorts_for(
     )
     economics, deaths = scenario.economics, inputs.deaths_per_year
     tested = table.information == "test" or economics.in_default_currency or is_priced(economics, "test")
-    cohort = BoosterCohort(
+    cohort = ScenarioCohort(
         problem,
         titre_log_sd=vaccine.titre_log_sd,
         waning_log_sd=vaccine.waning_log_sd,
@@ -125,39 +137,77 @@ def cohorts_for(
         uptake=table.uptake,
         test_price=float(unit_cost(economics, "test")) if tested else None,
         assay_log_sd=table.assay_log_sd,
+        course=course,
     )
-    hazards = by_region("hazard_per_year", hazard, "hazard_per_year")
-    extras = by_region("extra_case_loss", 0 if extra_case_loss is None else extra_case_loss, "loss")
+    hazards = _by_stratum("hazard_per_year", hazard, "hazard_per_year", strata, start_age)
+    extra = 0 if extra_case_loss is None else extra_case_loss
+    extras = _by_stratum("extra_case_loss", extra, "loss", strata, start_age)
     return {
         name: dataclasses.replace(
             cohort,
             problem=problem.replace(
-                hazard_per_year=hazards[region],
-                extra_case_loss=extras[region],
-                deaths_per_year=np.column_stack([deaths.age_from, deaths.values[region]]),
+                hazard_per_year=hazards[stratum],
+                extra_case_loss=extras[stratum],
+                deaths_per_year=np.column_stack([deaths.age_from, deaths.values[stratum]]),
             ),
         )
-        for region, name in enumerate(inputs.regions)
+        for stratum, name in enumerate(stratum_names(strata.labels(np.arange(strata.size))))
     }
+
+
+def _by_stratum(
+    name: str, value: ByRegionAndAge, column: str, strata: Strata, start_age: float
+) -> list[ByAge]:
+    """A stratum takes the rows of its own region and group, and those of "all" where it has none."""
+    if not isinstance(value, pd.DataFrame):
+        return [age_bands(name, value, start_age)] * strata.size
+    keys = {"region": strata.places.indices, "group": strata.group_indices}
+    given = [key for key in keys if key in value]
+    table = columns(name, value, ["age_from", column, *given]).astype(dict.fromkeys(given, str))
+    for key in given:
+        keys[key](table.loc[table[key] != ONE_REGION, key], name)
+    labels, values = strata.labels(np.arange(strata.size), always_group=True), []
+    for stratum in range(strata.size):
+        rows = table
+        for key in given:
+            rows = rows[rows[key].isin([labels[key][stratum], ONE_REGION])]
+            if rows.empty:
+                raise InputError(
+                    f"{name} has no rows for {key} '{labels[key][stratum]}'. Add some, or rows for 'all'."
+                )
+        for key in reversed(given):
+            if (rows[key] != ONE_REGION).any():
+                rows = rows[rows[key] != ONE_REGION]
+        values.append(age_bands(name, rows[["age_from", column]].to_numpy(), start_age))
+    return values
 
 
 def policy_notes(scenario: Scenario) -> tuple[str, ...]:
     """A sentence for each way in which the programme simplifies this scenario."""
     table, vaccine, economics = _table(scenario), scenario.vaccine, scenario.economics
+    course = Course.of(scenario)
+    on_grid = table.information == "titre" and course.is_plain
+    years = table.until_age_years - course.dose_ages_years[-1]
     notes = {
         "The booster policy takes everyone's titre to wane at the last dose's rate, even where only an "
-        "earlier dose worked.": len(set(vaccine.waning_per_year)) > 1,
+        "earlier dose worked.": on_grid and len(set(vaccine.waning_per_year)) > 1,
         "The booster policy takes every booster to give the last response in vaccine.titre_gmt.": (
-            len(vaccine.titre_gmt) > len(scenario.calendar) + 1
+            on_grid and len(vaccine.titre_gmt) > len(scenario.calendar) + 1
         ),
         "The booster policy sees the hazard as constant over the year, not seasonal.": scenario.season,
         "The booster policy ignores the maternal antibodies that can block an infant's dose.": (
-            scenario.maternal and scenario.maternal.blocking_titre and _start(scenario)[0] < 1.5
+            scenario.maternal and scenario.maternal.blocking_titre and course.dose_ages_years[-1] < 1.5
         ),
         "The booster policy does not plan for doses given by interventions.": scenario.interventions,
         "The ages of tests and doses are chosen for people who have had the whole calendar.": (
-            table.information != "titre"
+            table.information in ("test", "age")
         ),
+        "The booster policy reviews less often than boosters.review_years allows, which would gain little.": (
+            not on_grid
+            and table.review_years < min(1, years / MOST_REVIEWS * (1 + (table.information == "record")))
+        ),
+        "The booster policy takes the doses on record before its first entry to have been given at the "
+        "calendar's ages, and an earlier case to be on record.": table.information == "record",
         "The booster policy prices a dose at its mean over the ages at which boosters are given.": (
             is_priced(economics, "dose") and price_table(economics, "dose")["age_from"].any()
         ),
@@ -174,9 +224,6 @@ def _unrepresented(scenario: Scenario) -> list[str]:
         "The booster policy cannot represent vaccine.lasts_days: it plans for steady waning alone.": (
             scenario.vaccine.lasts_days is not None
         ),
-        'The booster policy cannot represent protection.mode = "all-or-nothing": it plans as for "leaky".': (
-            scenario.protection.mode != "leaky"
-        ),
         "The booster policy cannot represent the waning in [recovery]: it counts first infections only.": (
             not scenario.recovery.lifelong
         ),
@@ -189,17 +236,6 @@ def _table(scenario: Scenario) -> Boosters:
     if table is None:
         raise InputError("The scenario has no [boosters] table, so it asks for no policy. Add one.")
     return table
-
-
-def _start(scenario: Scenario) -> tuple[float, float]:
-    """The age at which the calendar ends, and the median titre then if every dose has worked."""
-    vaccine, age, titre, rate = scenario.vaccine, 0.0, 0.0, 0.0
-    for number, dose in enumerate(scenario.calendar):
-        given = max(age, (dose.until_age_months or dose.age_months) / 12)
-        response = vaccine.titre_gmt[min(number, len(vaccine.titre_gmt) - 1)]
-        age, titre = given, max(titre * math.exp(-rate * (given - age)), response)
-        rate = vaccine.waning_per_year[min(number, len(vaccine.waning_per_year) - 1)]
-    return age, titre or vaccine.titre_gmt[-1]
 
 
 def _prices(economics: Economics, table: Boosters, start_age: float) -> dict[str, Any]:

@@ -66,10 +66,11 @@ def at_ages(value: ByAge, ages_years: Floats) -> Floats:
 
 
 class Terms:
-    """The functions of titre and age that a problem defines."""
+    """The functions of titre and age that a problem defines. `factors` scale a case's cost and health."""
 
-    def __init__(self, problem: "BoosterProblem") -> None:
+    def __init__(self, problem: "BoosterProblem", factors: tuple[float, float] = (1.0, 1.0)) -> None:
         self.problem = problem
+        self._cost_factor, self._health_factor = factors
         self.published = problem.convention == "published"
         self.fixed = problem.booster_response == "fixed"
         self.dose_cost = _DOSE_PRICE[problem.objective] if problem.dose_price is None else problem.dose_price
@@ -79,7 +80,7 @@ class Terms:
             min(problem.response_titre if titre is None else titre, HUGE)
             for titre in (problem.start_titre, problem.natural_boost_titre)
         )
-        self._protection = Protection.model_construct(
+        self.protection = Protection.model_construct(
             none_titre=problem.none_titre,
             full_titre=problem.full_titre,
             steepness_per_titre=min(problem.steepness_per_titre, HUGE),
@@ -102,10 +103,10 @@ class Terms:
     def susceptibility(self, titre: Floats) -> Floats:
         """The chance of infection per exposure; for "published", per step."""
         if not self.published:
-            return self._protection.susceptibility(titre)
+            return self.protection.susceptibility(titre)
         none, full = self.problem.none_titre, self.problem.full_titre
         # The source centres its logistic on half the width of the band, not on its middle.
-        slope = self._protection.steepness_per_titre * (titre - (full - none) / 2)
+        slope = self.protection.steepness_per_titre * (titre - (full - none) / 2)
         inside = np.exp(-np.logaddexp(0, slope))
         return self.problem.infection_scale * np.where(titre <= none, 1, np.where(titre < full, inside, 0))
 
@@ -115,13 +116,13 @@ class Terms:
         once = _CASE_COST[problem.objective] if problem.case_cost is None else problem.case_cost
         yearly = problem.yearly_case_cost
         yearly = _YEARLY_CASE_COST[problem.objective] if yearly is None else yearly
-        loss = at_ages(once, ages_years) + at_ages(problem.extra_case_loss, ages_years)
-        loss += at_ages(yearly, ages_years) * years_left
+        loss = self._cost_factor * at_ages(once, ages_years) + at_ages(problem.extra_case_loss, ages_years)
+        loss += self._cost_factor * at_ages(yearly, ages_years) * years_left
         if problem.objective == "qaly":
             if problem.case_qaly_loss is None:
                 health = (1 - problem.illness_utility) * np.minimum(illness_years, HUGE)
                 health = health + (1 - problem.later_utility) * years_left
             else:
                 health = at_ages(problem.case_qaly_loss, ages_years)
-            loss += min(problem.willingness_to_pay, HUGE) * health
+            loss += self._health_factor * min(problem.willingness_to_pay, HUGE) * health
         return loss

@@ -184,7 +184,7 @@ def TitrePanel(model: Model) -> Any:
     image = png(lambda axes: plot_titres(people, model.config, policy=model.policy, ax=axes), top=0.885)
     if model.policy is None:
         caption = "This strategy has no boosters, so there is no boundary."
-    elif model.policy.boundary_titres.any():
+    elif model.policy.acts:
         caption = "The boundary is that of a median responder. Each person has their own."
     else:
         caption = "At this risk and these prices the best policy boosts nobody."
