@@ -46,6 +46,7 @@ CHANGES = {
         "rash_after_days": 1,
         "rash_infectiousness": 2,
         "waned_infectiousness": 1,
+        "infectiousness_shape": 0.3,
     },
     "season": {"amplitude": 0.9, "peak_day_of_year": 200},
     "recovery": {"titre": 400, "waning_per_year": 9, "lasts_days": 30},
@@ -61,6 +62,7 @@ CHANGES = {
     "importation": {
         "per_year": 9,
         "per_day": 1,
+        "per_million_per_year": 2000,
         "regions": {"PO": 5},
         "by_month": [9] + [1] * 11,
         "by_year": {"2026": 2},
@@ -77,6 +79,8 @@ CHANGES = {
         "none_titre": 10,
         "full_titre": 500,
         "steepness_per_titre": 0.001,
+        "half_titre": 100,
+        "primed_susceptibility": 0.3,
         "efficacy": 0.8,
         "mode": "all-or-nothing",
         "natural_boost_chance": 1,
@@ -95,13 +99,36 @@ CHANGES = {
     },
     "detection": {"share": 0.1, "delay_days": 1, "delay_shape": 9},
     "record.every_days": 3,
+    "assay.cutoff_titre": 900,
 }
+# Keys that apply only beside others, which the second scenario has.
+MEASLES = {
+    "vaccine": {
+        "waning_power": 1,
+        "waning_scale_years": 5,
+        "recall": {"titre_gmt": 90, "half_life_years": 1},
+    },
+    "protection.half_titre": 200,
+    "groups.few": {"share": 0.3, "community_size": 50, "own_contact_share": 0.5},
+    "interventions": [{"kind": "campaign", "coverage": 0.3}],
+}
+BESIDE_OTHERS = leaves(
+    {
+        "vaccine": {"waning_power": 2, "waning_scale_years": 1},
+        "vaccine.recall": {"from_dose": 2, "titre_gmt": 900, "half_life_years": 3},
+        "protection.hill_power": 1,
+        "groups.few": {"share": 0.2, "community_size": 20, "own_contact_share": 1, "coverage": 0.4},
+        "groups.few.births_per_1000_per_year": 90,
+        "importation.groups.few": 1,
+    }
+)
 SINGLES = leaves(CHANGES) | {"contacts.mixed": True}
 # Files, interventions and prices have tests of their own; the rest only labels or organises a study.
 ELSEWHERE = {
     *("table", "life_table", "fertility_table", "graph", "matrix", "commuting", "infectious_people", "dose"),
     *("interventions", "boosters", "economics", "strategies", "sensitivity"),
     *("format", "name", "description", "sources", "coordinates", "serosurvey"),
+    *("study", "title", "bound", "warnings"),
 }
 
 
@@ -114,7 +141,7 @@ def base():
 def outputs(scenario, seed):
     model = titra.Model(scenario, rng=seed)
     results, people = model.run(), model.people
-    return results.daily, results.cases, people, model.ties(people)
+    return results.daily, results.cases, people, model.ties(people), model.serosurvey()
 
 
 @pytest.fixture(scope="module")
@@ -128,16 +155,23 @@ def test_changing_one_key_moves_an_output(key, base, unchanged, seed):
     assert not all(a.equals(b) for a, b in zip(changed, unchanged, strict=True))
 
 
+@pytest.mark.parametrize("key", BESIDE_OTHERS)
+def test_changing_a_key_that_needs_others_moves_an_output(key, base, seed):
+    scenario = base.replace(MEASLES | {"duration_days": 200})
+    before, after = outputs(scenario, seed), outputs(scenario.replace({key: BESIDE_OTHERS[key]}), seed)
+    assert not all(a.equals(b) for a, b in zip(before, after, strict=True))
+
+
 def test_changing_nothing_moves_nothing(base, unchanged, seed):
     assert all(a.equals(b) for a, b in zip(outputs(base.replace({}), seed), unchanged, strict=True))
 
 
 def test_no_key_is_missing_from_that_list():
     def parts_of(key):
-        return tuple(part for part in key.split(".") if not part.isdigit())
+        return tuple(part for part in key.split(".") if not part.isdigit() and part != "few")
 
-    tried = {parts_of(key)[:n] for key in SINGLES for n in range(1, 5)}
+    tried = {parts_of(key)[:n] for key in SINGLES | BESIDE_OTHERS for n in range(1, 5)}
     tried |= {("initial", "history", "doses", edge) for edge in ("first_cohort", "last_cohort")}
     for key in scenario_keys(titra.Scenario, ""):
-        parts = parts_of(key.split("[")[0])
+        parts = parts_of(key.split("[")[0].split(" = ")[0])
         assert parts in tried or parts[0] in ELSEWHERE or parts[-1] in ELSEWHERE, key

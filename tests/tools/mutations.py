@@ -9,10 +9,22 @@ from tests.tools.copies import compile_kernels, copy_project, python
 # By mechanism: the file, the code to replace, its broken form, and the tests that should notice.
 MUTATIONS = {
     "waning": (
-        "kernels/titres.pxi",
-        "exp(-w.loss_per_day[p] * max(",
-        "exp(-0.9 * w.loss_per_day[p] * max(",
+        "kernels/curves.pxd",
+        "exp(-loss_per_day * (",
+        "exp(-0.9 * loss_per_day * (",
         "tests/abm/test_immunity.py",
+    ),
+    "sources of antibody": (
+        "kernels/titres.pxi",
+        "titre = max(titre, lasting_dose_titre(w, p, t))",
+        "titre = max(titre, titre_at(w, p, t))",
+        "tests/abm/test_immunity_rules.py",
+    ),
+    "both ends of a contact": (
+        "kernels/transmission.pxi",
+        "w.stratum[p], w.stratum[target]]",
+        "w.stratum[p], w.stratum[p]]",
+        "tests/abm/test_pairs.py",
     ),
     "vaccine failure": (
         "kernels/titres.pxi",
@@ -85,7 +97,7 @@ for name in sys.argv[1:] or MUTATIONS:
         if path.read_text().count(sound) != 1:
             sys.exit(f"{file} no longer holds `{sound}` once. Update this list.")
         path.write_text(path.read_text().replace(sound, broken))
-        if path.suffix == ".pxi":
+        if path.suffix in (".pxi", ".pxd"):
             compile_kernels(folder, TITRA_KERNELS="engine")
         # 1 means that a test failed, as opposed to the run itself.
         caught = python(folder, "-m", "pytest", "--exitfirst", tests, quiet=True) == 1

@@ -27,7 +27,6 @@ from titra.runs.cache import RunCache
 from titra.runs.products import Tables
 from titra.runs.runner import Progress, Workers, as_count
 from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
-from titra.scenario.measures import Campaign
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 
@@ -161,10 +160,9 @@ def _mixed(scenario: Scenario, dropped: set[int | None]) -> Scenario:
     """The scenario with mixed contacts, and without the measures that the twin leaves out."""
     kept = []
     for index, tables in enumerate(scenario.to_dict().get("interventions", ())):
-        measure = scenario.interventions[index]
         if index not in dropped:
             kept.append(tables)
-        elif isinstance(measure, Campaign) and not measure.after_detected:
+        elif "priority" in tables and not scenario.interventions[index].after_detected:
             kept.append(tables | {"priority": "random"})
     changes = {"strategies": None, "sensitivity": None, "interventions": kept, "contacts.mixed": True}
     return scenario.replace(changes)
