@@ -58,6 +58,10 @@ FEATURES = {
     "season": ({}, {"season": {"amplitude": 0.5, "peak_day_of_year": 120}}),
     "immune share": ({}, {"initial.immune_share": 0.4}),
     "layers and regions": ({}, PLACES),
+    "groups": (
+        PLACES | VACCINATED,
+        {"groups.few": {"share": 0.2, "coverage": 0.3, "own_contact_share": 0.8, "community_size": 500}},
+    ),
     "holidays": (PLACES, {"contacts.school.holidays": [["01-10", "03-01"]]}),
     "school closure": (PLACES, {"interventions": [{"kind": "school_closure", "regions": ["north"]}]}),
     "contact reduction": (

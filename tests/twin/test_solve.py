@@ -32,7 +32,14 @@ MEASLES = {"disease.r0": 15, "disease.latent_days": 10, "disease.infectious_days
 def test_it_solves_the_textbook_equations(changes, turnover, covered, loss, amplitude):
     def slope(day, state):
         s, _, e, i, r = state
-        new = 0.5 * (1 + amplitude * np.cos(2 * np.pi * (day - 15) / 365.25)) * s * i
+        new = (
+            3
+            * (1 + 4 * turnover)
+            * (1 / 6 + turnover)
+            * (1 + amplitude * np.cos(2 * np.pi * (day - 15) / 365.25))
+            * s
+            * i
+        )
         flows = [
             turnover * (1 - covered) - new + loss * r,
             turnover * covered,
@@ -50,9 +57,11 @@ def test_it_solves_the_textbook_equations(changes, turnover, covered, loss, ampl
 def test_a_deep_trough_stays_positive_and_ends_on_time():
     turnover, days = 0.02 / 365.25, 4000
 
+    rate = 15 * (1 / 8 + turnover)
+
     def slope(_, state):
         s, log_i = state
-        return [turnover * (1 - s) - 15 / 8 * s * np.exp(log_i), 15 / 8 * s - 1 / 8 - turnover]
+        return [turnover * (1 - s) - rate * s * np.exp(log_i), rate * s - 1 / 8 - turnover]
 
     daily = titra.solve(build(TURNOVER, MEASLES, {"disease.latent_days": 0, "duration_days": days})).daily
     exact = solve_ivp(slope, (0, days), [0.99, np.log(0.01)], t_eval=daily["day"], rtol=1e-10, atol=1e-12)
@@ -106,8 +115,8 @@ def test_the_final_size_equations_match_the_run_with_ages_and_regions():
 @pytest.mark.parametrize("covered", [0, 0.8, 0.97])
 def test_the_endemic_state_has_its_closed_form(covered):
     scenario = build(TURNOVER, MEASLES, {"calendar": [{"age_months": 0, "coverage": covered}]})
-    endemic, rate = titra.solve(scenario).endemic, 0.02 / 365.25
-    susceptible = min((1 + 10 * rate) * (1 + 8 * rate) / 15, 1 - covered)
+    endemic = titra.solve(scenario).endemic
+    susceptible = min(1 / 15, 1 - covered)
     assert endemic["susceptible"] == pytest.approx(susceptible, rel=1e-4)
     assert endemic["infections_per_person_year"] == pytest.approx(
         0.02 * (1 - covered - susceptible), abs=1e-6

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from titra.arrays import Floats
-from titra.compartmental.twin.lives import Indices
 from titra.compartmental.twin.people import People
+from titra.compartmental.twin.tables import Indices
 from titra.errors import InputError
 from titra.kernels.twin import tally
 from titra.scenario.effects import VaccinateOnce
@@ -43,14 +43,14 @@ class Campaigns:
         return min((queue.next_day for queue in self.queues), default=np.inf)
 
     def act(self, day: int) -> list[tuple[Floats, Floats]]:
-        """Start and serve campaigns. Returns each batch's doses by life and region, and by day from now."""
+        """Start and serve campaigns. Returns each batch's doses by cohort and stratum, and by day."""
         batches = []
         for queue in list(self.queues):
             if queue.next_day == day:
                 batches.append(self._serve(queue, day))
         for campaign, coverage, end in self.starts.get(day, ()):
             batches.append(self._serve(self._enrol(campaign, coverage, day, end), day))
-        self.people.parcels.queues &= ~_JUST_DOSED
+        self.people.subcohorts.queues &= ~_JUST_DOSED
         return batches
 
     def _enrol(self, campaign: VaccinateOnce, coverage: Floats, day: int, end: int) -> _Queue:
@@ -59,27 +59,25 @@ class Campaigns:
             raise InputError(
                 f"interventions: over {len(_BITS)} campaigns run at once on day {day}. Merge some."
             )
-        parcels, ages = self.people.parcels, self.people.lives.ages_years(day)
-        eligible = campaign.who.includes(ages[parcels.life], parcels.doses)
-        accepting = parcels.split(np.flatnonzero(eligible), coverage)
+        subcohorts, ages = self.people.subcohorts, self.people.cohorts.ages_years(day)
+        eligible = campaign.who.includes(ages[subcohorts.cohort], subcohorts.doses)
+        accepting = subcohorts.split(np.flatnonzero(eligible), coverage)
         accepting.queues |= min(free)
-        parcels.extend([accepting])
+        subcohorts.extend(accepting)
         self.queues.append(_Queue(campaign, min(free), end, day))
         return self.queues[-1]
 
     def _serve(self, queue: _Queue, day: int) -> tuple[Floats, Floats]:
-        parcels, lives = self.people.parcels, self.people.lives
-        parcels.queues[~queue.campaign.who.lacks_doses(parcels.doses)] &= ~queue.bit
+        subcohorts, cohorts = self.people.subcohorts, self.people.cohorts
+        subcohorts.queues[~queue.campaign.who.lacks_doses(subcohorts.doses)] &= ~queue.bit
         # Two campaigns that reach someone at the same moment give them one dose.
-        parcels.queues[parcels.queues & _JUST_DOSED > 0] &= ~queue.bit
-        rows = np.flatnonzero(parcels.queues & queue.bit)
-        waiting = ((parcels.at_risk[rows] + parcels.infected[rows]) * lives.alive[parcels.life[rows]]).sum(
-            axis=1
-        )
+        subcohorts.queues[subcohorts.queues & _JUST_DOSED > 0] &= ~queue.bit
+        rows = np.flatnonzero(subcohorts.queues & queue.bit)
+        waiting = (subcohorts.share[rows] * cohorts.alive[subcohorts.cohort[rows]]).sum(axis=1)
         supply = queue.campaign.doses_per_day or max(waiting.sum(), 1)
         if not queue.batch_days:
             duration = min(waiting.sum() / supply, queue.end_day - day)
-            batches = np.clip(_WORK_PER_CAMPAIGN / (parcels.at_risk.size + 2e4), 60, 500)
+            batches = np.clip(_WORK_PER_CAMPAIGN / (subcohorts.share.size + 2e4), 60, 500)
             queue.batch_days = int(np.clip(np.ceil(duration / batches), 1, self.longest_batch_days))
         days = min(queue.batch_days, queue.end_day - day)
         rank = self._rank(queue.campaign, rows, day)
@@ -87,25 +85,25 @@ class Campaigns:
         served = np.clip(supply * days - (np.cumsum(by_rank) - by_rank), 0, by_rank)
         finished = waiting.sum() <= supply * days
         share = np.ones(rank.size) if finished else (served / np.maximum(by_rank, 1e-300))[rank]
-        taking = parcels.split(rows[share > 0], share[share > 0, None])
-        doses = tally(taking.life, lives.size, taking.at_risk + taking.infected, taking.life, lives.alive)
+        taking = subcohorts.split(rows[share > 0], share[share > 0, None])
+        doses = tally(taking.cohort, cohorts.size, taking.share, cohorts.alive, taking.cohort)
         taking.queues = taking.queues & ~queue.bit | _JUST_DOSED
         queue.next_day = day + days
         if finished or queue.next_day >= queue.end_day:
-            parcels.queues &= ~queue.bit
+            subcohorts.queues &= ~queue.bit
             self.queues.remove(queue)
-        given = self.people.doses.give(lives, taking, np.full(taking.size, float(day)), day, rounded=False)
-        parcels.extend(given)
+        given = self.people.doses.give(cohorts, taking, np.full(taking.size, float(day)), day, rounded=False)
+        subcohorts.extend(*given)
         return doses, np.diff(np.minimum(supply * np.arange(days + 1.0), doses.sum()))
 
     def _rank(self, campaign: VaccinateOnce, rows: Indices, day: int) -> Indices:
-        """Each parcel's place in the queue. Equals share a place, and are served alike."""
-        parcels = self.people.parcels
-        born = self.people.lives.birth_day[parcels.life[rows]]
+        """Each subcohort's place in the queue. Equals share a place, and are served alike."""
+        subcohorts = self.people.subcohorts
+        born = self.people.cohorts.birth_day[subcohorts.cohort[rows]]
         keys = {
             "youngest": -born,
             "oldest": born,
-            "fewest_doses": parcels.doses[rows],
-            "lowest_titre": self.people.log_titre(day)[rows].round(6),
+            "fewest_doses": subcohorts.doses[rows],
+            "lowest_titre": subcohorts.log_titre(self.people.immunity, day)[rows].round(6),
         }
         return np.asarray(np.unique(keys.get(campaign.priority, 0 * born), return_inverse=True)[1])

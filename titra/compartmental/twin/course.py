@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
-from scipy.special import gammaincc, gammainccinv
+from scipy.special import gammaincc, gammainccinv, gammaincinv, roots_genlaguerre
 
 from titra.arrays import Floats
 from titra.scenario.disease import Detection, Disease
@@ -16,6 +16,7 @@ MOST_STAGES = 200
 _FASTEST_STAGE_PER_DAY = 25
 _INSTANT_DAYS = 0.1
 _CLOCK_STAGES = 24
+_FACTOR_NODES = 60
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,21 @@ class Course:
         rates = self.generator[0] + adherence * self.generator[1] - leaving_per_day * np.eye(self.latent.size)
         return np.asarray(np.linalg.solve(-rates.T, self.entry[0] + adherence * self.entry[1]), np.float64)
 
-    def chance_of_any(self, rates_per_day: Floats, adherence: float) -> Floats:
+    def shed_days(self, adherence: float, tie_per_day: float = 0.0) -> float:
+        """The days of full infectiousness at large. A tie that transmits at a rate counts until it has."""
+        rates = self.generator[0] + adherence * self.generator[1] - np.diag(tie_per_day * self.infectiousness)
+        return float(
+            (self.entry[0] + adherence * self.entry[1]) @ np.linalg.solve(-rates, self.infectiousness)
+        )
+
+    def chance_of_any(self, rates_per_day: Floats, adherence: float, deaths_per_day: float = 0.0) -> Floats:
         """The chance that a case causes an event that it causes at each rate while fully infectious."""
         moves = self.generator[0] + adherence * self.generator[1]
         chance = np.zeros((self.latent.size, rates_per_day.size))
         # Cases only move to later stages, so the last can be solved first.
         for stage in reversed(range(self.latent.size)):
             rate = rates_per_day * self.infectiousness[stage]
-            chance[stage] = (rate + moves[stage] @ chance) / (rate - moves[stage, stage])
+            chance[stage] = (rate + moves[stage] @ chance) / (rate + deaths_per_day - moves[stage, stage])
         return np.asarray((self.entry[0] + adherence * self.entry[1]) @ chance)
 
 
@@ -279,3 +287,15 @@ def _after_latency(latent: _Chain, course: Course) -> Course:
         detection_per_day=np.r_[onset * course.entry_detected, course.detection_per_day],
         first_detected=course.first_detected,
     )
+
+
+def own_factors(shape: float) -> tuple[Floats, Floats]:
+    """Values of a case's gamma factor on infectiousness, and their weights. A shape of 0 stands for none."""
+    if not shape:
+        return np.ones(1), np.ones(1)
+    if shape > 100:
+        return gammaincinv(shape, (np.arange(_FACTOR_NODES) + 0.5) / _FACTOR_NODES) / shape, np.full(
+            _FACTOR_NODES, 1 / _FACTOR_NODES
+        )
+    nodes, weights = roots_genlaguerre(_FACTOR_NODES, shape - 1)
+    return nodes / shape, weights / weights.sum()

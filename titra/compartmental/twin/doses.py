@@ -1,4 +1,4 @@
-"""What doses do to parcels: routine offers, booster reviews and the loss of a dose's titre."""
+"""What doses do to subcohorts: routine offers, and the sudden loss of a dose's titre."""
 
 from dataclasses import replace
 
@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from titra.arrays import Floats
-from titra.compartmental.twin.lives import Indices, Lives, survival
-from titra.compartmental.twin.parcels import NO_ANSWERS, TITRE_CLASS_WIDTH, Parcels, coarsened
-from titra.kernels.twin import tally
+from titra.compartmental.twin.cohorts import BirthCohorts
+from titra.compartmental.twin.subcohorts import NO_ANSWERS, Subcohorts, coarsened
+from titra.compartmental.twin.tables import Indices
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.effects import VaccinateOnce
 from titra.scenario.inputs import Inputs
@@ -17,6 +17,7 @@ from titra.scenario.policy import Policy, require_policy
 
 _REMEMBERED_ANSWERS = 3
 _EXACT_OFFERS = 4
+_TITRE_CLASS_WIDTH = 0.03
 
 
 class Doses:
@@ -39,6 +40,10 @@ class Doses:
         self.offers = amend_offers(inputs, spells)
         self.correlation = 1 - scenario.uptake.variance_shares[3]
         self.immunity = scenario.immunity
+        lowest, highest = scenario.protection.band_titres
+        # The log titre below which a mother's antibodies have no effect.
+        self.log_trace = float(np.log(min(max(lowest, 1e-3 * highest), self.immunity.blocking_titre)))
+        self.keeps_records = policy is not None and policy.information == "record"
         campaigns = [each.effect for each in inputs.dated_actions if isinstance(each.effect, VaccinateOnce)]
         # Doses are counted only as far as anything depends on the count.
         self.most_doses = max(
@@ -47,26 +52,30 @@ class Doses:
             len(self.vaccine.curves) - 1,
             self.vaccine.recall.from_dose - 1 if self.vaccine.recall else 0,
             *(int(each.who.doses_below) for each in campaigns if each.who.doses_below < np.inf),
+            self.policy.visits[1].shape[1] - 1 if self.policy and self.keeps_records else 0,
             *(6 for campaign in campaigns if campaign.priority == "fewest_doses"),
         )
         self._due = np.empty((0, len(self.offers)))
+        self._next_due = np.empty(0)
 
     def give(
         self,
-        lives: Lives,
-        taking: Parcels,
+        cohorts: BirthCohorts,
+        taking: Subcohorts,
         day: Floats,
         until: float,
         *,
         rounded: bool,
         failure: Floats | None = None,
-    ) -> list[Parcels]:
-        """Give these parcels a dose, each on its day. Returns them as they are on day `until`."""
+    ) -> list[Subcohorts]:
+        """Give these subcohorts a dose, each on its day. Returns them as they are on day `until`."""
+        if self.keeps_records:
+            self._enter(cohorts, taking, day)
         blocked = self.immunity.is_blocked(taking.antibodies, day)
         works = np.where(blocked, 0, 1 - (self.vaccine.failure if failure is None else failure))[:, None]
         if rounded:
             works = np.where(
-                taking.immunised[:, None], coarsened(works, taking.weight, day + taking.life), works
+                taking.immunised[:, None], coarsened(works, taking.weight, day + taking.cohort), works
             )
         worked = taking.split(np.arange(taking.size), works)
         worked.antibodies = self.immunity.after_dose(worked.antibodies, worked.doses, day)
@@ -75,130 +84,107 @@ class Doses:
         self.lapse(worked, (until - day)[:, None])
         return [taking, worked]
 
-    def lapse(self, parcels: Parcels, days: float | Floats) -> None:
+    def _enter(self, cohorts: BirthCohorts, taking: Subcohorts, day: Floats) -> None:
+        """Put a dose on record, unless it is in the past or comes no later than the first review age."""
+        assert self.policy is not None
+        ages, reviews = (day - cohorts.birth_day[taking.cohort]) / DAYS_PER_YEAR, self.policy.ages_years
+        noted = (day >= 0) & ((taking.entry > 0) | (np.searchsorted(reviews, ages - 1e-7) > 0))
+        taking.entry = taking.entry | noted
+        taking.entry_review = np.where(noted, np.searchsorted(reviews, ages + 1e-7) - 1, taking.entry_review)
+
+    def merged(
+        self, cohorts: BirthCohorts, subcohorts: Subcohorts, day: float, widening: float = 1
+    ) -> Subcohorts:
+        return subcohorts.merged(
+            self.immunity, day, widening * _TITRE_CLASS_WIDTH, self.log_trace, cohorts.phase
+        )
+
+    def lapse(self, subcohorts: Subcohorts, days: float | Floats) -> None:
         """Where `vaccine.lasts_days` is set, move those who lose their titre within so many days."""
         if self.vaccine.lasts_days is None:
             return
-        rows = np.flatnonzero(parcels.sources["dose_titre"])
-        share = -np.expm1(-np.broadcast_to(days, (parcels.size, 1))[rows] / self.vaccine.lasts_days)
-        lost = parcels.split(rows, share)
+        rows = np.flatnonzero(subcohorts.antibodies.dose_titre)
+        share = -np.expm1(-np.broadcast_to(days, (subcohorts.size, 1))[rows] / self.vaccine.lasts_days)
+        lost = subcohorts.split(rows, share)
         held, none = lost.antibodies, np.zeros(lost.size)
         lost.antibodies = replace(
             held, dose_titre=none, rise_titre=none, earlier_titre=0 * held.earlier_titre
         )
-        parcels.extend([lost])
+        subcohorts.extend(lost)
 
-    def due(self, lives: Lives) -> Floats:
-        """The day of each offer to each life, or infinity where it is not made."""
-        if len(self._due) < lives.size:
-            born, phase = lives.birth_day[len(self._due) :], lives.phase[len(self._due) :]
+    def due(self, cohorts: BirthCohorts) -> Floats:
+        """The day of each offer to each cohort, or infinity where it is not made."""
+        if len(self._due) < cohorts.size:
+            born, phase = cohorts.birth_day[len(self._due) :], cohorts.phase[len(self._due) :]
             due = np.empty((born.size, len(self.offers)))
             for column, (offer, _) in enumerate(self.offers):
                 day = born + offer.age_days + phase * offer.spread_days
                 made = (born >= offer.born_from) & (born < offer.born_below) & (offer.past | (day >= 0))
                 due[:, column] = np.where(made, day, np.inf)
             self._due = np.concatenate([self._due, due])
+            self._next_due = np.r_[self._next_due, due.min(axis=1)]
         return self._due
 
-    def offer(self, lives: Lives, parcels: Parcels, start: float, end: float) -> None:
-        """Make the routine offers that fall due from one day to another, in each life's order."""
+    def offer(self, cohorts: BirthCohorts, subcohorts: Subcohorts, start: float, end: float) -> None:
+        """Make the routine offers that fall due from one day to another, in each cohort's order."""
         if not self.offers:
             return
-        due = self.due(lives)
-        called = np.flatnonzero(((due >= start) & (due < end)).any(axis=1))
+        due = self.due(cohorts)
+        called = np.flatnonzero(self._next_due < end)
+        if not called.size:
+            return
+        self._next_due[called] = np.where(due[called] >= end, due[called], np.inf).min(axis=1)
         order = np.argsort(due[called], axis=1, kind="stable")
         days = np.take_along_axis(due[called], order, axis=1)
-        position = np.full(lives.size, -1)
+        position = np.full(cohorts.size, -1)
         position[called] = np.arange(called.size)
-        waiting = parcels.split(np.flatnonzero(position[parcels.life] >= 0), 1)
+        places = np.flatnonzero(position[subcohorts.cohort] >= 0)
+        waiting = subcohorts.split(places, 1)
         for slot in np.flatnonzero(((days >= start) & (days < end)).any(axis=0)):
-            day = days[position[waiting.life], slot]
+            day = days[position[waiting.cohort], slot]
             rows = np.flatnonzero((day >= start) & (day < end))
-            life = waiting.life[rows]
-            chance = self._acceptance(lives, life, order[position[life], : slot + 1], waiting.answers[rows])
+            cohort = waiting.cohort[rows]
+            chance = self._acceptance(
+                cohorts, cohort, order[position[cohort], : slot + 1], waiting.answers[rows]
+            )
             if slot >= _EXACT_OFFERS:
                 chance = coarsened(chance, waiting.weight[rows], day[rows] + waiting.answers[rows])
             taking = waiting.split(rows, chance)
             if self.correlation:
                 waiting.answers[rows] = _noted(waiting.answers[rows], 0)
                 taking.answers = _noted(taking.answers, 1)
-            failure = np.array([offer.failure for offer, _ in self.offers])[order[position[life], slot]]
+            failure = np.array([offer.failure for offer, _ in self.offers])[order[position[cohort], slot]]
             given = self.give(
-                lives, taking, day[rows], end, rounded=int(slot) >= _EXACT_OFFERS, failure=failure
+                cohorts, taking, day[rows], end, rounded=int(slot) >= _EXACT_OFFERS, failure=failure
             )
-            waiting.extend(given)
-            waiting = waiting.merged(self.immunity, end, TITRE_CLASS_WIDTH, lives.phase)
-        parcels.extend([waiting])
+            waiting.extend(*given)
+            if waiting.size > 2 * places.size + 5000:
+                waiting = self.merged(cohorts, waiting, end)
+        subcohorts.put(places, self.merged(cohorts, waiting, end))
 
-    def _acceptance(self, lives: Lives, life: Indices, offers: Indices, answers: Indices) -> Floats:
-        """The chance, by region, of accepting the last of these offers after such answers to the others."""
+    def _acceptance(
+        self, cohorts: BirthCohorts, cohort: Indices, offers: Indices, answers: Indices
+    ) -> Floats:
+        """The chance, by stratum, of accepting the last of these offers after such answers to the others."""
         offers = offers[:, ::-1][:, : 1 + _REMEMBERED_ANSWERS * bool(self.correlation)]
-        coverage = np.zeros((*offers.shape, len(self.inputs.regions)))
+        coverage = np.zeros((*offers.shape, self.inputs.strata.size))
         for index in np.unique(offers):
-            offer, regions = self.offers[index]
+            offer, strata = self.offers[index]
             rows, columns = np.nonzero(offers == index)
-            coverage[rows, columns] = offer.coverage_at(lives.birth_day[life[rows]]).T * regions
-        if offers.shape[1] == 1 or not life.size:
+            coverage[rows, columns] = offer.coverage_at(cohorts.birth_day[cohort[rows]]).T * strata
+        if offers.shape[1] == 1 or not cohort.size:
             return coverage[:, 0]
         # Neighbouring cohorts have the same coverages, so few rows differ.
-        flat = coverage.reshape(life.size, -1)
+        flat = coverage.reshape(cohort.size, -1)
         key = answers * np.pi + (flat * np.sqrt(np.arange(flat.shape[1]) + 1.7)).sum(axis=1)
         _, first, same = np.unique(key, return_index=True, return_inverse=True)
         return _conditional(coverage[first], answers[first], self.correlation)[same]
 
-    def forget_answers(self, lives: Lives, parcels: Parcels, day: float) -> None:
+    def forget_answers(self, cohorts: BirthCohorts, subcohorts: Subcohorts, day: float) -> None:
         if self.correlation and self.offers:
-            due = self.due(lives)
+            due = self.due(cohorts)
             finished = np.count_nonzero((due >= day) & np.isfinite(due), axis=1) == 0
-            parcels.answers[finished[parcels.life]] = NO_ANSWERS
-
-    def review(self, lives: Lives, parcels: Parcels, start: float, end: float) -> Floats:
-        """Boost by the policy. Returns counts of shape (2, 2, lives, regions).
-
-        The counts are boosters and tests: all of them, and those weighted by the person's susceptibility.
-        """
-        counts, policy = np.zeros((2, 2, *lives.alive.shape)), self.policy
-        if policy is None:
-            return counts
-        first, last = (np.searchsorted(policy.ages_years, lives.ages_years(day)) for day in (start, end))
-        for turn in range(int((last - first).max(initial=0))):
-            called = np.flatnonzero((first + turn < last) & lives.takes_boosters)
-            boundary = self._boundary(policy, lives, called, first[called] + turn)
-            days = lives.birth_day[called] + policy.ages_years[first[called] + turn] * DAYS_PER_YEAR
-            position = np.full(lives.size, -1)
-            position[called] = np.where(boundary.any(axis=1), np.arange(called.size), -1)
-            rows = np.flatnonzero((position[parcels.life] >= 0) & (parcels.doses > 0) & ~parcels.recovered)
-            seen = parcels.pick(rows)
-            boundary, day = boundary[position[seen.life]], days[position[seen.life]]
-            titre = self.immunity.titres(seen.antibodies, day)
-            with np.errstate(divide="ignore"):
-                margin = np.log(boundary) - np.log(np.maximum(titre, 1e-300))[:, None]
-            noise = policy.assay_log_sd if policy.information == "test" else 0
-            chance = ndtr(margin / noise) if noise else 1.0 * (margin > 0)
-            present = lives.alive / np.maximum(self._surviving(lives, called, days, end), 1e-300)
-            exposable = self.inputs.scenario.protection.susceptibility(titre, seen.immunised)
-            for kind, share in enumerate([chance, boundary > 0][: 1 + (policy.information == "test")]):
-                for part, weights in enumerate((None, exposable)):
-                    shares = seen.at_risk * share
-                    counts[kind, part] += tally(seen.life, lives.size, shares, seen.life, present, weights)
-            if noise:
-                chance = coarsened(chance, seen.weight, day - seen.life)
-            taken = chance.any(axis=1)
-            taking = parcels.split(rows[taken], chance[taken], infected=False)
-            parcels.extend(self.give(lives, taking, day[taken], end, rounded=True))
-        return counts
-
-    def _surviving(self, lives: Lives, called: Indices, days: Floats, end: float) -> Floats:
-        chance = np.ones_like(lives.alive)
-        ages = (days - lives.birth_day[called]) / DAYS_PER_YEAR
-        chance[called] = survival(self.inputs, ages, lives.ages_years(end)[called])
-        return chance
-
-    def _boundary(self, policy: Policy, lives: Lives, called: Indices, review: Indices) -> Floats:
-        """`Policy.boundary` at one review for each life, of shape (lives, regions or 1)."""
-        response = self.vaccine.titre_gmt[-1] * np.exp(lives.log_response[called])
-        waning = self.vaccine.curves[-1].rate_per_year * lives.waning_factor[called]
-        return policy.interpolated(response, waning, review, slice(None)).T
+            subcohorts.answers[finished[subcohorts.cohort]] = NO_ANSWERS
 
 
 def _noted(answers: Indices, accepted: int) -> Indices:
@@ -209,7 +195,7 @@ def _noted(answers: Indices, accepted: int) -> Indices:
 def _conditional(coverage: Floats, answers: Indices, correlation: float) -> Floats:
     """The chance of a yes given earlier answers, when they all share one normal reluctance.
 
-    `coverage` is by (parcel, offers back from this one, region).
+    `coverage` is by (subcohort, offers back from this one, stratum).
     """
     earlier = [
         (back, (answers >> back > 0)[:, None], (answers >> (back - 1) & 1 == 1)[:, None])

@@ -1,12 +1,12 @@
 """The endemic state: the force of infection that a cohort, meeting it for life, would give back.
 
-One cohort is first followed without infection. That gives the chances of moving between cells at each age,
-to which any force of infection can then be added cheaply.
+One cohort is first followed without infection. That gives the chances of moving between compartments at each
+age, to which any force of infection can then be added cheaply.
 """
 
 import copy
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
 
@@ -16,10 +16,11 @@ from scipy.optimize import NoConvergence, anderson, brentq
 from scipy.special import exprel, logsumexp
 
 from titra.arrays import Floats
-from titra.compartmental.twin.cells import CLASSES, FIRST_PROTECTED, Snapshot, ratio
-from titra.compartmental.twin.lives import cumulative
+from titra.compartmental.twin.cohorts import cumulative
 from titra.compartmental.twin.omissions import UnrepresentedWarning
-from titra.compartmental.twin.people import People
+from titra.compartmental.twin.people import Newborn, People
+from titra.compartmental.twin.susceptibility import CLASSES, FIRST_PROTECTED
+from titra.compartmental.twin.tables import ratio
 from titra.compartmental.twin.transmission import Forcing, Transmission
 from titra.errors import InputError
 from titra.results import STATES
@@ -28,14 +29,15 @@ from titra.scenario.effects import VaccinateOnce
 from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
 
-_LIVES = 610
+_COHORTS = 610
+_PER_KIND = CLASSES + 1  # the last holds those whose natural immunity has waned
 _TRACE_PER_DAY = 1e-14
 _FIXED_DELAY_YEARS = 5
 
 
 @dataclass(frozen=True)
 class _Cohort:
-    """By step of age: the chances of moving between cells at its start, and each cell's susceptibility."""
+    """By step of age: the chances of moving between compartments at its start, and their susceptibility."""
 
     moves: Floats
     susceptibility: Floats
@@ -60,33 +62,37 @@ def endemic_state(inputs: Inputs, policy: Policy | None, transmission: Transmiss
     return steady.summary(cohort, force)
 
 
-def _follow(
-    inputs: Inputs, policy: Policy | None, steady: "_Steady", mothers: tuple[Floats, Floats] | None
-) -> _Cohort:
+def _follow(inputs: Inputs, policy: Policy | None, steady: "_Steady", mothers: Newborn | None) -> _Cohort:
     scenario, vaccine = inputs.scenario, inputs.scenario.vaccine
     people, n_kinds = People(inputs, policy, 1), steady.n_kinds
     varied = vaccine.titre_log_sd or vaccine.waning_log_sd or scenario.protection.mode != "leaky"
     born = np.full(
-        _LIVES if varied or any(offer.spread_days for offer in inputs.offers) else 1, 1.0 * scenario.days
+        _COHORTS if varied or any(offer.spread_days for offer in inputs.offers) else 1, 1.0 * scenario.days
     )
-    people.parcels = people.admit(born, np.full((born.size, people.n_regions), 1 / born.size), mothers)
+    people.subcohorts = people.admit(born, np.full((born.size, people.n_strata), 1 / born.size), mothers)
     moves, susceptibility, previous, as_mothers = [], [], born[0], people
     for step, (start, end) in enumerate(pairwise(born[0] + steady.ages_days)):
         # A step is lived in the state of its middle.
         middle = (start + end) / 2
         people.vaccinate(previous, middle)
-        snapshot, previous = Snapshot(people, steady.transmission, middle), middle
-        kind = snapshot.cell % n_kinds
-        moved = people.count(np.maximum(people.parcels.origin, 0) * n_kinds + kind, n_kinds**2)
-        moved = moved.reshape(n_kinds, n_kinds, -1)
+        chance, classes, kinds = people.classify(middle, steady.transmission.n_dosed)
+        kind, previous = kinds * _PER_KIND + classes, middle
+        moved = people.count(people.subcohorts.origin * n_kinds + kind, n_kinds**2).reshape(
+            n_kinds, n_kinds, -1
+        )
         moves.append(ratio(moved, moved.sum(axis=1, keepdims=True)))
-        susceptibility.append(ratio(people.count(kind, n_kinds, snapshot.chance), moved.sum(axis=0)))
-        people.parcels.origin = kind
-        people.tidy(middle, keep_origins=True)
+        susceptibility.append(ratio(people.count(kind, n_kinds, chance), moved.sum(axis=0)))
+        susceptibility[-1][-1] = scenario.protection.primed_susceptibility
+        people.subcohorts.origin = kind
+        people.tidy(middle)
         if step == steady.mother_step:
             as_mothers = copy.copy(people)
-            as_mothers.parcels = people.parcels.pick(np.arange(people.parcels.size))
+            as_mothers.subcohorts = people.subcohorts.pick(np.arange(people.subcohorts.size))
     return _Cohort(np.array(moves), np.array(susceptibility), as_mothers)
+
+
+def _values(forcing: Forcing) -> list[Any]:
+    return [getattr(forcing, part.name) for part in fields(forcing)]
 
 
 class _Steady:
@@ -94,7 +100,7 @@ class _Steady:
 
     def __init__(self, inputs: Inputs, transmission: Transmission) -> None:
         scenario, self.transmission, self.inputs = inputs.scenario, transmission, inputs
-        self.n_kinds = transmission.group_infectiousness.size * CLASSES
+        self.n_kinds = 2 * transmission.n_dosed * _PER_KIND
         cuts = [
             np.arange(0, 2, 1 / 24),
             np.arange(2, 20, 1 / 8),
@@ -117,7 +123,7 @@ class _Steady:
             transmission.forcing(day) for day in range(max(scenario.days - 365, 0), max(scenario.days, 1))
         ]
         self.forcing = Forcing(
-            *(np.mean(column, axis=0) for column in zip(*(vars(f).values() for f in forcings), strict=True))
+            *(np.mean(column, axis=0) for column in zip(*(_values(each) for each in forcings), strict=True))
         )
         self.matrix = transmission.force_per_case(self.forcing, self.in_band @ self.people)
         ill_days, recovery = transmission.course.days_in_stages(0).sum(), scenario.recovery
@@ -131,7 +137,7 @@ class _Steady:
         )
 
     def _settle_population(self, years: Floats, fertility: Floats) -> None:
-        """Each region keeps its size and takes its stable age distribution, by Lotka's equation."""
+        """Each stratum keeps its size and takes its stable age distribution, by Lotka's equation."""
         inputs, crude, width = self.inputs, self.inputs.crude_births_per_year, np.diff(years)[:, None]
         deaths, lost = inputs.deaths_per_year.at(years[:-1]).T, cumulative(inputs.deaths_per_year, years[:-1])
         birth_rates = fertility / 2 if crude is None else np.broadcast_to(crude, deaths.shape)
@@ -164,18 +170,18 @@ class _Steady:
             self.leaving, self.people = 0 * deaths, np.outer(years[1:] == years[-1], sizes)
 
     def _live(self, cohort: _Cohort, force: Floats) -> tuple[Floats, Floats]:
-        """People and daily infections by step, kind of cell and region.
+        """People and daily infections by step, compartment and stratum.
 
-        `force` is by (has a dose, band) and region, with the hazard of importation as a last row. The last
-        kind of cell holds those whose natural immunity has waned.
+        `force` is by (has a dose, band) and stratum, with the hazard of importation as a last row. The last
+        compartment holds those whose natural immunity has waned.
         """
         transmission, kinds = self.transmission, np.arange(self.n_kinds)
         met = force[:-1].reshape(transmission.n_dosed, -1, force.shape[1])[
-            kinds // CLASSES % transmission.n_dosed
+            kinds // _PER_KIND % transmission.n_dosed
         ]
-        susceptibility = cohort.susceptibility.copy()
-        susceptibility[:, -1] = 1
-        hazard = susceptibility * met[:, self.band].swapaxes(0, 1) + self._importable * force[-1]
+        hazard = (
+            cohort.susceptibility * met[:, self.band].swapaxes(0, 1) + self._importable(cohort) * force[-1]
+        )
         exposure, thinning = hazard * self.days[..., None], (self.leaving * self.days)[:, None]
         escaping, mean = np.exp(-exposure), exprel(-exposure - thinning) / exprel(-thinning)
         shares, share = np.empty_like(hazard), np.outer(kinds == 0, np.ones(force.shape[1]))
@@ -188,10 +194,13 @@ class _Steady:
         people = shares * self.people[:, None]
         return people, people * hazard
 
+    def _importable(self, cohort: _Cohort) -> Floats:
+        return cohort.susceptibility if self.inputs.scenario.protection.is_graded else self._susceptible
+
     @property
-    def _importable(self) -> Floats:
+    def _susceptible(self) -> Floats:
         kinds = np.arange(self.n_kinds)
-        return np.where(((kinds % CLASSES < FIRST_PROTECTED) | (kinds == kinds[-1])), 1.0, 0.0)[:, None]
+        return np.where(((kinds % _PER_KIND < FIRST_PROTECTED) | (kinds == kinds[-1])), 1.0, 0.0)[:, None]
 
     def _waned(self, ever_infected: Floats, first_infections: Floats, hazard: Floats) -> Floats:
         """The mean share, in each step, who were infected and are susceptible again."""
@@ -216,23 +225,25 @@ class _Steady:
         return means
 
     def _case_days(self, infections: Floats) -> Floats:
-        """The days that a case spends in each stage, by region, shortened by death and dilution."""
+        """The days that a case spends in each stage, by stratum, shortened by death and dilution."""
         by_step = infections.sum(axis=1)
         leaving = ratio((by_step * self.leaving).sum(axis=0), by_step.sum(axis=0))
-        course, regions = self.transmission.course, zip(self.forcing.adherence, leaving, strict=True)
-        return np.array([course.days_in_stages(a, leaving_per_day=rate) for a, rate in regions]).T
+        course, strata = self.transmission.course, zip(self.forcing.adherence, leaving, strict=True)
+        return np.array([course.days_in_stages(a, leaving_per_day=rate) for a, rate in strata]).T
 
     def _shed(self, infections: Floats) -> Floats:
-        """Infections by (has a dose, band) and region, weighted by the infectiousness of their group."""
-        transmission = self.transmission
-        by_group = infections.reshape(len(infections), -1, CLASSES, infections.shape[2]).sum(axis=2)
-        by_group = np.einsum("bs,sgr,g->gbr", self.in_band, by_group, transmission.group_infectiousness)
-        return np.asarray(by_group.reshape(transmission.n_immunised, -1, infections.shape[2]).sum(axis=0))
+        """Infections by (has a dose, band) and stratum, weighted by the infectiousness of their kind."""
+        by_kind = infections.reshape(len(infections), 2, -1, _PER_KIND, infections.shape[2]).sum(axis=3)
+        shed = np.einsum("bs,sidr,i->dbr", self.in_band, by_kind, self.transmission.ties.case_weight[0])
+        return np.asarray(shed.reshape(-1, infections.shape[2]))
 
     def _given_back(self, cohort: _Cohort, force: Floats) -> Floats:
         transmission, (people, infections) = self.transmission, self._live(cohort, force)
         shed = self._shed(infections) * (transmission.course.infectiousness @ self._case_days(infections))
-        susceptible, imports = (people * self._importable).sum(axis=(0, 1)), self.forcing.imports_per_day
+        susceptible, imports = (
+            (people * self._importable(cohort)).sum(axis=(0, 1)),
+            self.forcing.imports_per_day,
+        )
         if transmission.import_shares.size:
             imported = ratio(imports * transmission.import_shares, susceptible)
         else:
@@ -243,7 +254,9 @@ class _Steady:
 
     def solve(self, cohort: _Cohort) -> Floats:
         force = np.zeros((len(self.matrix) // self.people.shape[1] + 1, self.people.shape[1]))
-        exposable = self._shed(self._live(cohort, force)[0] * cohort.susceptibility)
+        exposable = self._live(cohort, force)[0] * cohort.susceptibility
+        by_kind = exposable.reshape(len(exposable), -1, _PER_KIND, force.shape[1]).sum(axis=2)
+        exposable = np.einsum("bs,skr->kbr", self.in_band, by_kind)
         people = self.in_band @ self.people
         if (
             not self.forcing.imports_per_day
@@ -269,14 +282,12 @@ class _Steady:
                 continue
         return np.asarray(np.exp(log_force))
 
-    def mothers(self, cohort: _Cohort, force: Floats) -> tuple[Floats, Floats] | None:
-        people, parcels = cohort.as_mothers, cohort.as_mothers.parcels
+    def mothers(self, cohort: _Cohort, force: Floats) -> Newborn | None:
+        people, origin = cohort.as_mothers, cohort.as_mothers.subcohorts.origin
         shares = ratio(self._live(cohort, force)[0][self.mother_step], self.people[self.mother_step], 1)
-        escaped = np.minimum(ratio(shares, people.count(parcels.origin, self.n_kinds)), 1)[parcels.origin]
-        parcels.at_risk, parcels.infected = parcels.at_risk * escaped, parcels.at_risk * (1 - escaped)
-        return people.mothers(
-            people.lives.birth_day[0] + self.ages_days[self.mother_step], people.lives.alive
-        )
+        escaped = np.minimum(ratio(shares, people.count(origin, self.n_kinds)), 1)[origin]
+        day = people.cohorts.birth_day[0] + self.ages_days[self.mother_step : self.mother_step + 2].mean()
+        return people.newborn(people.cohorts.alive, day, 1 - escaped)
 
     def summary(self, cohort: _Cohort, force: Floats) -> "pd.Series[float]":
         people, infections = (values / self.people.sum() for values in self._live(cohort, force))
@@ -284,7 +295,7 @@ class _Steady:
             self._case_days(infections) @ infections.sum(axis=(0, 1)),
             self.transmission.course.latent,
         )
-        susceptible = (people * self._importable).sum()
+        susceptible = (people * self._susceptible).sum()
         shares = [susceptible, people.sum() - susceptible, cases[latent].sum(), cases[~latent].sum()]
         by_step, middles = infections.sum(axis=(1, 2)), self.ages_days[:-1] + self.days[:, 0] / 2
         ageless = not by_step[:-1].any()

@@ -21,7 +21,7 @@ class Omission:
     measure: int | None = None
 
 
-def omissions(inputs: Inputs) -> list[Omission]:
+def omissions(inputs: Inputs, *, ties: bool = False) -> list[Omission]:
     scenario, found = inputs.scenario, []
     if lasting := inputs.lasting_layers:
         note = f"The twin has no lasting ties: it redraws every contact ({', '.join(lasting)})."

@@ -1,193 +1,210 @@
-"""The twin's population: who is alive, with which doses and titres, and how that changes unexposed."""
+"""The population as it would be without infection: who is alive, with which doses and antibodies."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from titra.arrays import Floats
+from titra.compartmental.twin.cohorts import new_cohorts, starting_cohorts, survival
 from titra.compartmental.twin.doses import Doses
-from titra.compartmental.twin.lives import Indices, Lives, new_lives, starting_cohorts, survival
-from titra.compartmental.twin.parcels import NO_TITRE, TITRE_CLASS_WIDTH, Parcels
+from titra.compartmental.twin.reviews import Visits, review
+from titra.compartmental.twin.subcohorts import Subcohorts
+from titra.compartmental.twin.susceptibility import Susceptibility
+from titra.compartmental.twin.tables import Indices, ratio
 from titra.kernels.twin import tally
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
 
+# How many mothers are of each kind depends on infection, so each run weights the three for itself.
+NAIVE_MOTHER, VACCINATED_MOTHER, RECOVERED_MOTHER = range(3)
 _MOTHER_CLASS_WIDTH = 0.3
 _MOTHER_CLASSES = 24
 _INFANT_HALF_LIVES = 12
 
 
+@dataclass(frozen=True)
+class Newborn:
+    """Classes of the newborn: their titre, their kind of mother, and by stratum their share of that kind."""
+
+    titres: Floats
+    mother: Indices
+    shares: Floats
+
+
 class People:
-    """Lives and their parcels. Events fall on each life's exact days, whatever the length of a step."""
+    """Birth cohorts and their subcohorts. Events fall on each cohort's exact days, whatever the step."""
 
-    def __init__(self, inputs: Inputs, policy: Policy | None, lives_per_year: int) -> None:
+    def __init__(self, inputs: Inputs, policy: Policy | None, cohorts_per_year: int) -> None:
         scenario = inputs.scenario
-        self.inputs, self.scenario, self.lives_per_year = inputs, scenario, lives_per_year
-        self.doses, self.immunity = Doses(inputs, policy), scenario.immunity
-        self.n_regions = len(inputs.regions)
-        self.log_midpoint = float(np.log(scenario.protection.midpoint_titre))
-        self.log_recovery = float(np.log(scenario.recovery_titre))
-        self._cohorts = 0
-        self.lives = self._new_lives(np.empty(0), np.empty((0, self.n_regions)))
-        self.parcels = self._newborn(np.empty(0, np.intp), np.empty((0, self.n_regions)), 0)
-
-    def _newborn(self, life: Indices, shares: Floats, titres: Floats | float) -> Parcels:
-        lives = self.lives
-        factors = np.exp(lives.log_response[life]), lives.waning_factor[life]
-        antibodies = self.immunity.newborn(lives.birth_day[life], 0, *factors)
-        return Parcels.naive(life, shares, replace(antibodies, maternal_titre=titres + np.zeros(life.size)))
-
-    def log_titre(self, day: float) -> Floats:
-        return self.parcels.log_titre(self.immunity, day)
+        self.inputs, self.scenario, self.cohorts_per_year = inputs, scenario, cohorts_per_year
+        self.immunity, self.n_strata = scenario.immunity, inputs.strata.size
+        self.doses, self.susceptibility = Doses(inputs, policy), Susceptibility(scenario.protection)
+        self.kinds_of_mother = 3 if self.immunity.transfer else 1
+        self._n_born = 0
+        nobody = np.empty((0, self.n_strata))
+        self.cohorts = new_cohorts(inputs, np.empty(0), nobody, 0, self.doses.booster_uptake)
+        self.subcohorts = self._at_birth(np.empty(0, np.intp), nobody, np.empty(0), np.empty(0, np.intp))
+        self._newborn: tuple[float, Newborn] | None = None
+        self._tidy_size = 0
 
     def populate(self) -> None:
         """The people of day 0. Infants come last, since their mothers' titres are needed."""
-        birth_day, people = starting_cohorts(self.inputs, self.lives_per_year)
-        maternal, initial = self.scenario.maternal, self.scenario.initial
+        birth_day, people = starting_cohorts(self.inputs, self.cohorts_per_year)
+        maternal = self.scenario.maternal
         infancy_days = (
             min(_INFANT_HALF_LIVES * maternal.half_life_days, 15 * DAYS_PER_YEAR) if maternal else 0
         )
-        immune_share = initial.immune_share or len(set(initial.immune_people or ())) / self.inputs.size
         for infants in (False, True):
             rows = (birth_day > -infancy_days) == infants
             if not rows.any():
                 continue
-            new = self.admit(birth_day[rows], people[rows], self.mothers(0) if infants else None)
-            _, missed = self.inputs.past_shares(self.lives.birth_day[new.life])
+            newborn = self.newborn(self.mothers(0), 0, self.first_recovered()[:, None]) if infants else None
+            new = self.admit(birth_day[rows], people[rows], newborn)
+            _, missed = self.inputs.past_shares(self.cohorts.birth_day[new.cohort])
             unreached = new.split(np.arange(new.size), missed[:, None])
-            self.doses.offer(self.lives, new, -np.inf, 0)
-            new.extend([unreached])
-            recovered, _ = self.inputs.past_shares(self.lives.birth_day[new.life])
-            new.infected = new.at_risk * np.maximum(recovered, min(immune_share, 1))[:, None]
-            new.at_risk -= new.infected
-            self.parcels.extend([new])
-            self.start_waning(0, 0)
+            self.doses.offer(self.cohorts, new, -np.inf, 0)
+            self.subcohorts.extend(new, unreached)
             self.tidy(0)
 
-    def admit(self, birth_day: Floats, people: Floats, mothers: tuple[Floats, Floats] | None) -> Parcels:
-        """Add lives, and return their first parcels."""
-        first = self.lives.size
-        self.lives = self.lives.joined(self._new_lives(birth_day, people))
-        life = np.arange(first, self.lives.size)
-        maternal = self.scenario.maternal
-        if mothers is None or maternal is None:
-            return self._newborn(life, np.ones((life.size, self.n_regions)), 0)
-        log_titres, shares = mothers
-        titres = np.tile(np.where(log_titres > NO_TITRE, np.exp(log_titres), 0), life.size)
-        return self._newborn(np.repeat(life, log_titres.size), np.tile(shares, (life.size, 1)), titres)
+    def first_recovered(self) -> Floats:
+        """The share of each subcohort that starts as recovered."""
+        initial = self.scenario.initial
+        immune_share = initial.immune_share or len(set(initial.immune_people or ())) / self.inputs.size
+        recovered, _ = self.inputs.past_shares(self.cohorts.birth_day)
+        return np.asarray(np.maximum(recovered, min(immune_share, 1))[self.subcohorts.cohort])
 
-    def _new_lives(self, birth_day: Floats, people: Floats) -> Lives:
-        self._cohorts += birth_day.size
-        first = self._cohorts - birth_day.size
-        return new_lives(self.inputs, birth_day, people, first, self.doses.booster_uptake)
+    def admit(self, birth_day: Floats, people: Floats, newborn: Newborn | None) -> Subcohorts:
+        """Add cohorts, and return their first subcohorts."""
+        first = self.cohorts.size
+        self.cohorts.extend(
+            new_cohorts(self.inputs, birth_day, people, self._n_born, self.doses.booster_uptake)
+        )
+        self._n_born += birth_day.size
+        cohort = np.arange(first, self.cohorts.size)
+        newborn = newborn or Newborn(np.zeros(1), np.zeros(1, np.intp), np.ones((1, self.n_strata)))
+        classes = np.tile(np.arange(newborn.titres.size), cohort.size)
+        cohort = np.repeat(cohort, newborn.titres.size)
+        return self._at_birth(
+            cohort, newborn.shares[classes], newborn.titres[classes], newborn.mother[classes]
+        )
 
-    @property
-    def log_trace(self) -> float:
-        """The log titre below which maternal antibodies have no effect."""
-        protection, maternal = self.scenario.protection, self.scenario.maternal
-        lowest, highest = protection.band_titres
-        blocking = (maternal and maternal.blocking_titre) or np.inf
-        return float(np.log(min(max(lowest, 1e-3 * highest), blocking)))
+    def _at_birth(self, cohort: Indices, shares: Floats, titres: Floats, mother: Indices) -> Subcohorts:
+        factors = self.cohorts.response_factor[cohort], self.cohorts.pace[cohort]
+        antibodies = self.immunity.newborn(self.cohorts.birth_day[cohort], 0, *factors)
+        return Subcohorts.at_birth(cohort, shares, replace(antibodies, maternal_titre=titres), mother)
 
-    def mothers(self, day: float, weights: Floats | None = None) -> tuple[Floats, Floats] | None:
-        """Classes of newborn log titre, and their shares by region. `weights` counts mothers by life."""
-        maternal, parcels = self.scenario.maternal, self.parcels
-        if maternal is None or maternal.transfer == 0:
+    def mothers(self, day: float) -> Floats:
+        """People by cohort and stratum, weighted by their fertility."""
+        return np.asarray(
+            self.cohorts.alive * self.inputs.fertility.at(np.maximum(self.cohorts.ages_years(day), 0)).T
+        )
+
+    def newborn(self, mothers: Floats, day: float, recovered: Floats | None = None) -> Newborn | None:
+        """The children of these mothers, of whose subcohorts a share has `recovered`.
+
+        Without that share, each kind of mother has as many children.
+        """
+        if self.kinds_of_mother == 1:
             return None
-        if weights is None:
-            weights = self.lives.alive * self.inputs.fertility.at(np.maximum(self.lives.ages_years(day), 0)).T
-        passed = np.r_[self.log_titre(day), self.log_recovery] + np.log(maternal.transfer)
+        subcohorts, trace = self.subcohorts, self.doses.log_trace
+        passed = subcohorts.log_titre(self.immunity, day) + np.log(self.immunity.transfer)
         # The classes move from one call to the next, so that their errors cancel.
-        height = (passed - self.log_trace) / _MOTHER_CLASS_WIDTH + 1 + self._cohorts * 0.618034 % 1
-        classes = np.where(passed > self.log_trace, np.minimum(height, _MOTHER_CLASSES - 1), 0).astype(
-            np.intp
-        )
+        height = (passed - trace) / _MOTHER_CLASS_WIDTH + 1 + self._n_born * 0.618034 % 1
+        classes = np.where(passed > trace, np.minimum(height, _MOTHER_CLASSES - 1), 0).astype(np.intp)
+        classes[~subcohorts.immunised] = -1
         counts, sums = (
-            tally(classes[:-1], _MOTHER_CLASSES, parcels.at_risk, parcels.life, weights, factor)
-            for factor in (None, passed[:-1])
+            tally(classes, _MOTHER_CLASSES, subcohorts.share, mothers, subcohorts.cohort, weights)
+            for weights in (None, passed)
         )
-        recovered = tally(0 * parcels.life, 1, parcels.infected, parcels.life, weights)[0]
-        counts[classes[-1]] += recovered
-        sums[classes[-1]] += recovered * passed[-1]
         counts[0, ~counts.any(axis=0)] = 1
         used = np.flatnonzero(counts.any(axis=1))
-        log_titres = np.where(used > 0, sums[used].sum(axis=1) / counts[used].sum(axis=1), NO_TITRE)
-        return log_titres, counts[used] / counts.sum(axis=0)
+        titres = np.exp(sums[used].sum(axis=1) / counts[used].sum(axis=1)) * (used > 0)
+        weights = np.full((3, self.n_strata), 1 / 3)
+        if recovered is not None:
+            kinds = subcohorts.immunised.astype(np.intp)
+            weights = tally(kinds, 3, subcohorts.share * (1 - recovered), mothers, subcohorts.cohort)
+            weights[RECOVERED_MOTHER] = np.maximum(mothers.sum(axis=0) - weights.sum(axis=0), 0)
+            weights = shares_of_mothers(weights)
+        mother, one = (
+            np.r_[NAIVE_MOTHER, np.full(used.size, VACCINATED_MOTHER), RECOVERED_MOTHER],
+            np.ones_like(counts[:1]),
+        )
+        shares = np.concatenate([one, counts[used] / counts.sum(axis=0), one]) * weights[mother]
+        return Newborn(
+            np.r_[0, titres, self.immunity.transfer * self.immunity.recovery_titre], mother, shares
+        )
 
-    def age(self, start: float, end: float) -> Floats:
-        """Deaths and births from one day to another. Returns the births by region."""
-        lives, inputs, years = self.lives, self.inputs, (end - start) / DAYS_PER_YEAR
-        survivors = lives.alive * survival(inputs, lives.ages_years(start), lives.ages_years(end))
-        cohorts = max(1, round(years * self.lives_per_year))
-        birth_day = start + (np.arange(cohorts) + 0.5) * (end - start) / cohorts
+    def age(self, start: float, end: float, first_origin: int) -> Floats:
+        """Deaths and births from one day to another. Returns the births by stratum.
+
+        The origin of the newborn is `first_origin` plus their kind of mother.
+        """
+        cohorts, inputs, years = self.cohorts, self.inputs, (end - start) / DAYS_PER_YEAR
+        crude, middle = inputs.crude_births_per_year, (start + end) / 2
+
+        def parents() -> Floats:
+            weighted = self.mothers(middle) / 2 if crude is None else cohorts.alive
+            return np.asarray(np.ones(cohorts.size) @ weighted * (1 if crude is None else crude))
+
+        births = parents() * years / 2
+        if inputs.deaths_per_year.values.any():
+            cohorts.alive *= survival(inputs, cohorts.ages_years(start), cohorts.ages_years(end))
+        births += parents() * years / 2
+        if not births.any():
+            return births
+        n_new = max(1, round(years * self.cohorts_per_year))
+        birth_day = start + (np.arange(n_new) + 0.5) * (end - start) / n_new
         reach_end = survival(inputs, 0 * birth_day, (end - birth_day) / DAYS_PER_YEAR)
-        if (crude := inputs.crude_births_per_year) is not None:
+        if crude is not None:
             # The newborn count among the living for half the step.
-            births = crude * years * (lives.alive + survivors).sum(axis=0) / 2
             births /= 1 - crude * years * reach_end.mean(axis=0) / 2
-        else:
-            rates = inputs.fertility.at(np.maximum(lives.ages_years((start + end) / 2), 0)).T
-            births = years * (rates * (lives.alive + survivors)).sum(axis=0) / 4
-        mothers = self.mothers(start) if births.any() else None
-        lives.alive = survivors
-        if births.any():
-            new = self.admit(birth_day, np.tile(births / cohorts, (cohorts, 1)), mothers)
-            born = self.lives.birth_day[lives.size :]
-            self.lives.alive[lives.size :] *= survival(inputs, 0 * born, (end - born) / DAYS_PER_YEAR)
-            self.parcels.extend([new])
-        return np.asarray(births)
+        # Mothers' titres change slowly, and are costly to sum.
+        if self.kinds_of_mother > 1 and (self._newborn is None or start >= self._newborn[0] + 360):
+            newborn = self.newborn(self.mothers(middle), start)
+            self._newborn = newborn and (start, newborn)
+        new = self.admit(birth_day, births / n_new * reach_end, self._newborn and self._newborn[1])
+        new.origin = first_origin + new.mother
+        self.subcohorts.extend(new)
+        return births
 
-    def vaccinate(self, start: float, end: float) -> Floats:
-        """Routine doses, boosters and sudden losses of titre. Returns the counts of `Doses.review`."""
-        self.doses.lapse(self.parcels, end - start)
-        self.doses.offer(self.lives, self.parcels, start, end)
-        counts = self.doses.review(self.lives, self.parcels, start, end)
-        if self.parcels.recovered.any():
-            held = self.parcels.antibodies
-            years = (end - held.infection_day) / DAYS_PER_YEAR
-            titres = self.immunity.infection_curve.titre_after(held.infection_titre, years)
-            self.parcels.recovered &= titres > self.scenario.protection.midpoint_titre
-        return counts
+    def vaccinate(self, start: float, end: float) -> list[Visits]:
+        """Routine doses, reviews and sudden losses of titre."""
+        self.doses.lapse(self.subcohorts, end - start)
+        self.doses.offer(self.cohorts, self.subcohorts, start, end)
+        return review(self.doses, self.cohorts, self.subcohorts, start, end)
 
-    def start_waning(self, start: float, end: float, still_ill: Floats | None = None) -> None:
-        """Give those who recovered in a step their waning line, if any. `still_ill` is a share by life."""
-        if self.scenario.recovery.waning_per_year:
-            ill = np.zeros_like(self.lives.alive) if still_ill is None else still_ill
-            new = self.release(1 - ill[self.parcels.life])
-            new.recovered[:] = True
-            day = start + (end - start) * self.lives.phase[new.life]
-            new.antibodies = self.immunity.after_recovery(new.antibodies, day)
-            self.parcels.extend([new])
+    def tidy(self, day: float) -> None:
+        """Join the subcohorts that nothing keeps apart any more, once there are enough to pay for it."""
+        subcohorts = self.subcohorts
+        if subcohorts.size > 1.25 * self._tidy_size or day == 0:
+            self.doses.forget_answers(self.cohorts, subcohorts, day)
+            crowded = subcohorts.size / max(self.cohorts.size, 1) / 12
+            self.subcohorts = self.doses.merged(self.cohorts, subcohorts, day, min(max(crowded**2, 1), 8))
+            self._tidy_size = self.subcohorts.size
 
-    def release(self, share: Floats) -> Parcels:
-        """Take a share of each parcel's infected out, as people once immunised with no titre from it."""
-        new = self.parcels.pick(np.arange(self.parcels.size))
-        new.at_risk, new.infected = new.infected * share, np.zeros_like(share)
-        self.parcels.infected -= new.at_risk
-        new.immunised[:], new.recovered[:] = True, False
-        return new
+    def classify(self, day: float, n_dosed: int) -> tuple[Floats, Indices, Indices]:
+        """For each subcohort: the chance that an exposure infects, its class, and its kind.
 
-    def tidy(self, day: float, *, keep_origins: bool = False) -> None:
-        """Forget what can no longer matter, and join the parcels that it kept apart."""
-        parcels = self.parcels
-        self.doses.forget_answers(self.lives, parcels, day)
-        if not keep_origins:
-            parcels.origin = np.zeros_like(parcels.origin)
-        crowded = parcels.size / max(self.lives.size, 1) / 12
-        width = TITRE_CLASS_WIDTH * min(max(crowded**2, 1), 8)
-        self.parcels = parcels.merged(self.immunity, day, width, self.lives.phase)
-
-    def susceptibility(self, day: float) -> tuple[Floats, NDArray[np.bool_]]:
-        """For each parcel, the chance that an exposure infects, and whether it counts as protected."""
-        protection, log_titre = self.scenario.protection, self.log_titre(day)
-        protected = log_titre > self.log_midpoint + 1e-12
-        chance = protection.susceptibility(np.exp(log_titre), self.parcels.immunised)
-        if protection.mode == "all-or-nothing":
-            chance = 1.0 * (chance > self.lives.threshold[self.parcels.life])
-        return chance, protected
+        Kinds are numbered `once_immunised * n_dosed + has_a_dose`.
+        """
+        subcohorts, liability = self.subcohorts, None
+        log_titre, immunised = subcohorts.log_titre(self.immunity, day), subcohorts.immunised
+        if self.scenario.protection.mode == "all-or-nothing":
+            liability = self.cohorts.liability[subcohorts.cohort]
+        if self.kinds_of_mother > 1 and self.immunity.blocking_titre == np.inf:
+            # Unless they blocked a dose, a mother's antibodies leave no mark once they are gone.
+            subcohorts.mother *= ~immunised & (log_titre > self.doses.log_trace)
+        kinds = immunised.astype(np.intp) if n_dosed == 1 else 2 * immunised + (subcohorts.doses > 0)
+        return *self.susceptibility.at(log_titre, immunised, liability), kinds
 
     def count(self, rows: Indices, n_rows: int, weights: Floats | None = None) -> Floats:
-        """People at risk, summed over parcels into rows, by region."""
-        return tally(rows, n_rows, self.parcels.at_risk, self.parcels.life, self.lives.alive, weights)
+        """People, summed over subcohorts into rows, by stratum."""
+        return tally(rows, n_rows, self.subcohorts.share, self.cohorts.alive, self.subcohorts.cohort, weights)
+
+
+def shares_of_mothers(by_kind: Floats) -> Floats:
+    """Where there are no mothers, children are born without antibodies."""
+    shares = ratio(by_kind, by_kind.sum(axis=0))
+    shares[NAIVE_MOTHER] += ~shares.any(axis=0)
+    return shares

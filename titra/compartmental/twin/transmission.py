@@ -1,6 +1,8 @@
 """Who infects whom on which day: the pools, the dated measures and the next-generation matrix."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +11,19 @@ from scipy.sparse.linalg import eigs
 from titra.arrays import Floats
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.twin.course import MOST_STAGES, derive_course
+from titra.compartmental.twin.tables import Flags, Indices, ratio
+from titra.compartmental.twin.ticks import Ticks, derive_ticks
+from titra.compartmental.twin.ties import Ties
 from titra.results import LAYERS
 from titra.scenario.base import DAYS_PER_YEAR
-from titra.scenario.effects import ExcludeUnvaccinated, Restriction
+from titra.scenario.case_survival import lived_share
+from titra.scenario.effects import ExcludeUnvaccinated, IsolateCases, Restriction
 from titra.scenario.inputs import Inputs
 from titra.scenario.mixing import mixed_transmission_per_day
 from titra.scenario.programme import combine_restrictions
+
+_MOST_COMMUNITIES = 64  # beyond this, one patch stands for several, so that cost does not grow with size
+_Array = TypeVar("_Array", bound=NDArray[Any])
 
 
 @dataclass(frozen=True)
@@ -22,52 +31,65 @@ class Forcing:
     """What holds from one whole day to the next.
 
     Attributes:
-        layer_rates: Transmission per contact, by layer, the case's region and the contact's.
-        admitted: 1 or 0 by layer, having a dose or not, and region.
-        adherence: The share of detected cases who isolate, by region.
+        between, own_patch: The terms of each layer's `Pool`, times the rate of transmission.
+        admitted: 1 or 0 by layer, having a dose or not, and patch.
+        adherence: The share of detected cases who isolate, by patch.
+        tie_per_day: The rate at which a case uses up a tie, by route and patch.
     """
 
-    layer_rates: Floats
+    between: Floats
+    own_patch: Floats
     admitted: Floats
     adherence: Floats
+    tie_per_day: Floats
     imports_per_day: float
+
+    @cached_property
+    def spreads(self) -> NDArray[np.uint8]:
+        """Whether each layer reaches beyond the case's own patch."""
+        return np.asarray(self.between.any(axis=(1, 2)), np.uint8)
 
 
 class Transmission:
     """The parts of the equations that do not depend on who is immune.
 
-    Cases fall into groups, numbered `once_immunised * n_dosed + has_a_dose`. Either distinction is dropped
-    where nothing depends on it.
+    A patch is a stratum, or with `communities` one of the communities in which a stratum lives. People are
+    of kinds, numbered `once_immunised * n_dosed + has_a_dose`. The second distinction is dropped where
+    nothing depends on it.
     """
 
     year_days = DAYS_PER_YEAR
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, *, ties: bool = False, communities: bool = False) -> None:
         scenario, pools = inputs.scenario, inputs.mixing.pools
         disease, season = scenario.disease, scenario.season
-        self.layers, self.age_from = tuple(pools), inputs.mixing.age_from
-        self.n_regions = len(inputs.regions)
+        self.inputs, self.layers, self.age_from = inputs, tuple(pools), inputs.mixing.age_from
+        counts = _communities(inputs) if communities else np.ones(inputs.strata.size, np.intp)
+        self.stratum, self.n_patches = np.repeat(np.arange(counts.size), counts), int(counts.sum())
+        self.patch_share, self._first_patch = 1 / counts[self.stratum], np.cumsum(counts) - counts
         self.by_age = np.array([pool.by_age for pool in pools.values()], dtype=np.float64)
-        self.between_regions = np.array([pool.between_strata for pool in pools.values()], dtype=np.float64)
-        self.own_region = np.array([pool.own_stratum for pool in pools.values()], dtype=np.float64)
-        self.per_contact = mixed_transmission_per_day(inputs)
-        self.import_shares = np.empty(0) if inputs.import_shares is None else inputs.import_shares
+        self.import_shares = (
+            np.empty(0) if inputs.import_shares is None else self.among_patches(inputs.import_shares)
+        )
+        self.imports_per_head = (
+            bool(scenario.importation and scenario.importation.follows_population) / inputs.size
+        )
         self.amplitude = season.amplitude if season else 0.0
         self.peak_day = inputs.new_year_day(scenario.start.year) + (season.peak_day_of_year if season else 0)
-        self.immunity_loss_per_day = 1 / (scenario.recovery.lasts_days or np.inf)
+        self.infectiousness_shape = (disease and disease.infectiousness_shape) or 0.0
+        self.case_deaths_per_day = self.by_patch(np.ascontiguousarray(inputs.mixing.case_deaths_per_day.T))
 
-        waned = disease.waned_infectiousness if disease else 1.0
-        excludes = any(isinstance(action.effect, ExcludeUnvaccinated) for action in inputs.dated_actions)
-        self.n_dosed = 2 if excludes else 1
-        apart = waned != 1 or scenario.protection.natural_boost_chance or scenario.protection.is_graded
-        self.n_immunised = 2 if apart else 1
-        self.imports_per_head = bool(scenario.importation and scenario.importation.follows_population)
-        self.first_size = inputs.size
-        self.group_infectiousness = np.repeat([1.0, waned][: self.n_immunised], self.n_dosed)
-        strata = self.group_infectiousness.size * self.age_from.size * self.n_regions
-        self.course = derive_course(
-            disease, scenario.detection, int(np.clip(5000 // strata, 16, MOST_STAGES))
+        effects = [action.effect for action in inputs.dated_actions]
+        self.n_dosed = 2 if any(isinstance(effect, ExcludeUnvaccinated) for effect in effects) else 1
+        self.adherences = np.unique(
+            [0.0, *(each.adherence for each in effects if isinstance(each, IsolateCases))]
         )
+        places = self.n_dosed * self.age_from.size * inputs.strata.size
+        self.course = derive_course(
+            disease, scenario.detection, int(np.clip(5000 // places, 16, MOST_STAGES))
+        )
+        self.ill_days = float(self.course.days_in_stages(0).sum())
+        self.ties = Ties(inputs, self.course, mixed_transmission_per_day(inputs), self.stratum, lasting=ties)
 
         days = np.arange(scenario.days + 1)
         self._imports_per_day, self._in_term = inputs.imports_per_day(days), inputs.in_term(days)
@@ -77,61 +99,139 @@ class Transmission:
             if isinstance(action.effect, Restriction)
         ]
         series = [self._imports_per_day, self._in_term, *(active for _, _, active in self._measures)]
-        self.switch_days = 1 + np.flatnonzero(
+        self._switch_days = 1 + np.flatnonzero(
             np.any([values[1:] != values[:-1] for values in series], axis=0)
         )
+        self._forcings: dict[tuple[float, ...], Forcing] = {}
+
+    @cached_property
+    def ticks(self) -> Ticks:
+        plain = self.forcing(None)
+        people = self.among_patches(self.inputs.shares_by_age(self.age_from).T)
+        return derive_ticks(self.course, self.adherences, self.naive_r(plain, people) * (1 + self.amplitude))
+
+    def by_patch(self, by_stratum: _Array) -> _Array:
+        """Give each patch its stratum's rates."""
+        if self.n_patches == self._first_patch.size:
+            return by_stratum
+        return by_stratum.take(self.stratum, axis=-1)  # type: ignore[return-value]
+
+    def among_patches(self, by_stratum: Floats) -> Floats:
+        """Divide each stratum's people among its patches."""
+        return np.ascontiguousarray(self.by_patch(by_stratum) * self.patch_share)
+
+    def by_stratum(self, by_patch: Floats) -> Floats:
+        if self.n_patches == self._first_patch.size:
+            return by_patch
+        return np.asarray(np.add.reduceat(by_patch, self._first_patch, axis=-1))
+
+    def switches(self, start: int, end: int) -> list[int]:
+        """These two days, and between them those on which the forcing changes."""
+        first, last = np.searchsorted(self._switch_days, [start + 1, end])
+        return [start, *self._switch_days[first:last].tolist(), end]
 
     def forcing(self, day: int | None) -> Forcing:
         """The measures of a day. None gives term time with no measures, in which R0 holds."""
-        rates = np.full((len(self.layers), self.n_regions, self.n_regions), self.per_contact)
-        admitted = np.ones((len(self.layers), self.n_dosed, self.n_regions))
-        adherence = np.zeros(self.n_regions)
-        if day is None:
-            return Forcing(rates, admitted, adherence, 0.0)
-        if not self._in_term[day]:
-            rates[self.layers.index("school")] = 0
-        in_force = [(effect, regions) for effect, regions, active in self._measures if active[day]]
-        if in_force:
-            restrictions = combine_restrictions(in_force, self.n_regions)
-            layers = [LAYERS.index(name) for name in self.layers]
-            rates *= restrictions.kept[layers]
-            admitted[:, 0][restrictions.excluded[layers]] = 0
-            adherence = restrictions.adherence
-        return Forcing(rates, admitted, adherence, float(self._imports_per_day[day]))
+        key: tuple[float, ...] = (0.0, True, *(False for _ in self._measures))
+        if day is not None:
+            key = (self._imports_per_day[day], self._in_term[day], *(each[2][day] for each in self._measures))
+        if key not in self._forcings:
+            self._forcings[key] = self._derive_forcing(*key)
+        return self._forcings[key]
+
+    def _derive_forcing(self, imports_per_day: float, in_term: float, *active: float) -> Forcing:
+        pools, patch = self.inputs.mixing.pools.values(), self.stratum
+        in_force = [each[:2] for each, is_on in zip(self._measures, active, strict=True) if is_on]
+        restrictions = combine_restrictions(in_force, self.inputs.strata.size)
+        layers = [LAYERS.index(name) for name in self.layers]
+        kept = restrictions.kept[layers]
+        if not in_term:
+            kept[self.layers.index("school")] = 0
+        at_home = kept.diagonal(axis1=1, axis2=2)
+        between = self.ties.per_contact * kept * [pool.between_strata for pool in pools]
+        own = self.ties.per_contact * at_home * [pool.own_stratum for pool in pools]
+        admitted = np.ones((len(layers), self.n_dosed, self.n_patches))
+        admitted[:, 0][restrictions.excluded[layers][:, patch]] = 0
+        parts = between[:, patch][:, :, patch], own[:, patch], admitted, restrictions.adherence[patch]
+        return Forcing(
+            *map(np.ascontiguousarray, (*parts, self.ties.per_day(at_home[:, patch]))), float(imports_per_day)
+        )  # type: ignore[call-arg]
 
     def season(self, day: float) -> float:
         return float(1 + self.amplitude * np.cos(2 * np.pi * (day - self.peak_day) / DAYS_PER_YEAR))
 
-    def force_per_case(self, forcing: Forcing, people: Floats) -> Floats:
-        """The daily force of infection on each stratum (rows) from one infectious person in each.
+    def force_per_case(self, forcing: Forcing, people: Floats, route: int | None = None) -> Floats:
+        """The daily force of infection on each row from one infectious person in each, by all routes or one.
 
-        Strata run over (has a dose, band, region), and `people` is by band and region.
+        Rows run over (has a dose, band, patch), and `people` is by band and patch.
         """
-        by_region = people.sum(axis=0)
-        local = np.diag(np.divide(1, by_region, out=np.zeros_like(by_region), where=by_region > 1e-100))
-        regional = self.between_regions / max(by_region.sum(), 1e-100) + self.own_region[:, :, None] * local
-        regional = regional * forcing.layer_rates.transpose(0, 2, 1)
-        reach = np.einsum("ldr,lrs,les->ldres", forcing.admitted, regional, forcing.admitted)
-        matrix = np.tensordot(self.by_age, reach, axes=(0, 0)).transpose(2, 0, 3, 4, 1, 5)
+        layers = slice(None) if route is None else self.ties.route_of_layer == route
+        sizes, admitted = people.sum(axis=0), forcing.admitted[layers]
+        local = np.eye(sizes.size) * (forcing.own_patch[layers] * ratio(np.ones(1), sizes))[:, None]
+        reach = forcing.between[layers].transpose(0, 2, 1) / max(sizes.sum(), 1e-100) + local
+        reach = np.einsum("ldr,lrs,les->ldres", admitted, reach, admitted)
+        matrix = np.tensordot(self.by_age[layers], reach, axes=(0, 0)).transpose(2, 0, 3, 4, 1, 5)
         return np.asarray(matrix.reshape(self.n_dosed * people.size, -1))
 
-    def infectious_days(self, forcing: Forcing) -> Floats:
-        """The days of full infectiousness that a case in each region spends at large."""
-        free, isolating = (self.course.days_in_stages(a) @ self.course.infectiousness for a in (0, 1))
-        return np.asarray(free + forcing.adherence * (isolating - free))
+    @cached_property
+    def lived(self) -> Floats:
+        """The share of their transmission that cases live to make, by band and patch."""
+        disease = self.inputs.scenario.disease
+        return lived_share(disease, self.case_deaths_per_day) if disease else 1 + self.case_deaths_per_day
+
+    def infectious_days(self, forcing: Forcing, route: int = 0) -> Floats:
+        """The days of full infectiousness that a case spends at large, as rows of `force_per_case`."""
+        rates = list(zip(forcing.adherence, forcing.tie_per_day[route], strict=True))
+        days = {each: self.course.shed_days(*each) for each in set(rates)}
+        return np.tile(self.lived * [days[each] for each in rates], (self.n_dosed, 1)).ravel()
+
+    def next_generation(self, forcing: Forcing, people: Floats, exposable: Floats) -> Floats:
+        """From the loads of one generation of cases to those of the next, over (route, row).
+
+        `exposable` sums susceptibility over the people of each kind, band and patch.
+        """
+        ties, by_immunisation = self.ties, exposable.reshape(2, -1)
+        reach, from_outside, from_inside = (
+            np.tile(each, (1, self.n_dosed, 1)).reshape(ties.n_routes, -1)
+            for each in ties.at_first(exposable.sum(axis=0), people)
+        )
+        routes = range(ties.n_routes)
+        forces = [
+            reach[r, :, None] * self.force_per_case(forcing, people, r) * self.infectious_days(forcing, r)
+            for r in routes
+        ]
+        loads = ties.case_weight @ by_immunisation
+        return np.block(
+            [
+                [
+                    (loads[r] * (from_inside if r == came else from_outside)[r])[:, None] * forces[came]
+                    for came in routes
+                ]
+                for r in routes
+            ]
+        )
 
     def reproduction_number(self, forcing: Forcing, people: Floats, exposable: Floats) -> float:
-        """The spectral radius of the next-generation matrix, before the season.
-
-        `exposable` sums susceptibility times later infectiousness over the people of each stratum.
-        """
-        matrix = self.force_per_case(forcing, people) * (exposable * self.infectious_days(forcing)).ravel()
+        """The spectral radius of the next-generation matrix, before the season."""
+        matrix = self.next_generation(forcing, people, exposable)
         if len(matrix) < 50 or not matrix.any():
             return spectral_radius(matrix)
         return float(np.abs(eigs(matrix, k=1, which="LR", v0=np.ones(len(matrix)), tol=1e-10)[0][0]))
 
+    def naive_r(self, forcing: Forcing, people: Floats) -> float:
+        """The same with nobody immune."""
+        exposable = np.zeros((2 * self.n_dosed, *people.shape))
+        exposable[0] = people
+        return self.reproduction_number(forcing, people, exposable)
 
-def _in_force(spells: list[tuple[int, int]], n_days: int) -> NDArray[np.bool_]:
+
+def _communities(inputs: Inputs) -> Indices:
+    """The number of patches of each stratum."""
+    wanted = ratio(inputs.size * inputs.pyramid[1].sum(axis=1), inputs.strata.community_sizes)
+    return np.maximum(np.round(wanted * min(_MOST_COMMUNITIES / max(wanted.sum(), 1), 1)), 1).astype(np.intp)
+
+
+def _in_force(spells: list[tuple[int, int]], n_days: int) -> Flags:
     active = np.zeros(n_days, dtype=bool)
     for begin, end in spells:
         active[begin:end] = True

@@ -4,85 +4,77 @@ The factors are spread over successive cohorts by a Kronecker sequence. A few ye
 their joint distribution evenly, without the product grid that a quadrature in each would need.
 """
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from titra.arrays import Floats
+from titra.compartmental.twin.columns import Columns
+from titra.compartmental.twin.tables import Flags
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Inputs
 from titra.scenario.rates import ByAge
 
-Indices = NDArray[np.intp]
 # The response takes the golden section, whose multiples are the most evenly spread.
 _STRIDES = np.array([(3 - np.sqrt(5)) / 2, *np.sqrt([2, 3, 7])])
 
 
 @dataclass
-class Lives:
-    """Columns over lives. `entering` and `alive` are people by region: on entry to the run, and now.
+class BirthCohorts(Columns):
+    """Columns over cohorts.
 
     Attributes:
-        threshold: With all-or-nothing protection, exposures infect while susceptibility is above this.
-        phase: A uniform number, which places the life within the age window of an offer.
+        alive: People by stratum.
+        response_factor, pace: The personal factors of `Antibodies`.
+        liability: With all-or-nothing protection, exposures infect while susceptibility is above this.
+        phase: A uniform number, which places the cohort within the age window of an offer.
     """
 
     birth_day: Floats
-    log_response: Floats
-    waning_factor: Floats
-    threshold: Floats
-    phase: Floats
-    takes_boosters: NDArray[np.bool_]
-    entering: Floats
     alive: Floats
-
-    @property
-    def size(self) -> int:
-        return self.birth_day.size
+    response_factor: Floats
+    pace: Floats
+    liability: Floats
+    phase: Floats
+    takes_boosters: Flags
 
     def ages_years(self, day: float) -> Floats:
         return (day - self.birth_day) / DAYS_PER_YEAR
 
-    def pick(self, rows: Indices | NDArray[np.bool_]) -> Self:
-        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
-    def joined(self, other: Self) -> Self:
-        names = [column.name for column in fields(self)]
-        return type(self)(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
-
-
-def new_lives(inputs: Inputs, birth_day: Floats, people: Floats, first: int, booster_uptake: float) -> Lives:
-    """Lives for these cohorts, continuing the sequence at `first`. Yes-or-no traits split a cohort."""
+def new_cohorts(
+    inputs: Inputs, birth_day: Floats, people: Floats, first: int, booster_uptake: float
+) -> BirthCohorts:
+    """Cohorts for these days, continuing the sequence at `first`. Yes-or-no traits split a cohort."""
     vaccine, protection = inputs.scenario.vaccine, inputs.scenario.protection
     points = np.clip((0.5 + _STRIDES[:, None] * (first + np.arange(birth_day.size))) % 1, 1e-6, 1 - 1e-6)
-    lives = Lives(
+    cohorts = BirthCohorts(
         birth_day,
-        log_response=vaccine.titre_log_sd * ndtri(points[0]),
-        waning_factor=np.exp(vaccine.waning_log_sd * ndtri(points[1])),
-        threshold=points[2] if protection.is_graded else 1 - protection.efficacy * points[2],
+        people.copy(),
+        response_factor=np.exp(vaccine.titre_log_sd * ndtri(points[0])),
+        pace=np.exp(vaccine.waning_log_sd * ndtri(points[1])),
+        liability=points[2] if protection.is_graded else 1 - protection.efficacy * points[2],
         phase=points[3],
         takes_boosters=np.full(birth_day.size, booster_uptake > 0),
-        entering=people,
-        alive=people.copy(),
     )
     if 0 < booster_uptake < 1:
-        lives = _divide(lives, replace(lives, takes_boosters=~lives.takes_boosters), 1 - booster_uptake)
+        cohorts = _divide(
+            cohorts, replace(cohorts, takes_boosters=~cohorts.takes_boosters), 1 - booster_uptake
+        )
     if protection.mode == "all-or-nothing" and protection.efficacy < 1 and not protection.is_graded:
-        lives = _divide(lives, replace(lives, threshold=0 * lives.threshold), 1 - protection.efficacy)
-    return lives
+        cohorts = _divide(cohorts, replace(cohorts, liability=0 * cohorts.liability), 1 - protection.efficacy)
+    return cohorts
 
 
-def _divide(lives: Lives, others: Lives, share: float) -> Lives:
-    both = lives.joined(others)
-    weights = np.repeat([1 - share, share], lives.size)[:, None]
-    return replace(both, entering=both.entering * weights, alive=both.alive * weights)
+def _divide(cohorts: BirthCohorts, others: BirthCohorts, share: float) -> BirthCohorts:
+    both = replace(cohorts, alive=cohorts.alive * (1 - share))
+    both.extend(replace(others, alive=others.alive * share))
+    return both
 
 
 def starting_cohorts(inputs: Inputs, per_year: int) -> tuple[Floats, Floats]:
-    """Days of birth, oldest first, and people by region. No cohort straddles a whole age or a band."""
+    """Days of birth, oldest first, and people by stratum. No cohort straddles a whole age or a band."""
     edges, _ = inputs.pyramid
     cuts = np.r_[np.arange(int(edges[-1] * per_year) + 1) / per_year, edges, inputs.mixing.age_from]
     cuts = np.unique(cuts.round(9))
@@ -93,7 +85,7 @@ def starting_cohorts(inputs: Inputs, per_year: int) -> tuple[Floats, Floats]:
 
 
 def cumulative(rates: ByAge, ages_years: Floats) -> Floats:
-    """The integral of a yearly rate from birth to each age, of shape (ages, regions)."""
+    """The integral of a yearly rate from birth to each age, of shape (ages, strata)."""
     by_band = np.ascontiguousarray(rates.values.T)
     at_edges = np.zeros_like(by_band)
     np.cumsum(by_band[:-1] * np.diff(rates.age_from)[:, None], axis=0, out=at_edges[1:])
@@ -104,9 +96,8 @@ def cumulative(rates: ByAge, ages_years: Floats) -> Floats:
 
 
 def survival(inputs: Inputs, from_years: Floats, to_years: Floats) -> Floats:
-    """The chance of living from one age to another, of shape (ages, regions)."""
+    """The chance of living from one age to another, of shape (ages, strata or 1)."""
     rates = inputs.deaths_per_year
     if (rates.values == rates.values[0]).all():
         rates = ByAge(rates.age_from, rates.values[:1])
-    chance = np.exp(cumulative(rates, from_years) - cumulative(rates, to_years))
-    return np.broadcast_to(chance, (len(chance), len(inputs.regions)))
+    return np.asarray(np.exp(cumulative(rates, from_years) - cumulative(rates, to_years)))

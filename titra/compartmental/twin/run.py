@@ -1,0 +1,353 @@
+"""One epidemic along the slow steps: the solution of the equations, or a run with chance."""
+
+from abc import ABC, abstractmethod
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import LSODA
+
+from titra.arrays import Floats
+from titra.compartmental.twin.ledger import Ledger
+from titra.compartmental.twin.people import RECOVERED_MOTHER, shares_of_mothers
+from titra.compartmental.twin.slices import RECOVERED, Slices
+from titra.compartmental.twin.steps import SlowCourse, Step
+from titra.compartmental.twin.tables import Indices, ratio
+from titra.errors import InputError
+from titra.kernels.twin import Chance, Equations, tally
+
+MOST_SAMPLES = 400
+_SMALL_SYSTEM = 600
+_LARGEST_STIFF_SYSTEM = 2000
+_STIFF_STEPS_PER_DAY = 30
+_MOST_STEPS_PER_DAY = 20_000
+_MOST_HAZARD = 30  # leaves a trace of people, from which the kernel's totals can be restored
+
+
+class Run(ABC):
+    """`people` has a row for each slice in each history, and a column for each patch."""
+
+    epidemic: Equations | Chance
+
+    def __init__(self, course: SlowCourse) -> None:
+        self.course, self.transmission, self.histories = course, course.transmission, course.histories
+        self.ledger, self.notes = Ledger(course.inputs), list[str]()
+        self.people = course.first_people.reshape(-1, self.transmission.n_patches).copy()
+        self._not_recovered = 1.0 * ~self.histories.recovered
+        self._mates = np.zeros(0)
+
+    @abstractmethod
+    def _solve(self, step: Step, begin: int, until: int) -> None: ...
+
+    @abstractmethod
+    def _settled(self, expected: Floats, day: int) -> Floats:
+        """The cases, by kind and place, that come of so many expected ones."""
+
+    def start(self) -> None:
+        """Day 0, with its first cases."""
+        step, course, daily = self.course.first_step, self.transmission.course, self.ledger.daily
+        wanted = self.course.inputs.scenario.initial.first_cases
+        self._stand(step)
+        first = self._introduce(step, wanted, np.ones(self.transmission.n_patches), course.first_entry).sum()
+        if first < wanted * (1 - 1e-9):
+            self.notes.append(f"Only {first:,.0f} people are susceptible, so there are fewer first cases.")
+        daily["detections"][1:2] += first * course.first_detected
+        by_status = tally(step.compartments.status[step.compartment_before], 3, self.people).sum(axis=1)
+        daily["susceptible"][0], daily["protected"][0] = by_status[:2]
+        daily["exposed"][0], daily["infectious"][0] = self._ill().sum(axis=1)
+        self.take_census(step)
+
+    def _stand(self, step: Step) -> None:
+        """Let the kernel know the measures and the state of the ties on the step's first day."""
+        self.epidemic.restrict(self.transmission.forcing(step.start))
+        self._mates, levels = self.transmission.ties.levels(self._mates, step, self.people)
+        self.epidemic.set_ties(levels)
+
+    def _introduce(self, step: Step, cases: int, patches: Floats | Indices, entry: Floats) -> Floats:
+        """Draw cases from the liable of some patches. Returns them by immunisation, age and stratum."""
+        compartments, transmission = step.compartments, self.transmission
+        held = tally(step.compartment_before, compartments.size, self.people)
+        risk = compartments.importable * patches
+        pool = (risk * held).sum()
+        risk = risk * min(cases / max(pool, 1e-300), 1)
+        if cases > pool:
+            # Those who are only partly liable come to be chosen too, in the end.
+            rest = ((risk > 0) - risk) * held
+            risk = risk + ((risk > 0) - risk) * min((cases - pool) / max(rest.sum(), 1e-300), 1)
+        expected = compartments.by_kind(risk * held, 2 * transmission.n_dosed, transmission.age_from.size)
+        new = self._settled(expected, step.start)
+        self.epidemic.add_cases(new, entry)
+        risk = np.minimum(risk * ratio(new.sum(axis=(0, 1)), expected.sum(axis=(0, 1))), 1)
+        by_span = self._thin(step.before, step.compartment_before, risk)
+        by_band = new.reshape(2, -1, *new.shape[1:]).sum(axis=1)
+        infections = self._by_age(by_band, by_span, step.before.span_band, step.before.span_age)
+        self.ledger.note_cases(infections.sum(axis=0))
+        return infections
+
+    def advance(self, step: Step) -> None:
+        ledger, course, days = self.ledger, self.transmission.course, step.end - step.start
+        if not days:
+            self.people = self._moved(step, self.people)
+            return
+        self._stand(step)
+        for cases, patches in self.course.imports.get(step.start, ()):
+            infections = self._introduce(step, cases, patches, course.entry)
+            ledger.enter_infections(step.start, infections)
+            for name, share in (("infections", 1), ("imports", 1), ("detections", course.entry_detected)):
+                ledger.daily[name][step.start + 1] += share * infections.sum()
+        newborn, size = self._mothers(step.before), step.compartments.size
+        rows = np.concatenate([self.people, newborn])
+        sums = tally(
+            step.summed_in, size + step.flow_to.size, step.chances, rows, step.source, step.share, step.flow
+        )
+        staying = tally(step.compartment_before, size, self.people)
+        slope = (sums[:size] * step.before_deaths - staying) / days
+        self.epidemic.begin(step, staying, slope, sums[size:] * step.flow_scale)
+        for begin, until in pairwise(self.transmission.switches(step.start, step.end)):
+            self.epidemic.restrict(self.transmission.forcing(begin))
+            self._solve(step, begin - step.start, until - step.start)
+        parts = self.epidemic.parts
+        self._carry(step, newborn, (staying + days * slope) * parts["escaped"] + parts["arrived"])
+
+    def _mothers(self, slices: Slices) -> Floats:
+        """Each patch's share of its stratum's newborn, by kind of mother."""
+        transmission, histories = self.transmission, self.histories
+        if self.course.people.kinds_of_mother == 1:
+            return transmission.patch_share[None]
+        fertility = transmission.by_patch(self.course.inputs.fertility.at(slices.span_age + 0.5).T)
+        kinds, spans = np.tile(slices.immunised, histories.size), np.tile(slices.span, histories.size)
+        by_kind = tally(
+            kinds, 3, self.people, fertility, spans, np.repeat(1 - histories.as_mother, slices.size)
+        )
+        everyone = (transmission.among_patches(slices.span_people) * fertility).sum(axis=0)
+        rest = everyone - by_kind.sum(axis=0)
+        by_kind[RECOVERED_MOTHER] = np.where(rest > 1e-9 * everyone, rest, 0)
+        return shares_of_mothers(by_kind) * transmission.patch_share
+
+    def _moved(self, step: Step, rows: Floats) -> Floats:
+        size = self.histories.size * step.after.size
+        return tally(step.target, size, step.chances, rows, step.source, step.share, step.flow)
+
+    def _carry(self, step: Step, newborn: Floats, left: Floats) -> None:
+        """Take the step's exposure out of the slices, part before they move and part after.
+
+        The result is then scaled, so that each compartment holds the people whom the kernel `left` in it.
+        """
+        parts, compartments, ledger = self.epidemic.parts, step.compartments, self.ledger
+        days, infections = step.end - step.start, np.maximum(parts["infections"], 0)
+        at_risk = [self._at_risk(step.before)]
+        quiet = self.histories.size == 1 and not infections.any()
+        if not quiet:
+            force = np.maximum(parts["force"], 0)[compartments.dosed, compartments.band]
+            hazard = compartments.susceptibility * force + compartments.importable * np.maximum(
+                parts["imported"], 0
+            )
+            late = float(
+                np.clip(ratio(parts["totals"][3:], infections.sum()[None] * days, 0.5)[0], 0.01, 0.99)
+            )
+            first = self._expose(step, step.before, step.compartment_before, hazard, force, 1 - late)
+        self._enter_visits(step, newborn)
+        self.people = self._moved(step, np.concatenate([self.people, newborn]))
+        ledger.fade_cases(days / self.transmission.ill_days)
+        if not quiet:
+            second = self._expose(step, step.after, step.compartment_after, hazard, force, late)
+            held = tally(step.compartment_after, compartments.size, self.people)
+            self.people *= ratio(np.maximum(left, 0), held).take(step.compartment_after, axis=0)
+            by_age = self._by_age(
+                infections, np.concatenate([first, second], axis=1), step.span_band, step.span_age
+            )
+            ledger.enter_infections(step.start, by_age)
+            ledger.note_cases(by_age.sum(axis=0))
+        weights = np.concatenate([*at_risk, self._at_risk(step.after)])[None] + 1e-200
+        totals = np.maximum([parts["exposures"], parts["person_days"]], 0)
+        ledger.enter_hazard(step.start, self._by_age(totals, weights, step.span_band, step.span_age))
+
+    def _at_risk(self, slices: Slices) -> Floats:
+        """By span."""
+        return tally(slices.span, slices.span_age.size, self._open(slices))
+
+    def _open(self, slices: Slices) -> Floats:
+        """The people of each slice who are not recovered."""
+        if self.histories.size == 1:
+            return self.people
+        return np.tensordot(self._not_recovered, self.people.reshape(self.histories.size, slices.size, -1), 1)
+
+    def _expose(
+        self, step: Step, slices: Slices, compartment: Indices, hazard: Floats, force: Floats, part: float
+    ) -> Floats:
+        """Apply a part of a step's hazards. Returns the infected, by immunisation and span."""
+        compartments, histories = step.compartments, self.histories
+        infected = self._thin(slices, compartment, -np.expm1(-np.minimum(part * hazard, _MOST_HAZARD)))
+        if compartments.any_boost:
+            boosts = np.minimum(part * compartments.boosting * force, _MOST_HAZARD)
+            self._shift(histories.boosted[:, slices.immunised], -np.expm1(-boosts)[compartment])
+        if compartments.any_loss:
+            losses = np.minimum(part * (step.end - step.start) * compartments.loss_per_day, _MOST_HAZARD)
+            self._shift(
+                np.full((histories.size, slices.size), histories.lost), -np.expm1(-losses)[compartment, None]
+            )
+        return infected
+
+    def _thin(self, slices: Slices, compartment: Indices, risk: Floats) -> Floats:
+        """Infect a share of each compartment. Returns the infected, by immunisation and span."""
+        histories, n_spans = self.histories, slices.span_age.size
+        infected = risk.take(compartment, axis=0)
+        infected *= self.people
+        self.people -= infected
+        rows = np.tile(slices.span + n_spans, histories.size)
+        rows[: slices.size] = slices.span + n_spans * slices.immunised
+        if histories.infected >= 0:
+            by_history = (histories.size, slices.size, -1)
+            self.people.reshape(by_history)[histories.infected] += infected.reshape(by_history).sum(axis=0)
+        return tally(rows, 2 * n_spans, infected).reshape(2, n_spans, -1)
+
+    def _shift(self, history: Indices, share: Floats) -> None:
+        """Move a share of each row into the same slice of another history."""
+        rows = (history * history.shape[1] + np.arange(history.shape[1])).ravel()
+        moving = self.people * share
+        self.people += tally(rows, rows.size, moving) - moving
+
+    def _by_age(self, by_band: Floats, weights: Floats, band: Indices, age: Indices) -> Floats:
+        """Share tables by band and patch among ages and strata, in proportion to weights by span."""
+        tables = []
+        for totals, by_span in zip(
+            by_band, np.broadcast_to(weights, (len(by_band), *weights.shape[1:])), strict=True
+        ):
+            scale = ratio(totals, tally(band, len(totals), by_span))
+            tables.append(tally(age, self.ledger.n_ages, by_span, scale, band))
+        return self.transmission.by_stratum(np.array(tables))
+
+    def _enter_visits(self, step: Step, newborn: Floats) -> None:
+        if step.visit_age.size:
+            rows = np.concatenate([self._open(step.before), newborn])
+            counts = [
+                tally(step.visit_age, self.ledger.n_ages, rates, rows, step.visit_origin)
+                for rates in step.visit_rates
+            ]
+            self.ledger.enter_visits(step.start, step.end, *self.transmission.by_stratum(np.array(counts)))
+
+    def _ill(self) -> Floats:
+        """The exposed and the infectious, by patch."""
+        by_stage, latent = self.epidemic.parts["cases"][0].sum(axis=1), self.transmission.course.latent
+        return np.array([by_stage[latent].sum(axis=0), by_stage[~latent].sum(axis=0)])
+
+    def take_census(self, step: Step) -> None:
+        slices, n_ages, by_stratum = step.after, self.ledger.n_ages, self.transmission.by_stratum
+        status = step.compartments.status[step.compartment_after]
+        rows = status * n_ages + np.tile(slices.span_census_age[slices.span], self.histories.size)
+        at_risk = tally(np.where(status == RECOVERED, -1, rows), 2 * n_ages, self.people).reshape(
+            2, n_ages, -1
+        )
+        everyone = tally(slices.span_census_age, n_ages, slices.span_people)
+        self.ledger.take_census(everyone, by_stratum(at_risk), by_stratum(self._ill()))
+
+
+class MeanField(Run):
+    """The solution of the equations.
+
+    Attributes:
+        samples: The exposable people by kind, band and stratum, on every `sample_days`-th day.
+        positive: At each census, the seropositive by age and stratum.
+    """
+
+    epidemic: Equations
+
+    def __init__(self, course: SlowCourse) -> None:
+        super().__init__(course)
+        transmission, days = self.transmission, course.inputs.scenario.days
+        self.sample_days = -(-days // MOST_SAMPLES) or 1
+        places = (transmission.age_from.size, transmission.n_patches)
+        self.samples = np.zeros((days // self.sample_days + 1, 2 * transmission.n_dosed, *places))
+        self.sampled_people = np.zeros((len(self.samples), *places))
+        self.positive: list[Floats] = []
+        self.epidemic = Equations(transmission, self.ledger.epidemic_rows, self.samples, self.sample_days)
+        self._stiff = False
+
+    def _settled(self, expected: Floats, day: int) -> Floats:
+        return expected
+
+    def advance(self, step: Step) -> None:
+        super().advance(step)
+        first, last = step.before.band_people, step.after.band_people
+        for row in range(step.start // self.sample_days + 1, step.end // self.sample_days + 1):
+            self.sampled_people[row] = first + (last - first) * (row * self.sample_days - step.start) / (
+                step.end - step.start
+            )
+
+    def _solve(self, step: Step, begin: int, until: int) -> None:
+        size = self.epidemic.state.size
+        tolerance, may_switch = 1e-8 if size <= _SMALL_SYSTEM else 1e-5, size <= _LARGEST_STIFF_SYSTEM
+        now = float(begin)
+        if not (self._stiff and may_switch):
+            now = self.epidemic.solve(
+                now, until, tolerance, _STIFF_STEPS_PER_DAY if may_switch else _MOST_STEPS_PER_DAY
+            )
+        if now < until and may_switch:
+            self._stiff = True
+            now = self._solve_stiff(now, until, tolerance)
+        if now < until:
+            raise InputError(
+                f"The twin cannot follow this scenario past day {step.start + now:.0f}, because a rate is "
+                "too high. Lower disease.r0, or lengthen the shortest period."
+            )
+
+    def _solve_stiff(self, now: float, until: int, tolerance: float) -> float:
+        equations = self.epidemic
+        while now < until:
+            # LSODA cannot change its tolerances on the way, so it is started anew every day.
+            day, floor = int(now + 1e-9) + 1, equations.error_floor(tolerance)
+            solver = LSODA(equations, now, equations.state.copy(), day, rtol=tolerance, atol=floor)
+            for _ in range(_MOST_STEPS_PER_DAY):
+                if solver.step() or solver.status != "running":
+                    break
+            if solver.status != "finished":
+                break
+            now, equations.state[:] = day, solver.y
+            equations.record(day, equations.state)
+        np.maximum(equations.parts["cases"], 0, out=equations.parts["cases"])
+        return now
+
+    def take_census(self, step: Step) -> None:
+        super().take_census(step)
+        slices, histories, scenario = step.after, self.histories, self.course.inputs.scenario
+        by_history = self.people.reshape(histories.size, slices.size, -1)
+        positive = np.maximum(
+            self.course.seropositive(), (histories.titre >= scenario.cutoff_titre)[:, None, None]
+        )
+        ages = slices.span_census_age[slices.span]
+
+        def by_age(weights: Floats) -> Floats:
+            return tally(ages, self.ledger.n_ages, (by_history * weights).sum(axis=0))
+
+        recovered = histories.recovered[:, None, None]
+        share = ratio(
+            by_age(positive * recovered),
+            by_age(1.0 * recovered),
+            scenario.recovery_titre >= scenario.cutoff_titre,
+        )
+        self.positive.append(by_age(positive * ~recovered) + share * self.ledger.census[-1][-1])
+
+
+class ChanceRun(Run):
+    """One seed's history with whole infections."""
+
+    epidemic: Chance
+
+    def __init__(self, course: SlowCourse, seed: int) -> None:
+        super().__init__(course)
+        self.seed, self._last_draw = seed, (-1, 0)
+        self.epidemic = Chance(self.transmission, self.ledger.epidemic_rows, seed)
+
+    def _settled(self, expected: Floats, day: int) -> Floats:
+        self._last_draw = day, (self._last_draw[1] + 1) * (self._last_draw[0] == day)
+        rng, total = np.random.default_rng([self.seed, *self._last_draw]), expected.sum()
+        if not total:
+            return expected
+        # Of very many cases only the remainders are drawn, so that no place gives more than it has.
+        sure = np.floor(expected + 1e-9) * (total > 1000)
+        rest = np.maximum(expected - sure, 0).ravel() + 1e-300 * (expected.ravel() > 0)
+        return np.asarray(
+            sure + rng.multinomial(int(total - sure.sum() + 1e-6), rest / rest.sum()).reshape(sure.shape)
+        )
+
+    def _solve(self, step: Step, begin: int, until: int) -> None:
+        self.epidemic.solve(begin, until, step.end - step.start)

@@ -1,0 +1,359 @@
+# The differential equations of a slow step, solved by the method of Dormand and Prince (1980). SciPy has the
+# same method, but its work between two calls of the equations took twice as long as they do.
+
+from libc.math cimport fabs, pow, sqrt
+
+cdef double NEGLIGIBLE_CASES = 1e-250
+cdef double[7] NODES = [0, 1.0 / 5, 3.0 / 10, 4.0 / 5, 8.0 / 9, 1, 1]
+cdef double[6][6] WEIGHTS = [
+    [1.0 / 5, 0, 0, 0, 0, 0],
+    [3.0 / 40, 9.0 / 40, 0, 0, 0, 0],
+    [44.0 / 45, -56.0 / 15, 32.0 / 9, 0, 0, 0],
+    [19372.0 / 6561, -25360.0 / 2187, 64448.0 / 6561, -212.0 / 729, 0, 0],
+    [9017.0 / 3168, -355.0 / 33, 46732.0 / 5247, 49.0 / 176, -5103.0 / 18656, 0],
+    [35.0 / 384, 0, 500.0 / 1113, 125.0 / 192, -2187.0 / 6784, 11.0 / 84],
+]
+cdef double[7] ERRORS = [
+    71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40
+]
+
+
+cdef inline double hermite(double x, double first, double first_rise, double last, double last_rise) noexcept nogil:
+    """The cubic through two values, with these rises over the whole interval, at the share x of it."""
+    cdef double rise = last - first
+    return first + x * (rise + (1 - x) * ((1 - x) * (first_rise - rise) - x * (last_rise - rise)))
+
+
+cdef class Equations(Epidemic):
+    """The mean field. `samples` takes the exposable people by kind and place, every `sample_days`."""
+
+    cdef Py_ssize_t sample_days
+    cdef double step_days
+    cdef double[9] reported  # the rows of `daily` on the last whole day
+    cdef const Py_ssize_t[::1] move_from, move_to
+    cdef const double[::1] infectiousness, detection_per_day, isolated
+    cdef const double[:, ::1] move_per_day, entry
+    cdef double[:, :, ::1] incidence, new_load
+    cdef double[:, :, :, ::1] samples
+
+    def __init__(self, transmission, daily, samples, Py_ssize_t sample_days):
+        super().__init__(transmission, daily)
+        course = transmission.course
+        self.move_from, self.move_to, self.move_per_day = course.moves
+        self.entry, self.infectiousness, self.isolated = course.entry, course.infectiousness, course.isolated
+        self.detection_per_day = course.detection_per_day
+        self.samples, self.sample_days, self.step_days = samples, sample_days, 0.1
+        self.incidence = np.zeros((2 * self.n_dosed, self.n_bands, self.n))
+        self.new_load = np.zeros((1 + self.n_routes * self.n_dosed, self.n_bands, self.n))
+
+    def __call__(self, double day, const double[::1] state):
+        result = np.empty(self.size)
+        cdef double[::1] slope = result
+        self.derive(day, &state[0], &slope[0])
+        return result
+
+    def add_cases(self, const double[:, :, ::1] cases, const double[:, ::1] entry):
+        """Add cases from abroad, by kind and place, to the stages of `entry`."""
+        self.incidence[...] = cases
+        self.by_route[...] = 0
+        self.enter(&self.values[0], &self.values[self.cases_at], entry)
+
+    cdef void derive(self, double day, const double* state, double* slope) noexcept nogil:
+        cdef Py_ssize_t channel, stage, i, block = self.n_stages * self.n_places
+        cdef double season = self.season(day)
+        cdef const double* cases = state + self.cases_at
+        clear(slope, self.size)
+        self.count(day, state)
+        clear(&self.shedding[0, 0, 0], self.n_routes * self.n_dosed * self.n_places)
+        for channel in range(self.n_routes * self.n_dosed):
+            for stage in range(self.n_stages):
+                if self.infectiousness[stage]:
+                    i = (1 + channel) * block + stage * self.n_places
+                    add_scaled(&self.shedding[channel, 0, 0], cases + i, self.infectiousness[stage], self.n_places)
+        self.transmit(season, state, slope + self.met_at)
+        for channel in range(self.n_routes - 1):
+            i = self.met_at + channel * self.n_places
+            add_scaled(slope + i, state + i, -self.forgetting_per_day[channel], self.n_places)
+        self.expose(state, slope)
+        self.progress(season, cases, slope + self.cases_at)
+        self.enter(state, slope + self.cases_at, self.entry)
+        self.accumulate(day, cases, slope)
+
+    cdef void expose(self, const double* state, double* slope) noexcept nogil:
+        cdef Py_ssize_t c, flow, kind, band, p, i, n = self.n
+        cdef double wanted = self.wanted_imports(), pool = total(&self.import_pool[0], n), here = wanted, rate
+        cdef const double* escaped = state + self.escaped_at
+        cdef const double* arrived = state + self.arrived_at
+        cdef const double* force
+        cdef double* d_escaped = slope + self.escaped_at
+        cdef double* d_arrived = slope + self.arrived_at
+        cdef double* imported = &self.import_hazard[0]
+        cdef double* leaving = &self.reach[0]
+        for p in range(n):
+            if self.import_shares.shape[0]:
+                here, pool = wanted * self.import_shares[p], self.import_pool[p]
+            imported[p] = here / max(pool, here / MAX_IMPORT_HAZARD_PER_DAY) if here else 0
+        if self.any_loss:
+            self.find_losing(state + self.cases_at)
+        for c in range(self.n_compartments):
+            force, i = &self.force[self.kind[c] % self.n_dosed, self.band[c], 0], c * n
+            clear(leaving, n)
+            add_product(leaving, &self.susceptibility[c, 0], force, 1, n)
+            add_product(leaving, &self.importable[c, 0], imported, 1, n)
+            if self.infected_to[c] >= 0:
+                add_product(d_arrived + self.infected_to[c] * n, leaving, &self.people[c, 0], 1, n)
+            for p in range(n if self.boosted_to[c] >= 0 else 0):
+                rate = self.boosting[c, p] * force[p]
+                leaving[p] += rate
+                d_arrived[self.boosted_to[c] * n + p] += rate * self.people[c, p]
+            for p in range(n if self.loss_per_day[c] else 0):
+                rate = self.loss_rate(c, p)
+                leaving[p] += rate
+                d_arrived[self.lost_to[c] * n + p] += rate * self.people[c, p]
+            add_scaled(leaving, &self.common_deaths_per_day[0], 1, n)
+            add_product(d_escaped + i, leaving, escaped + i, -1, n)
+            add_product(d_arrived + i, leaving, arrived + i, -1, n)
+        for flow in range(self.flow_to.shape[0]):
+            i, c = self.flow_to[flow] * n, self.flow_from[flow]
+            if c < 0:
+                add_scaled(d_arrived + i, &self.flow_per_day[flow, 0], 1, n)
+            else:
+                add_product(d_arrived + i, &self.flow_per_day[flow, 0], escaped + c * n, 1, n)
+        clear(&self.incidence[0, 0, 0], 2 * self.n_dosed * self.n_places)
+        for kind in range(2 * self.n_dosed):
+            force = &self.force[kind % self.n_dosed, 0, 0]
+            add_product(&self.incidence[kind, 0, 0], &self.exposable[kind, 0, 0], force, 1, self.n_places)
+            for band in range(self.n_bands):
+                add_product(&self.incidence[kind, band, 0], &self.liable[kind, band, 0], imported, 1, n)
+
+    cdef void progress(self, double season, const double* cases, double* slope) noexcept nogil:
+        cdef Py_ssize_t channel, move, stage, band, i, n = self.n, places = self.n_places
+        cdef Py_ssize_t block = self.n_stages * places
+        cdef double* leaving = &self.met[0, 0]
+        for i in range(places):
+            leaving[i] = (&self.deaths_per_day[0, 0])[i] + (&self.ageing_per_day[0, 0])[i]
+        for channel in range(1 + self.n_routes * self.n_dosed):
+            for stage in range(self.n_stages):
+                i = channel * block + stage * places
+                add_product(slope + i, leaving, cases + i, -1, places)
+                add_product(slope + i + n, &self.ageing_per_day[0, 0], cases + i, 1, places - n)
+                # A tie that has carried the infection is spent.
+                for band in range(self.n_bands if channel > self.n_dosed and self.infectiousness[stage] else 0):
+                    add_product(
+                        slope + i + band * n, cases + i + band * n, &self.tie_per_day[(channel - 1) // self.n_dosed, 0],
+                        -season * self.infectiousness[stage], n,
+                    )
+            for move in range(self.move_to.shape[0]):
+                self.feed(
+                    slope + channel * block + self.move_to[move] * places,
+                    cases + channel * block + self.move_from[move] * places,
+                    self.move_per_day[0, move],
+                    self.move_per_day[1, move],
+                )
+
+    cdef void enter(self, const double* state, double* cases, const double[:, ::1] entry) noexcept nogil:
+        """Add `incidence` to the count and the loads."""
+        cdef Py_ssize_t kind, route, channel, band, p, stage, dosed, places = self.n_places
+        cdef double weight, inside
+        clear(&self.new_load[0, 0, 0], self.new_load.shape[0] * places)
+        for kind in range(2 * self.n_dosed):
+            dosed, weight = kind % self.n_dosed, self.case_weight[0, kind // self.n_dosed]
+            add_scaled(&self.new_load[0, 0, 0], &self.incidence[kind, 0, 0], 1, places)
+            add_scaled(&self.new_load[1 + dosed, 0, 0], &self.incidence[kind, 0, 0], weight, places)
+            for route in range(1, self.n_routes):
+                channel, weight = route * self.n_dosed + dosed, self.case_weight[route, kind // self.n_dosed]
+                for band in range(self.n_bands):
+                    for p in range(self.n):
+                        inside = self.exposable[kind, band, p] * self.by_route[channel, band, p]
+                        self.new_load[1 + channel, band, p] += weight * self.tie_load(
+                            route, band, p, self.incidence[kind, band, p], inside, state
+                        )
+        for channel in range(self.new_load.shape[0]):
+            for stage in range(self.n_stages):
+                self.feed(
+                    cases + (channel * self.n_stages + stage) * places, &self.new_load[channel, 0, 0],
+                    entry[0, stage], entry[1, stage],
+                )
+
+    cdef inline void feed(self, double* out, const double* source, double rate, double if_isolating) noexcept nogil:
+        cdef Py_ssize_t band, n = self.n
+        if rate:
+            add_scaled(out, source, rate, self.n_places)
+        for band in range(self.n_bands if if_isolating else 0):
+            add_product(out + band * n, source + band * n, &self.adherence[0], if_isolating, n)
+
+    cdef void accumulate(self, double day, const double* cases, double* slope) noexcept nogil:
+        cdef Py_ssize_t kind, dosed, band, stage, p, n = self.n, places = self.n_places
+        cdef double* totals = slope + self.totals_at
+        cdef double* exposures = slope + self.exposures_at
+        cdef double held
+        add_scaled(slope + self.force_at, &self.force[0, 0, 0], 1, self.n_dosed * places)
+        for kind in range(2 * self.n_dosed):
+            add_scaled(slope + self.infections_at + kind // self.n_dosed * places, &self.incidence[kind, 0, 0], 1, places)
+        for dosed in range(self.n_dosed):
+            add_scaled(slope + self.person_days_at, &self.at_risk[dosed, 0, 0], 1, places)
+            add_product(exposures, &self.at_risk[dosed, 0, 0], &self.force[dosed, 0, 0], 1, places)
+        for band in range(self.n_bands):
+            add_product(exposures + band * n, slope + self.person_days_at + band * n, &self.import_hazard[0], 1, n)
+        for p in range(n):
+            slope[self.imported_at + p] = self.import_hazard[p]
+            totals[0] += self.import_hazard[p] * self.import_pool[p]
+        for stage in range(self.n_stages):
+            if self.detection_per_day[stage] or self.isolated[stage]:
+                held = total(cases + stage * places, places)
+                totals[1] += self.detection_per_day[stage] * held
+                totals[2] += self.isolated[stage] * held
+        held = total(slope + self.infections_at, 2 * places)
+        totals[1] += self.entry_detected * held
+        totals[3] = day * held
+
+    cdef void observe(self, double day, const double* state, const double* rise, double* out) noexcept nogil:
+        """The rows of `daily` for a state; or, given its slope as `rise`, their slopes."""
+        cdef const double* values = state if rise == NULL else rise
+        cdef Py_ssize_t c, p, i, stage
+        cdef double people
+        clear(out, N_DAILY)
+        for c in range(self.n_compartments):
+            people = 0
+            for p in range(self.n):
+                i = c * self.n + p
+                people += (self.staying[c, p] + day * self.staying_slope[c, p]) * values[self.escaped_at + i]
+                people += values[self.arrived_at + i]
+                if rise != NULL:
+                    people += self.staying_slope[c, p] * state[self.escaped_at + i]
+            out[self.status[c]] += people
+        for stage in range(self.n_stages):
+            people = total(values + self.cases_at + stage * self.n_places, self.n_places)
+            out[<int> EXPOSED if self.latent[stage] else <int> INFECTIOUS] += people
+        out[<int> INFECTIONS] = total(values + self.infections_at, 2 * self.n_places)
+        for i in range(3):
+            out[<int> IMPORTS + i] = values[self.totals_at + i]
+
+    cdef void write(self, Py_ssize_t day, const double* observed) noexcept nogil:
+        cdef int row
+        for row in range(N_DAILY):
+            if row < INFECTIONS:
+                self.daily[row, self.start_day + day] = max(observed[row], 0.0)
+            else:
+                self.daily[row, self.start_day + day] += max(observed[row] - self.reported[row] * (day > 1), 0.0)
+                self.reported[row] = observed[row]
+
+    cdef void sample(self, Py_ssize_t day, const double* state) noexcept nogil:
+        cdef double* out = &self.samples[(self.start_day + day) // self.sample_days, 0, 0, 0]
+        cdef Py_ssize_t i
+        self.count(day, state)
+        for i in range(2 * self.n_dosed * self.n_places):
+            out[i] = max((&self.exposable[0, 0, 0])[i], 0.0)
+
+    def record(self, Py_ssize_t day, const double[::1] state):
+        """Enter the state of a whole day that another solver has found."""
+        cdef double[9] observed
+        self.observe(day, &state[0], NULL, observed)
+        self.write(day, observed)
+        if (self.start_day + day) % self.sample_days == 0:
+            self.sample(day, &state[0])
+
+    def error_floor(self, double tolerance):
+        """The absolute tolerance of each value."""
+        result = np.empty(self.size)
+        cdef double[::1] floor = result
+        floor[: self.cases_at] = 1e100  # the integrals feed nothing back, and are as accurate as what they sum
+        floor[self.met_at : self.arrived_at] = 1e-4 * tolerance
+        floor[self.arrived_at :] = 1e-6 * tolerance * max(total(&self.patch_people[0, 0], self.n) / self.n_places, 1e-100)
+        self.follow_cases(tolerance, &floor[0])
+        return result
+
+    cdef void follow_cases(self, double tolerance, double* floor) noexcept nogil:
+        """Hold errors below each patch's own cases, however few, so that no trough can turn negative."""
+        cdef Py_ssize_t row, p, n = self.n, rows = self.n_stages * self.n_bands
+        cdef double* scale = &self.reach[0]
+        cdef double most = 0
+        clear(scale, n)
+        for row in range(rows):
+            for p in range(n):
+                scale[p] += fabs(self.values[self.cases_at + row * n + p]) / rows
+        for p in range(n):
+            most = max(most, scale[p])
+        for p in range(n):
+            scale[p] += 1e-9 * most + 1e-3 * self.imports_per_day / (rows * n)
+            scale[p] = 0.1 * tolerance * scale[p] + NEGLIGIBLE_CASES
+        for row in range((self.met_at - self.cases_at) // n):
+            for p in range(n):
+                floor[self.cases_at + row * n + p] = scale[p]
+
+    def solve(self, double now, double until, double tolerance, double most_steps_per_day):
+        """Go from one time to another. Returns the time reached, which is earlier if the steps are too many."""
+        cdef double[::1] floor = self.error_floor(tolerance), trial = np.empty(self.size)
+        cdef double[:, ::1] slopes = np.empty((8, self.size))
+        cdef double* state = &self.values[0]
+        cdef double begin = now, days, error
+        cdef Py_ssize_t i, steps = 0
+        with nogil:
+            self.derive(now, state, &slopes[0, 0])
+            while now < until and steps < most_steps_per_day * (10 + now - begin):
+                days = until - now if until - now < 1.05 * self.step_days else self.step_days
+                error = self.try_step(now, days, &trial[0], slopes, &floor[0], tolerance)
+                steps += 1
+                if not error <= 1:
+                    self.step_days = days * (max(0.9 * pow(error, -0.2), 0.2) if error < 1e100 else 0.2)
+                    continue
+                if days >= self.step_days:
+                    self.step_days = days * min(0.9 * pow(error + 1e-100, -0.2), 10.0)
+                self.interpolate(now, days, &trial[0], slopes)
+                now = until if days == until - now else now + days
+                for i in range(self.size):
+                    state[i], slopes[0, i] = trial[i], slopes[6, i]
+                self.follow_cases(tolerance, &floor[0])
+            for i in range(self.cases_at, self.met_at):
+                if state[i] < NEGLIGIBLE_CASES:
+                    state[i] = 0
+        return now
+
+    cdef double try_step(
+        self, double now, double days, double* trial, double[:, ::1] slopes, const double* floor, double tolerance
+    ) noexcept nogil:
+        """Returns the error, as a share of what is allowed."""
+        cdef Py_ssize_t node, earlier, i, first, size = self.size
+        cdef const double* state = &self.values[0]
+        cdef double* errors = &slopes[7, 0]
+        cdef double squares = 0
+        for node in range(1, 7):
+            first = self.cases_at if node < 6 else 0
+            for i in range(first, size):
+                trial[i] = state[i]
+            for earlier in range(node):
+                if WEIGHTS[node - 1][earlier]:
+                    add_scaled(trial + first, &slopes[earlier, first], days * WEIGHTS[node - 1][earlier], size - first)
+            self.derive(now + NODES[node] * days, trial, &slopes[node, 0])
+        first = self.cases_at
+        clear(errors, size)
+        for node in range(7):
+            if ERRORS[node]:
+                add_scaled(errors + first, &slopes[node, first], days * ERRORS[node], size - first)
+        for i in range(first, size):
+            errors[i] /= floor[i] + tolerance * max(fabs(state[i]), fabs(trial[i]))
+            errors[i] *= errors[i]
+        squares = total(errors + first, size - first)
+        return sqrt(squares / size)
+
+    cdef void interpolate(self, double now, double days, const double* last, double[:, ::1] slopes) noexcept nogil:
+        """Record the whole days within a step that has been accepted."""
+        cdef Py_ssize_t day, i, first_day = <Py_ssize_t> (now + 1e-9) + 1, last_day = <Py_ssize_t> (now + days + 1e-9)
+        cdef const double* state = &self.values[0]
+        cdef double[5][9] ends
+        cdef double x
+        if first_day > last_day:
+            return
+        self.observe(now, state, NULL, ends[0])
+        self.observe(now, state, &slopes[0, 0], ends[1])
+        self.observe(now + days, last, NULL, ends[2])
+        self.observe(now + days, last, &slopes[6, 0], ends[3])
+        for day in range(first_day, last_day + 1):
+            x = min((day - now) / days, 1.0)
+            for i in range(N_DAILY):
+                ends[4][i] = hermite(x, ends[0][i], days * ends[1][i], ends[2][i], days * ends[3][i])
+            self.write(day, ends[4])
+            if (self.start_day + day) % self.sample_days == 0:
+                for i in range(self.escaped_at, self.size):
+                    slopes[7, i] = hermite(x, state[i], days * slopes[0, i], last[i], days * slopes[6, i])
+                self.sample(day, &slopes[7, 0])
