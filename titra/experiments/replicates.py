@@ -4,19 +4,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from titra.abm.intervention import Intervention
-from titra.abm.outputs import AgentResults
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
+from titra.checks import choice
 from titra.errors import InputError
 from titra.experiments.policy.default import with_policy
 from titra.results import Results
 from titra.runs.batches import Job, run_jobs
+from titra.runs.engines import ENGINES, for_engine
 from titra.runs.products import WholeRun
 from titra.runs.runner import Progress, Workers, as_count
 from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
@@ -85,7 +86,7 @@ class Replicates(Generic[Run]):
     def _stacked(self, name: str) -> pd.DataFrame:
         if not all(hasattr(run, name) for run in self.runs):
             raise InputError(
-                f"These replicates did not keep their {name}. titra.replicate, with the same rng, does."
+                f"These replicates did not keep their {name}. titra.replicate's agents, with this rng, do."
             )
         tables = [getattr(run, name) for run in self.runs]
         stacked: pd.DataFrame = pd.concat(tables, ignore_index=True)
@@ -106,7 +107,9 @@ def replicate(
     executor: Workers = None,
     progress: Progress | None = None,
     store: str | Path | None = None,
-) -> Replicates[AgentResults]:
+    engine: Literal["agents", "compartments"] = "agents",
+    ties: bool = False,
+) -> Replicates[Any]:
     """Run a scenario's base tables `n` times.
 
     The seed of replicate i depends only on `rng` and i. So replicates of two strategies are paired, and
@@ -118,10 +121,15 @@ def replicate(
             thread for each core. It never changes the results.
         progress: Called with the name of a stage, the runs done and the runs in all.
         store: A folder in which each run is kept as it finishes. The same call then continues from there.
+        engine: "agents", or "compartments" for the twin with whole infections. Its cost does not grow with
+            the population, and its runs have the four tables of `Results` but no records of people.
+        ties: Let the compartments allow for contacts that repeat, and for communities.
     """
     setup, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
+    choice("engine", engine, [name for name, each in ENGINES.items() if each.random])
+    setup = for_engine(setup, engine, ties)
     n, runner = as_count(n, "The number of replicates"), runner_for(setup, rng, executor, progress, store)
-    require_room(setup, n, executor)
-    setup, product = with_policy(setup, seed, runner), WholeRun("agents")
+    require_room(setup, n, executor, has_agents=ENGINES[engine].has_agents)
+    setup, product = with_policy(setup, seed, runner), WholeRun(engine)
     jobs = [Job(setup, product, each) for each in replicate_seeds(seed, n)]
     return Replicates(run_jobs(jobs, runner, "Replicates").all(jobs), seed, setup.policy)

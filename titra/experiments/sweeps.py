@@ -16,7 +16,6 @@ from scipy import stats
 from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
-from titra.checks import choice
 from titra.economics.appraisal import appraise
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
@@ -25,7 +24,7 @@ from titra.experiments.starts import Start, start_of, state_difference
 from titra.results import Results
 from titra.runs.batches import Job, stream_jobs
 from titra.runs.cache import open_cache
-from titra.runs.engines import ENGINES
+from titra.runs.engines import ENGINES, for_engine
 from titra.runs.identity import digest
 from titra.runs.products import OnEngine, WholeRun
 from titra.runs.runner import Progress, Runner, Workers, as_count
@@ -34,7 +33,7 @@ from titra.runs.variation import takes_whole_numbers
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 
-Engine = Literal["agents", "ode"]
+Engine = Literal["agents", "ode", "compartments"]
 Outcomes: TypeAlias = Callable[[Any], Mapping[str, float]]
 Points: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]] | pd.DataFrame
 
@@ -62,6 +61,7 @@ def sweep(
     executor: Workers = None,
     progress: Progress | None = None,
     store: str | Path | None = None,
+    ties: bool = False,
 ) -> pd.DataFrame:
     """Run a scenario's base tables at many values: a row per `point` and `replicate`, with its outcomes.
 
@@ -71,17 +71,18 @@ def sweep(
 
     Args:
         values: Lists by dotted key, for every combination; or the points, as dicts or rows of a table.
+        engine: "agents", "ode" for the twin, or "compartments" for the twin with chance.
+        ties: Let the twin allow for contacts that repeat.
         outcomes: From one run's results to a dict of numbers. The default gives `infections`, `doses`,
             `peak_infectious`, `peak_day`, `cost` and `qalys_lost`.
     """
     given, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
     points, n = _points(values), as_count(replicates, "replicates")
     as_count(len(points) * n, "The number of runs")
-    choice("engine", engine, list(ENGINES))
-    chosen = ENGINES[engine]
-    if (n > 1 and not chosen.random) or (given.has_user_code and not chosen.has_agents):
+    given, chosen = for_engine(given, engine, ties), ENGINES[engine]
+    if n > 1 and not chosen.random:
         raise InputError(
-            'replicates, interventions and person_class cannot apply to the twin. Use engine="agents".'
+            'replicates cannot apply to the twin\'s equations. Use engine="compartments" or "agents".'
         )
     if outcomes is not None and not callable(outcomes):
         raise InputError("outcomes must be a function from a run's results to a dict of numbers.")
@@ -141,6 +142,7 @@ def global_sensitivity(
     executor: Workers = None,
     progress: Progress | None = None,
     store: str | Path | None = None,
+    ties: bool = False,
 ) -> GlobalSensitivity:
     """Vary several keys at once on a Latin hypercube, and say which of them drive each outcome.
 
@@ -182,6 +184,7 @@ def global_sensitivity(
             executor=executor,
             progress=progress,
             store=store,
+            ties=ties,
         )
     means = runs.drop(columns=[*ranges, "replicate"]).groupby("point").mean()
     return GlobalSensitivity(partial_rank_correlations(points, means), runs)
@@ -269,9 +272,6 @@ class _Outcomes(OnEngine[_Row]):
 
     def key(self) -> str:
         return digest("outcomes", self.engine, self.function is None)
-
-    def make(self, setup: Setup, seed: int) -> _Row:
-        return self.of(self.run(setup, seed), setup.scenario)
 
     def of(self, results: Results, scenario: Scenario) -> _Row:
         if self.function is None:

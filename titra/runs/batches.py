@@ -1,7 +1,7 @@
 """Batches of runs of any engine. A run that is asked for twice, or is in the cache, is not made again."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -65,9 +65,14 @@ def stream_jobs(
     may_write = not with_agents or len(waiting) < len(runs)
     unwritten: list[tuple[str, Any, tuple[type, ...]]] = []
 
-    def finish(number: int, made: Any) -> None:
+    tasks = _in_tasks(waiting)
+
+    def finish_task(number: int, made: Sequence[Any]) -> None:
+        for run, result in zip(tasks[number], made, strict=True):
+            finish(run, result)
+
+    def finish(run: _Run, made: Any) -> None:
         nonlocal may_write
-        run = waiting[number]
         classes = run.job.product.classes
         if store is not None and classes is not None and not isinstance(made, Refusal):
             unwritten.append((digest(*run.key), made, classes))
@@ -76,14 +81,15 @@ def stream_jobs(
                 store.save(*unwritten.pop())
         run.deliver(made, receive)
 
-    # A task is only two hashes and a seed. What they stand for goes to each worker once.
+    # A task is only two hashes and its seeds. What they stand for goes to each worker once.
     setups = {run.key.setup: run.job.setup for run in waiting}
     products = {run.key.product: run.job.product for run in waiting}
     runner.execute(
         partial(_make, setups, products),
-        {number: run.key for number, run in enumerate(waiting)},
-        finish,
+        {number: [run.key for run in task] for number, task in enumerate(tasks)},
+        finish_task,
         stage=stage,
+        runs_in={number: len(task) for number, task in enumerate(tasks)},
         already_done=len(runs) - len(waiting),
         bytes_per_task=max((setup.peak_bytes for setup in with_agents), default=0),
     )
@@ -162,5 +168,18 @@ def _interleaved(runs: list[_Run]) -> list[_Run]:
     return sorted(runs, key=lambda run: places[run.key])
 
 
-def _make(setups: dict[str, Setup], products: dict[str, Product[Any]], key: _Key) -> Any:
-    return products[key.product].make(setups[key.setup], key.seed)
+def _in_tasks(runs: list[_Run]) -> list[list[_Run]]:
+    """Runs that differ only in their seed go together, as far as their engine gains by it."""
+    tasks: list[list[_Run]] = []
+    filling: dict[tuple[str, str], list[_Run]] = {}
+    for run in runs:
+        task = filling.get(run.key[:2], [])
+        if not 0 < len(task) < ENGINES[run.job.product.engine_name].seeds_per_task:
+            task = filling[run.key[:2]] = []
+            tasks.append(task)
+        task.append(run)
+    return tasks
+
+
+def _make(setups: dict[str, Setup], products: dict[str, Product[Any]], keys: list[_Key]) -> Sequence[Any]:
+    return products[keys[0].product].make_all(setups[keys[0].setup], [key.seed for key in keys])

@@ -1,6 +1,7 @@
 """What a run brings back. A study that needs something else subclasses `Product`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -18,6 +19,7 @@ from titra.results import Results
 from titra.runs.engines import ENGINES, ResumedResults, tables_of
 from titra.runs.identity import digest
 from titra.runs.single_run import ActiveRun, Setup
+from titra.scenario.schema import Scenario
 
 Made = TypeVar("Made", covariant=True)
 
@@ -34,6 +36,10 @@ class Product(ABC, Generic[Made]):
 
     @abstractmethod
     def make(self, setup: Setup, seed: int) -> Made: ...
+
+    def make_all(self, setup: Setup, seeds: Sequence[int]) -> Sequence[Made]:
+        """The result for each seed. A product whose engine shares work among seeds overrides this."""
+        return [self.make(setup, seed) for seed in seeds]
 
     @property
     def engine_name(self) -> str:
@@ -83,7 +89,17 @@ class OnEngine(Product[Made]):
         return self.engine
 
     def run(self, setup: Setup, seed: int) -> Results:
-        return ENGINES[self.engine].run(setup, seed)
+        return ENGINES[self.engine].run(setup, [seed])[0]
+
+    @abstractmethod
+    def of(self, results: Results, scenario: Scenario) -> Made:
+        """What is kept of a run."""
+
+    def make(self, setup: Setup, seed: int) -> Made:
+        return self.make_all(setup, [seed])[0]
+
+    def make_all(self, setup: Setup, seeds: Sequence[int]) -> Sequence[Made]:
+        return [self.of(results, setup.scenario) for results in ENGINES[self.engine].run(setup, seeds)]
 
 
 @dataclass(frozen=True)
@@ -94,8 +110,8 @@ class Tables(OnEngine[Results]):
     def classes(self) -> tuple[type, ...]:
         return (Results,)
 
-    def make(self, setup: Setup, seed: int) -> Results:
-        return tables_of(self.run(setup, seed))
+    def of(self, results: Results, scenario: Scenario) -> Results:
+        return tables_of(results)
 
 
 @dataclass(frozen=True)
@@ -106,11 +122,11 @@ class WholeRun(OnEngine[Any]):
     def classes(self) -> tuple[type, ...]:
         return (ENGINES[self.engine].stored_as,)
 
-    def make(self, setup: Setup, seed: int) -> Results:
-        return self.run(setup, seed)
+    def of(self, results: Results, scenario: Scenario) -> Results:
+        return results
 
     def resumed(self, stored: Results, setup: Setup, seed: int) -> Results:
-        if type(stored) is not Results:
+        if type(stored) is not Results or ENGINES[self.engine].random:
             return stored
         return ResumedResults(stored, partial(self.run, setup, seed))
 
@@ -169,10 +185,13 @@ class OrRefusal(Product[Made | Refusal]):
         return self.wanted.reads_prices
 
     def make(self, setup: Setup, seed: int) -> Made | Refusal:
+        return self.make_all(setup, [seed])[0]
+
+    def make_all(self, setup: Setup, seeds: Sequence[int]) -> Sequence[Made | Refusal]:
         try:
-            return self.wanted.make(setup, seed)
+            return self.wanted.make_all(setup, seeds)
         except InputError as error:
-            return Refusal(str(error))
+            return [Refusal(str(error))] * len(seeds)
 
     def resumed(self, stored: Any, setup: Setup, seed: int) -> Made:
         return self.wanted.resumed(stored, setup, seed)

@@ -100,6 +100,7 @@ class Runner:
         receive: Callable[[int, Result], None],
         *,
         stage: str,
+        runs_in: dict[int, int] | None = None,
         already_done: int = 0,
         bytes_per_task: float = 0,
     ) -> None:
@@ -109,9 +110,11 @@ class Runner:
             function: It must pickle, to go to other processes. Bind large shared data to it with
                 `functools.partial`, since a cluster is sent it only once. A long one calls `check_stop`.
             receive: Given the number and result of each task as it ends, in the caller's thread.
+            runs_in: How many runs each task counts for in the progress. By default one.
             bytes_per_task: Peak memory of one task. Fewer threads are used where memory is short.
         """
-        done, total = already_done, already_done + len(tasks)
+        runs_in = runs_in or dict.fromkeys(tasks, 1)
+        done, total = already_done, already_done + sum(runs_in.values())
         self.report(stage, done, total)
         if not tasks:
             return
@@ -130,8 +133,9 @@ class Runner:
                         pool.watch()
                     # Failures come last, so that what ended beside them is kept.
                     for future in sorted(finished, key=lambda each: (_failed(each), running[each])):
-                        receive(running.pop(future), future.result())
-                        done += 1
+                        number = running.pop(future)
+                        receive(number, future.result())
+                        done += runs_in[number]
                         self.report(stage, done, total)
             finally:
                 for future in running:

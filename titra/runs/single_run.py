@@ -42,13 +42,14 @@ def replicate_seeds(seed: int, n: int) -> list[int]:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """A scenario and the keywords of `Model`: all of a run but its seed."""
+    """A scenario and the keywords of `Model`: all of a run but its seed. `ties` is for the twin alone."""
 
     scenario: Scenario
     network: Network | None = field(default=None, repr=False)
     policy: Policy | None = field(default=None, repr=False)
     interventions: tuple[Intervention, ...] = ()
     person_class: type[Person] | None = None
+    ties: bool = False
 
     @classmethod
     def of(
@@ -81,7 +82,7 @@ class Setup:
         scenario = scenario_digest(
             self.scenario, ignoring=(*WORDS, "strategies", "bound", "study", "sensitivity", *ignoring)
         )
-        return digest(scenario, arrays_digest(self.network), arrays_digest(self.policy))
+        return digest(scenario, arrays_digest(self.network), arrays_digest(self.policy), self.ties)
 
     def strategies(self) -> dict[str, "Setup"]:
         """One for each strategy. The policy goes to those with [boosters], or to all if none has."""
@@ -132,12 +133,12 @@ class ActiveRun:
                 self._model.step()
 
 
-def require_room(setup: Setup, n_runs: int, executor: Workers) -> None:
+def require_room(setup: Setup, n_runs: int, executor: Workers, *, has_agents: bool = True) -> None:
     """Refuse at once if one run, or the tables of them all, would not fit in this machine's memory."""
     scenario, regions = setup.scenario, len(setup.inputs.regions)
     daily = (scenario.days + 2) * len(DAILY_COLUMNS) * 8
     by_year = (scenario.days / DAYS_PER_YEAR + 1) * regions * _YEARLY_BYTES_PER_REGION
-    if not is_cluster(executor):  # a cluster's workers judge their own memory
+    if has_agents and not is_cluster(executor):  # a cluster's workers judge their own memory
         require_memory(setup.peak_bytes, f"A population of {setup.inputs.size:,} over {scenario.days:,} days")
     require_memory(n_runs * (daily + by_year), f"Keeping the tables of {n_runs:,} runs")
 
