@@ -13,6 +13,7 @@ from pytest import approx
 
 import titra.io
 from titra import InputError
+from titra.io.totals import Totals
 
 FILES = Path(__file__).with_name("files")
 # An option as a message writes it: a name, and a table, list, text, number or truth value.
@@ -160,7 +161,28 @@ READ_AS_IT_IS = {
         [19, 8, 12, 5],
     ),
     "a case listed twice": ("cases", "id,onset|1,2024-03-01|1,2024-03-01|3,2024-03-02", {}, [1, 1]),
+    "a blank part": ("cases", "week,sex,cases|1,M,12|1,F,|2,M,9|2,F,7|see note,,", {}, [12, 16]),
+    "week 99 for all": ("cases", "week,cases|1,7|2,3|3,12|4,9|99,31", {}, [7, 3, 12, 9]),
+    "a total in other bands": (
+        "population",
+        "region,age,count|Land,0-4,1207|Land,5-9,1411|Land,10+,2000|Up,0-9,1307|Up,10+,911|Low,0-9,1311|Low,10+,1089",
+        {},
+        {"Up": 2218, "Low": 2400},
+    ),
+    "an open band as large as the rest": (
+        "population",
+        "age,count|0,201|1,799|5,903|10,801|15,707|20,3420",
+        {},
+        {"all": 6831},
+    ),
     # Different things
+    "two counties told apart by their codes": (
+        "population",
+        "county,fips,population|Lake,01001,1213|Lake,02003,707|Vale,01005,55",
+        {"columns": {"region": "county"}},
+        {"Lake, 01001": 1213, "Lake, 02003": 707, "Vale": 55},
+    ),
+    "tests of one disease": ("cases", "id,onset,test type|1,2024-03-01,PCR|2,2024-03-01,IgM", {}, [2]),
     "two counties of one name": (
         "population",
         "same_name_two_states.csv",
@@ -539,6 +561,8 @@ def test_units_of_age(read):
     for source in (
         "age_months,result|6,0|18,1",
         "Alter,Einheit,result|6,Monate,0|18,Monate,1",
+        "age (months),n,pos|6 to 17,9,3|18 and over,8,7",
+        "age,age_unit,result|6e+00,months,0|1.8e+01,months,1",
         "age,age_u,result|6,M,0|18,M,1",
         "age_from_months,age_to_months,n,pos|6,17,9,3|18,23,8,7",
     ):
@@ -617,6 +641,22 @@ def test_nested_places_count_once_and_flat_ones_all_count(read, seed, depth, n_b
         assert gist("population", read("population", as_text(shuffled))) == expected
     except InputError as refusal:  # with no order to go by, a deep tree may not be sorted out
         assert depth > 1 and "some others are totals too" in str(refusal)
+
+
+def test_thousands_of_places_with_one_number_each(read, seed):
+    rng, rows, people = np.random.default_rng(seed), [], 0
+    for state in range(40):
+        counties = rng.poisson(rng.lognormal(8, 1.2, rng.integers(1, 60))) + 1
+        rows += [f"S{state}x,{counties.sum()}", *(f"C{state}x{i},{n}" for i, n in enumerate(counties))]
+        people += counties.sum()
+    table = read("population", "|".join(["name,population", f"Land,{people}", *rows]))
+    assert table["count"].sum() == people and table["region"].str.startswith("C").all()
+
+
+def test_unrelated_places_are_seldom_taken_for_totals(seed):
+    rng = np.random.default_rng(seed)
+    tables = [rng.poisson(rng.lognormal(9, 1, (n, 1))).astype(float) for n in rng.integers(3, 20, 200)]
+    assert sum(not Totals(counts).kept.all() for counts in tables) <= 5
 
 
 # For each reader, tables without a header, and the role of each of their columns in turn.

@@ -13,7 +13,7 @@ from titra.arrays import Floats
 from titra.io.grid import Cells
 from titra.io.limits import MAX_AGE_YEARS
 from titra.io.matrices import checked_edges
-from titra.io.numerals import is_number
+from titra.io.numerals import is_number, parse_number
 from titra.io.options import as_option
 from titra.io.table import Table, each
 from titra.io.totals import finest_bands
@@ -202,9 +202,15 @@ def _with_units(table: Table, column: str) -> Cells:
         units = np.full(len(table), unit[0], object)
     else:
         return texts
-    bare = each(lambda text: not re.search("[a-z]", text.lower()), texts, bool)
-    with_unit = pd.Series(texts + " " + units, dtype=object).str.replace(r"\+ (\w+)$", r" \1+", regex=True)
-    return np.where(bare & (units != ""), with_unit.to_numpy(object), texts)
+    return each(_with_unit, texts + "|" + units)
+
+
+def _with_unit(pair: str) -> str:
+    """A label with a unit after its last number, unless it has a unit of its own."""
+    text, _, unit = pair.rpartition("|")
+    plain = f"{number:g}" if (number := parse_number(text, ".")) is not None else text
+    label = re.sub(r"(\d)(?=\D*$)", lambda last: f"{last[1]} {unit}", plain)
+    return label if unit and parse_age(label) else text
 
 
 def _label_bands(table: Table, column: str, lower_bounds: bool, age_edges_years: object) -> Floats:
@@ -277,7 +283,14 @@ def _drop_coded_total(table: Table, column: str, count: str, labels: list[str], 
     """Leave out a label such as 999 if it holds as many as all the ages together."""
     for label in labels:
         rows = table.columns[column] == label
-        if label and known > 0 and 0.998 < np.nansum(table.fields[count][rows]) / known < 1.02:
+        excess = np.nansum(table.fields[count][rows]) - known
+        # A label that could be an age needs a sum that is no chance; any other may include unknown ages.
+        is_total = (
+            known > 1000 and abs(excess) < 1e-4 * known
+            if parse_age(label)
+            else -0.002 * known < excess < 0.02 * known
+        )
+        if label and is_total:
             table.drop(rows, f"for '{label}' in '{column}', the total of all ages")
 
 

@@ -273,6 +273,14 @@ def _count_by_day(table: Table) -> None:
     table.fields.update(region=np.repeat(names, n_days), date=start + day, day=day, cases=cases)
 
 
+def _drop_total_time(table: Table) -> None:
+    """Leave out a time such as week 99, which stands apart and holds as many cases as all the others."""
+    day, cases = table.fields["day"], table.fields["cases"]
+    steps, last = np.diff(np.unique(day)), day == day.max()
+    if len(steps) > 2 and steps[-1] > 2 * steps[:-1].max() and cases[last].sum() == cases[~last].sum() > 10:
+        table.drop(last, "for the last time, which is the total of the others")
+
+
 def _add_counts(table: Table, column: str, repeated: str | None) -> None:
     refuse_meaning(table, column, _OTHER_COUNTS, "cases")
     _drop_corrections(table, column)
@@ -292,10 +300,11 @@ def _add_counts(table: Table, column: str, repeated: str | None) -> None:
         ]
         table.fields["age_from"], table.fields["age_below"] = np.array(bands).T
     add_up(table, ["region", "day"], ["cases"], "region and time", repeated=repeated)
-    table.drop(np.isnan(table.fields["cases"]), "with no value")
     sort_rows(table, ["region", "day"])
     if column == table.chosen.get("cumulative"):
         _difference(table, column)
+    elif "date" not in table.fields:
+        _drop_total_time(table)
 
 
 @reader(repeated=("sum",), weeks=("iso", "mmwr"))
@@ -346,10 +355,13 @@ def read_cases(
     when = next(
         table.chosen[role] for role in ("date", "day", "week", "month", "year") if role in table.chosen
     )
-    table.drop(table.blank(when) & (table.blank(column) if column else True), "with no date")
     if column:
+        counted = table.distinct(when, ~table.blank(column))
+        table.drop(~pd.Series(table.columns[when]).isin(counted).to_numpy(), "with no value")
         for name in table.free():  # a last row may say Total anywhere
             table.drop(table.blank(when) & table.matches(name, TOTAL), "giving a total", routine=True)
+    else:
+        table.drop(table.blank(when), "with no date")
     read_regions(table)
     read_times(table, dayfirst, weeks)
     if np.ptp(table.fields["day"]) > limits.MAX_YEARS * _DAYS_PER_YEAR:

@@ -67,7 +67,7 @@ def _dose(text: str, *, in_dose_column: bool = False) -> int:
     if in_dose_column and text:
         numbers = re.findall(r"\d+", words)
         return int(numbers[0]) if len(numbers) == 1 and len(numbers[0]) < 3 and text[0] != "-" else -1
-    named = rf"(\bdos[ei]s? ?|\b({VACCINE}|{DISEASE}) |[a-z]{{2}})(?P<after>\d)\b"
+    named = rf"(\bdos[ei]s? ?|\b({VACCINE}|{DISEASE}|coverage) |[a-z]{{2}})(?P<after>\d)\b"
     match = re.search(rf"{named}|\b(?P<before>\d)((st|nd|rd|th)\b|( or more)?( \w+)? dos[ei])", words)
     return int(match["after"] or match["before"]) if match else 0
 
@@ -78,7 +78,7 @@ def _vaccine(text: str) -> str:
     match = re.search(rf"\b({VACCINE}|{DISEASE})(?![a-z])", words) or re.search(
         r"\b(?!dose)([a-z]{2,})\d\b", words
     )
-    return match[1] if match else ""
+    return re.sub("^(mcv|mmrv?|mr)$", "measles", match[1]) if match else ""
 
 
 def _read_doses(table: Table) -> None:

@@ -22,7 +22,7 @@ from titra.io.options import FilePath, Layout
 
 Cells = NDArray[np.object_]
 WORKBOOK_MARK, PARQUET_MARK = b"PK\x03\x04", b"PAR1"
-_BYTES_PER_CELL = 80  # a pointer in each of a few copies, and a short string
+_BYTES_PER_CELL = 100  # a pointer in each of a few copies, and a short string
 _CHUNK_BYTES = 1 << 24
 _TEXT_COPIES = 5
 _RULED_ROWS = 60  # how far down a row of dashes may underline a header

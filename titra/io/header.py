@@ -50,7 +50,7 @@ def _could_be_header(cells: list[str]) -> bool:
     if not numbers:
         return True
     if (
-        len(numbers) < 3
+        len(numbers) < 3 - cells[-1].endswith("+")
         or numbers[0] != "0"
         or not all(cell.isdecimal() and len(cell) < 4 for cell in numbers)
     ):

@@ -11,7 +11,7 @@ from titra.io.grid import Cells
 from titra.io.header import YEAR_HEADER
 from titra.io.options import as_option
 from titra.io.table import Table, each, first_rows, group_codes
-from titra.io.words import BOTH_SEXES, FEMALE, MALE, PLACE, REGION, listing, means
+from titra.io.words import BOTH_SEXES, FEMALE, MALE, PLACE, REGION, TOTAL, listing, means
 from titra.results import ONE_REGION
 
 _LAST_YEAR = 9999
@@ -41,7 +41,9 @@ def find_region(table: Table) -> str | None:
         names = [n for n in names if not means("unit", n) or (len(names) == 1 and _names_places(table, n))]
         if not names:
             return None
-        table.chosen["region"] = max(names, key=lambda name: len(set(table.columns[name]) - {""}))
+        table.chosen["region"] = max(
+            names, key=lambda name: sum(not means(f"{TOTAL}|", text) for text in table.distinct(name))
+        )
     fill_down(table, table.chosen["region"])
     column = table.need("region")
     table.drop_totals(column)
@@ -82,7 +84,11 @@ def read_regions(table: Table) -> None:
         place, within = group_codes([names]), table.columns[name]
         pairs = first_rows(group_codes([place, each(folded, within)]))
         is_shared = np.bincount(place[pairs], within[pairs] != "") > 1
-        is_finer = len(set(within)) > len(is_shared) and is_shared.mean() >= 0.5 and name != parent
+        # Smaller places divide most of these; codes divide only those that share a name.
+        per_place = len(set(within)) / len(is_shared)
+        is_finer = (
+            per_place > (1.5 if means(REGION[1], name) else 1) and is_shared.mean() >= 0.5 and name != parent
+        )
         if (shared := is_shared[place] & (within != "")).any() and not is_finer:
             repeats = listing(pd.unique(names[shared]).tolist(), 3)
             table.notes.append(f"Places that share a name ({repeats}) were told apart by '{name}'.")

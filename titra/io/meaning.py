@@ -24,8 +24,8 @@ _SCALE_WORDS = {
     "ten thousands": r"(\(\W*|\b(in|x) ?)10[ ,.]?000\b(?![ ,.]?0)|tens? (of )?thousand",
     "hundreds": r"\bhundreds\b|\((in |x ?)?['1]?00s?\)",
     "thousands": r"thousand|\(\W*(in |x ?)?1?[ ,.']?000s?\)|\b(in|x) ?1[ ,.]?000"
-    r"|(?<![\d,.] )(?<![\d,.])000s?\b|\b(tis|ths|tsd|tausend|milliers|miles)\b"
-    r"|(?<![\d,.])1[ ,.]?000 (person|people|inhab|einwohner)",
+    r"|(?<![\d,.] )(?<![\d,.])000s?\b|\b(tis|ths|tsd|tausend|milliers|en miles|miles de)\b"
+    r"|(^|[:(] ?)1[ ,.]?000 (person|people|inhab|einwohner)",
     "millions": r"\bmillions\b|\(million\)|\bin million|^mio\b",
 }
 _DENOMINATOR = rf"(\b|(?=/)){_PER}(10|1[ ,.]0|1e|thousand|million|capita|km|sq|hectare)|‰|^p h?thab$"
@@ -102,7 +102,7 @@ def _multiplier(text: str, heading: str) -> float:
     for unit, pattern in _SCALE_WORDS.items():
         if _says(pattern, text):
             return _STATED_SCALES[unit]
-    if re.fullmatch(r"\d", text) and (text != "1" or _says("unit|power", heading)):
+    if re.fullmatch(r"\d", text) and (text == "0" or _says("unit|power", heading)):
         return float(10 ** int(text))
     return float(text) if re.fullmatch("10{0,9}", text) else 1.0 if means("units?|ones?|", text) else np.nan
 
@@ -134,8 +134,9 @@ def counts(
         if np.any(scale != 1):
             table.notes.append(f"The counts were multiplied by {scale.max():,.0f}, as '{name}' says.")
     if unit is None and np.all(scale == 1):
-        of_rates = _says(_DENOMINATOR, table.title)  # 'per thousand' is no multiplier
-        scale *= _STATED_SCALES[stated_unit(table, column, _SCALE_WORDS, title=not of_rates) or "people"]
+        # A title's 'per thousand' is no multiplier, and its thousands of cases are a headline.
+        in_title = wanted != "cases" and not _says(_DENOMINATOR, table.title)
+        scale *= _STATED_SCALES[stated_unit(table, column, _SCALE_WORDS, title=in_title) or "people"]
     in_percent = percent and bool(percent_signs(table, column).all())
     size = "small" if in_percent else "count" if np.all(scale == 1) else "any"
     values = table.numbers(column, size, blanks=True, percent=in_percent)  # type: ignore[arg-type]

@@ -48,7 +48,10 @@ _ROLES = {
         rf"counts|number|n|size|pocet( obyvatel\w*| osob)?|anzahl|bevolkerung|poblacion|ludnosc|{VALUE}",
     ),
 }
-_NOT_PEOPLE = r"\b(deaths|births|cases|households|dwellings|km2|change|growth|migra\w+|median|income)\b"
+_NOT_PEOPLE = (
+    r"^(?!.*\b(population|persons|people|residents) (living )?in\b)"
+    r".*\b(deaths|births|cases|households|dwellings|km2|change|growth|migra\w+|median|income)\b"
+)
 
 
 def _count_column(table: Table) -> str:

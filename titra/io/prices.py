@@ -87,7 +87,7 @@ def read_prices(
             table.matches(name, "(grand |sub ?)?total|sum|spolu|celkem|summe"), "giving a total", routine=True
         )
     _strip_currency(table, column)
-    table.fields["item"] = table.labels(item)
+    table.fields["item"] = one_spelling(table, table.labels(item))
     if payer:
         table.fields["payer"] = one_spelling(table, table.labels(payer))
     if age:

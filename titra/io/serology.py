@@ -41,6 +41,10 @@ _POSITIVE = r"1( 0+)?|(sero)?pos(itive)?|yes|y|true|immune|reactive"
 _NEGATIVE = r"0( 0+)?|(sero)?neg(ative)?|no|n|false|susceptible|non ?reactive"
 _UNDECIDED = r"|na|n a|nan|equivocal|borderline|indeterminate|inconclusive"
 _UNDETECTED = r"(?i)neg(ative)?|not detected|undetect\w+|(<|below) ?(the )?l?lo[dq]|bl[dq]|bloq"
+_MEASURED = (
+    rf"{KIND}|(analyte|assay|kit|method|platform|test)( name| code| type| kit| method)?"
+    r"|(titre|titer|result|value) units?"
+)
 # Columns that divide the people of one survey, and not what was measured in them.
 _GROUPS = (
     rf"{PLACE}|{'|'.join(YEAR)}|(study |survey )?(site|centre|center|clinic|hospital|village|cluster|stratum)"
@@ -102,7 +106,6 @@ def _people(table: Table, titre: str | None, cutoff_titre: float | None) -> dict
 
 def _refuse_several_tests(table: Table, age: str) -> None:
     """Refuse a list in which the same people have a row for each value of some column, such as an antigen."""
-    refuse_mixtures(table, rf"{KIND}|method|platform|test")
     free = table.free()
     for person in [name for name in free if means(PERSON, name)] or free[:1]:
         n_people = len(table.distinct(person))
@@ -201,6 +204,8 @@ def read_serosurvey(
             )
         table.fields["age_from"] = np.where(whole_year, np.floor(start), start)
         table.fields["age_below"] = np.where(whole_year, np.floor(start) + 1, below)
+    if repeated is None:
+        refuse_mixtures(table, _MEASURED)
     if pooled:
         add_up(table, BAND, ["tested", "positive"], "age band", repeated=repeated, pooled=_GROUPS)
         sort_rows(table, BAND)

@@ -261,7 +261,13 @@ def drop_wider_bands(
 def drop_total_places(table: Table, role: str, keys: Sequence[str], counts: Sequence[str]) -> None:
     """Leave out the labels of one of the keys, such as a country among its regions, that are totals."""
     if role in table.chosen:
-        cells = [table.fields[name] for name in keys if name != role]
+        cells = [table.fields[name] for name in keys if name not in (role, *BAND)]
+        if "age_from" in keys:  # places may differ in their bands, so compare those that all can make
+            start = table.fields["age_from"]
+            starts, n_places = np.unique(
+                start[first_rows(group_codes([table.fields[role], start]))], return_counts=True
+            )
+            cells.append(np.searchsorted(starts[n_places == n_places.max()], start, side="right"))
         sums = _sums_of_others(table, table.chosen[role], [table.fields[role]], cells, counts)
         _drop_sums(table, table.chosen[role], sums)
 
@@ -318,6 +324,11 @@ def add_up(
         drop_total_places(table, place, keys, counts)
     if complete:
         table.require_filled(complete)
+    if (missing := np.isnan(table.fields[counts[0]])).any():
+        group = group_codes([table.fields[name] for name in keys])
+        if np.isin(group[missing], group[~missing]).any():
+            table.warnings.append("Some sums lack a part that is blank or withheld, and may be too low.")
+        table.drop(missing, "with no value")
     if added := [name for name in parts if len(table.distinct(name)) > 1]:
         said = [f"'{name}' ({listing(table.distinct(name), 4)})" for name in added]
         is_routine = added == [table.chosen.get("sex")]
@@ -339,7 +350,7 @@ def one_row_each(table: Table, keys: Sequence[str], what: str) -> None:
 
 
 def merge(table: Table, keys: Sequence[str], counts: Sequence[str]) -> None:
-    """Sum the counts of rows with the same keys. A sum with a missing part is missing."""
+    """Sum the counts of rows with the same keys."""
     group = group_codes([table.fields[name] for name in keys])
     sums = {name: np.bincount(group, table.fields[name]) for name in counts}
     table.keep(first_rows(group))

@@ -2,7 +2,6 @@
 
 import bisect
 import contextlib
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -17,6 +16,7 @@ Rows = NDArray[np.intp]
 # A sum is believed if counts that have nothing to do with each other would give one less often than this.
 _SURE = 0.005
 _ROUNDING_SHARE = 0.01  # the most of a total that rounding may explain
+_NEAR_MISS = 10
 _COMBINED = 12  # rows of which every combination is tried
 _FEWEST_TO_SOLVE, _MOST_TO_SOLVE = 8, 100  # cells, in solving for the parts of a total
 _MOST_LAYERS = 5
@@ -61,6 +61,10 @@ class Totals:
         self.doubtful: list[int] = []
         self._everyone = math.inf
         self._least_to_solve = np.sort(self._size)[-max(_MOST_TO_SOLVE**2 // len(counts), 10) :][0]
+        self._drop_layers(largest_only=True)
+        for order in (*self._orders, *(order[::-1] for order in self._orders)):
+            while self._drop_heads(order):
+                pass
         for trait in traits:
             self._drop_levels(trait)
         for order in self._orders:
@@ -68,7 +72,7 @@ class Totals:
             self._drop_beside_parts(order[::-1])
         self._drop_layers()
         self._drop_scattered()
-        self.tangled = bool(self._size[self.kept].sum() > (1 + _ROUNDING_SHARE) * self._everyone)
+        self.tangled = bool(self._size[self.kept].sum() > (1 + _ROUNDING_SHARE / 5) * self._everyone)
         self._doubt_largest()
         self.doubtful = [row for row in dict.fromkeys(self.doubtful) if self.kept[row]]
 
@@ -89,14 +93,16 @@ class Totals:
         # A cell is evidence as far as the parts differ in it from scaled copies of the whole.
         shares = self._size[parts] / size
         spread = np.abs(rows - np.outer(shares, whole)).max(axis=0)
-        if len(whole) > 1 and len(parts) > 1 and spread.max() <= 1 and whole.max() > 100:
+        if len(whole) > 1 and len(parts) > 1 and spread.max() <= (1 if whole.max() > 100 else 1e-9):
             for n in range(2, 21):  # one pyramid scaled to sizes such as 1, 2 and 3
                 if np.allclose(shares * n, np.round(shares * n), atol=0.01):
                     return 1 / n
         else:
             spread = np.maximum(spread, np.sqrt(whole))
         cells = np.sort(np.minimum((2 * worst + 1) / (2 * spread + 1), 1))[:-1]
-        return float((2 * abs(missed.sum()) + 1) / size * cells.prod())
+        # Most tables add up exactly, so a near miss in a lone number is much weaker than its width suggests.
+        width = 2 * abs(missed.sum()) + 1 + _NEAR_MISS * (worst > 0 and len(whole) == 1)
+        return float(width / size * cells.prod())
 
     def _set_apart(self, wholes: Sequence[int] | Rows) -> bool:
         """Whether some trait that rows share, such as a level, belongs to these rows alone."""
@@ -107,6 +113,26 @@ class Totals:
             and not set(trait[wholes]) & set(trait[others])
             for trait in self._traits
         )
+
+    def _drop_heads(self, order: Rows) -> bool:
+        """In a tree of even depth, each top row heads a block that adds up to a multiple of it."""
+        rows = self._among(order)
+        running = np.append(0, np.cumsum(self._size[rows]))
+        for n_layers in range(2, _MOST_LAYERS + 1):
+            heads, at, chance = list[int](), 0, 1.0
+            while at < len(rows) and chance < math.inf:
+                end = int(np.abs(running - running[at] - n_layers * self._size[rows[at]]).argmin())
+                block = rows[at + 1 : end]
+                found = (
+                    self._chance(self._counts[rows[at]] * (n_layers - 1), block) if len(block) else math.inf
+                )
+                if found == math.inf or len(block) >= n_layers:  # places that are merely equal show nothing
+                    chance = math.inf if found == math.inf else chance * len(block) * found
+                heads, at = [*heads, rows[at]], end
+            if chance < _SURE / 100:
+                self.kept[heads], self._everyone = False, min(self._everyone, self._size[heads].sum())
+                return True
+        return False
 
     def _drop_levels(self, trait: Rows) -> None:
         """Where the rows of each level add up to the same, only the level with most rows is needed."""
@@ -169,7 +195,7 @@ class Totals:
             slack = self._slack(size, np.searchsorted(running, running + size) - np.arange(len(running)))
             ends = np.minimum(np.searchsorted(running, running + size - slack), len(run))
             for start in np.flatnonzero(np.abs(running[ends] - running - size) <= slack)[:20]:
-                yield run[start : ends[start]], len(run) * (ends[start] - start)
+                yield run[start : ends[start]], (len(run) if start else 1) * (ends[start] - start)
         few, sums = largest[:_COMBINED], np.zeros(1)
         for row in few:
             sums = np.append(sums, sums + self._size[row])
@@ -185,7 +211,7 @@ class Totals:
                 parts = pool[nnls(self._counts[np.ix_(pool, cells)].T, whole[cells])[0] > 0.5]
                 yield parts, float(math.comb(len(pool), len(parts)))
 
-    def _drop_layers(self) -> None:
+    def _drop_layers(self, *, largest_only: bool = False) -> None:
         """Rows that hold a half or a third of all counts in every cell are a coarser copy of the rest."""
         rows = self._among(self._orders[0])
         for n_layers in range(2, _MOST_LAYERS + 1):
@@ -196,28 +222,34 @@ class Totals:
             if self._size[largest[0]] > whole.sum() * (1 + _ROUNDING_SHARE):
                 return
             # In a table of equal places, any two make a layer; in a true one they are larger than most.
+            is_known = abs(whole.sum() - self._everyone) <= self._slack(whole.sum(), len(rows))
             usual = np.median(self._size[rows])
-            for layer, tries in itertools.chain([(largest, n_layers - 1)], self._candidates(whole, rows)):
+            others = () if largest_only else self._candidates(whole, rows)
+            for layer, tries in sorted([(largest, n_layers - 1), *others], key=lambda one: len(one[0])):
                 if not 0 < len(layer) * (n_layers + 1) <= len(rows) or self._size[layer].mean() < 1.2 * usual:
                     continue
                 if len(layer) == 1:
                     rest = np.setdiff1d(rows, layer)
                     chance = self._chance(self._counts[layer[0]] * (n_layers - 1), rest)
                 else:
-                    chance = self._chance(whole, layer) if n_layers == 2 else math.inf
-                if chance * tries < (_SURE if n_layers == 2 else _SURE / 100):
+                    chance = self._chance(whole, layer) if n_layers == 2 or is_known else math.inf
+                if chance * tries < (_SURE if n_layers == 2 or is_known else _SURE / 100):
                     self.kept[layer], self._everyone = False, min(self._everyone, whole.sum())
-                    self._drop_layers()
+                    self._drop_layers(largest_only=largest_only)
                     return
 
     def _drop_scattered(self) -> None:
         """Totals whose parts stand elsewhere in the table, the smallest first."""
         rows = self._among(np.argsort(self._size, kind="stable"))
-        wholes = rows[2:][-max(_WORK // max(len(rows), 1) // len(self._orders), 20) :]
+        wholes = rows[1:][-max(_WORK // max(len(rows), 1) // len(self._orders), 20) :]
         for row in wholes:
-            smaller = rows[self.kept[rows] & (self._size[rows] < self._size[row])]
+            smaller = rows[self.kept[rows] & (self._size[rows] <= self._size[row]) & (rows != row)]
+            fewest = 2 if self.kept.all() else 1  # in a hierarchy, a place may have one subdivision
             for parts, tries in self._candidates(self._counts[row], smaller):
-                if len(parts) > 1 and self._chance(self._counts[row], parts) * tries * len(wholes) < _SURE:
+                if (
+                    len(parts) >= fewest
+                    and self._chance(self._counts[row], parts) * tries * len(wholes) < _SURE
+                ):
                     self.kept[row] = False
                     break
         if not self.kept[rows].all():

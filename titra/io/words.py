@@ -34,10 +34,7 @@ VACCINE = r"mcv|mmrv?|mr|dta?p|dpt|pol|ipv|opv|hep ?b|hib|pcv|rcv|var|hpv|rota|b
 # Headings of columns that say what was measured, and in which unit.
 UNIT = r"units?( (of )?measure(ment)?)?|uom|(titre|titer|result|value) units?|einheit|unidad|unite"
 MEASURE = rf"{UNIT}|(measure|indicator|metric|series|statistic)s?( name| label)?"
-KIND = (
-    r"(disease|pathogen|antigen|virus|organism|analyte|assay|kit|health topic)( name| code| type)?"
-    r"|test (name|type|kit|method)|(titre|titer|result|value) units?|unit (of )?measure(ment)?|uom"
-)
+KIND = r"(disease|pathogen|antigen|virus|organism|health topic)( name| code)?|unit (of )?measure(ment)?|uom"
 
 _AGE = r"(age|ages|vek|alter|edad|wiek|idade|eta|kor)"
 _YEARS = r"( in)?( years?| yrs?)?"
