@@ -71,6 +71,25 @@ def test_each_file_is_shown_with_its_totals_columns_and_omissions(capsys):
 
 
 @pytest.mark.parametrize(
+    ("overrides", "text", "totals"),
+    [
+        ({"contacts.matrix": "a.csv"}, "age,0-14,15+\n0-14,7,4\n15+,1,9\n", "10.0 to 11.0 contacts a day"),
+        (
+            {"contacts.graph": "a.csv", "population": {"size": 3}, "initial": None, "disease": None},
+            "1,2\n2,3\n2,1\n",
+            "3 people and 2 edges",
+        ),
+        ({"initial.serosurvey": "a.csv"}, "age,n,pos\n0-14,40,10\n15+,60,45\n", "55 of 100 positive"),
+        ({"economics.prices": "a.csv"}, "item,price\ndose,12.5\n", "'dose', priced at 12.50"),
+    ],
+)
+def test_other_kinds_of_file_have_their_totals(capsys, overrides, text, totals):
+    Path("a.csv").write_text(text)
+    _, out, err = check(capsys, sir(**overrides))
+    assert totals in out and out.count("count once") <= 1, err
+
+
+@pytest.mark.parametrize(
     ("key", "text", "warning"),
     [
         ("population.table", "age,count\n0-14,10\n15+,990\n", "under age 15 of 1% is implausible"),

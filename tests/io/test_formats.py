@@ -130,6 +130,16 @@ def test_typed_cells_keep_their_meaning(write):
     assert read_cases(write(saved(book)))["date"].tolist() == [pd.Timestamp("2024-02-01")]
 
 
+def test_text_beside_a_table_in_a_workbook_is_a_margin(write):
+    rows = [
+        ["age", "count"],
+        ["0-4", 11, "Key:"],
+        ["5+", 23, "e is estimated"],
+        [None, None, "p is provisional"],
+    ]
+    assert read_population(write(saved(workbook({"a": rows}))))["count"].tolist() == [11, 23]
+
+
 def test_one_of_several_sheets_must_be_picked(write):
     path = write(saved(workbook({name: [["age", "count"], ["0+", n]] for name, n in (("A", 1), ("B", 2))})))
     with pytest.raises(InputError, match=r"2 sheets.*sheet = "):

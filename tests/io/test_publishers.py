@@ -641,6 +641,8 @@ def test_nested_places_count_once_and_flat_ones_all_count(read, seed, depth, n_b
         assert gist("population", read("population", as_text(shuffled))) == expected
     except InputError as refusal:  # with no order to go by, a deep tree may not be sorted out
         assert depth > 1 and "some others are totals too" in str(refusal)
+        options = tomllib.loads(ADVICE.search(str(refusal))[0])
+        assert read("population", as_text(shuffled), **options)["count"].sum() == sum(expected.values())
 
 
 def test_thousands_of_places_with_one_number_each(read, seed):

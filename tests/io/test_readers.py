@@ -55,6 +55,9 @@ def notes(table):
         ("unter 3 Jahre|3 bis unter 6 Jahre|6 Jahre und mehr", [0, 3, 6, INF]),
         ("0 až 14|15 až 64 rokov|65 a viac rokov", [0, 15, 65, INF]),
         ("age_00_04|age_05_09|age_10_plus", [0, 5, 10, INF]),
+        ("A00-A04|A05-A14|A15+", [0, 5, 15, INF]),
+        ("Persons under 5|Persons 5-14|Persons 15 and over", [0, 5, 15, INF]),
+        ("Less than one year|[1-4]|[5+]", [0, 1, 5, INF]),
         ("0-4|05-Sep|Oct-14|15+", [0, 5, 10, 15, INF]),
     ],
 )
@@ -404,6 +407,8 @@ def test_prices(write):
             "line 3: this is the same region and age as on line 2",
         ),
         (read_population, "age,count\n0-4,5\nadults,6\n", "line 3, column 'age': 'adults' is not an age"),
+        (read_population, "age,count\nGrade 1,5\nGrade 2,6\n", "is not an age"),
+        (read_population, "age,count\nM0-5,5\nM6-11,6\n", "is not an age"),
         (read_population, "age,count\n9-5,5\n", "is not an age"),
         (read_population, "age_group,count\n1,5\n2,6\n3,7\n", "age_edges_years"),
         (read_population, "age,osob,podiel\n0-4,30,37.5\n5+,50,62.5\n", "found no count column"),

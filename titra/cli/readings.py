@@ -23,6 +23,7 @@ Summary = Iterator[str]
 
 # Each range is wider than that of all countries since 1950, so a figure outside it is seldom real.
 _MOST_PEOPLE = 1.6e9
+_OLDEST_AT_WORK = 70
 _CHILD_SHARE = (0.05, 0.6)
 _LIFE_EXPECTANCY_YEARS = (20.0, 95.0)
 _CHILDREN_PER_WOMAN = (0.5, 9.5)
@@ -76,9 +77,11 @@ def _population(table: pd.DataFrame) -> Summary:
     yield f"{total:,.0f} people{_regions(largest_first)}; {_ages(table)}"
     if total > _MOST_PEOPLE:
         yield f"No country has {total:,.0f} people. Look for totals among the rows, and check the unit."
+    if table["age_below"].max() <= _OLDEST_AT_WORK:  # a school or a workplace may have any ages
+        return
     if table["age_from"].min() > 0:
         yield f"Nobody is younger than {table['age_from'].min():g}. Look for a missing row or column."
-    elif table["age_below"].max() > 65 and (table["age_below"] == 15).any():
+    elif (table["age_below"] == 15).any():
         children = table.loc[table["age_below"] <= 15, "count"].sum() / total
         yield from _implausible([children], _CHILD_SHARE, "A share under age 15", ".0%")
 

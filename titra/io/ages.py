@@ -29,6 +29,8 @@ _SPELLINGS = (
     (r"[‐-―−]", "-"),
     (r"≥|=>", ">="),
     (r"≤", "<="),
+    (r"^\[([^,]*)\]$", r"\1"),
+    (r"\bone(?= year)", "1"),
     (r"^y_?(?=\d|lt|ge|open)|^x(?=\d+[._]\D?\d)|^(age[ds]?|from|vek|od|von|de|pop)(?![a-z])[ _.]*", ""),
     (r"(?<=\d)(t|[_ ])(?=\d\d?(?!\d))", "-"),
     (r"_", " "),
@@ -213,16 +215,31 @@ def _with_unit(pair: str) -> str:
     return label if unit and parse_age(label) else text
 
 
+def _without_prefix(table: Table, texts: list[str]) -> list[str]:
+    """Bands without the words or code that all of them start with, as in A00-A04 or Persons 0-4."""
+    numbered = [text for text in texts if re.search(r"\d", text)]
+    starts = [re.sub(r"[\d<>≥].*", "", text) for text in numbered]
+    prefix = min(starts, key=len, default="")
+    if all(map(parse_age, numbered)) or not prefix or _unit_of(prefix) or prefix.strip("_ ") in "MWDmwd":
+        return texts
+    bare = [text.replace(prefix, "") for text in texts]
+    if not any((label := parse_age(text)) and label.kind == "range" for text in bare):
+        return texts  # such as Grade 1 and Grade 2
+    table.notes.append(f"Labels such as '{numbered[0]}' were read as ages in years.")
+    return bare
+
+
 def _label_bands(table: Table, column: str, lower_bounds: bool, age_edges_years: object) -> Floats:
     """The start and end of each row's band; NaN where its label is not an age."""
     if age_edges_years is not None:
-        codes, texts = pd.factorize(table.labels(column))
-        edges = given_edges(age_edges_years, len(texts), table)
-        known = [parse_age(text) for text in texts]
+        codes, distinct = pd.factorize(table.labels(column))
+        edges = given_edges(age_edges_years, len(distinct), table)
+        known = [parse_age(text) for text in distinct]
         if all(known):
             codes = np.argsort(np.argsort([label.start for label in known if label], kind="stable"))[codes]
         return np.array([edges[codes], edges[codes + 1]])
-    codes, texts = pd.factorize(_with_units(table, column))
+    codes, distinct = pd.factorize(_with_units(table, column))
+    texts = _without_prefix(table, distinct.tolist())
     parsed = [Label(0.0, math.inf) if means(TOTAL, text) else parse_age(text) for text in texts]
     labels, bands = [label for label in parsed if label], np.full((2, len(texts)), np.nan)
     if len(labels) > 1 and are_group_numbers(labels, column):

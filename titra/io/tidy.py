@@ -20,7 +20,7 @@ from titra.io.words import BOTH_SEXES, DISEASE, FEMALE, KIND, MALE, PLACE, TOTAL
 
 BAND = ("age_from", "age_below")
 # Roles that split the same people into parts, so that adding over them loses nothing that was asked for.
-_PART_ROLES = ("sex", "part", "age", "group")
+_PART_ROLES = ("sex", "part", "age")
 _AGREEMENT = 0.002  # parts this near their total are taken to be complete
 
 

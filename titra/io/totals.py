@@ -3,6 +3,7 @@
 import bisect
 import contextlib
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from titra.arrays import Floats
+from titra.io.limits import require_memory
 
 Rows = NDArray[np.intp]
 
@@ -19,6 +21,7 @@ _ROUNDING_SHARE = 0.01  # the most of a total that rounding may explain
 _NEAR_MISS = 10
 _COMBINED = 12  # rows of which every combination is tried
 _FEWEST_TO_SOLVE, _MOST_TO_SOLVE = 8, 100  # cells, in solving for the parts of a total
+_SCIPY_BYTES = 200_000_000  # of address space, to load its libraries
 _MOST_LAYERS = 5
 _WORK = 500_000  # rows times candidates, in the search for parts that stand anywhere
 
@@ -203,13 +206,19 @@ class Totals:
         near = np.flatnonzero(misses <= self._slack(size, len(few)))
         for bits in near[np.argsort(misses[near])][:20]:
             yield few[(bits >> np.arange(len(few))) & 1 == 1], len(sums)
-        if len(rows) > _COMBINED and len(whole) >= _FEWEST_TO_SOLVE and size >= self._least_to_solve:
+        if (
+            _COMBINED < len(rows) <= 4 * _MOST_TO_SOLVE
+            and len(whole) >= _FEWEST_TO_SOLVE
+            and size >= self._least_to_solve
+        ):
+            if "scipy.optimize" not in sys.modules:
+                require_memory(_SCIPY_BYTES, "Looking for totals")
             from scipy.optimize import nnls
 
-            cells, pool = np.argsort(-whole)[:_MOST_TO_SOLVE], largest[: 4 * _MOST_TO_SOLVE]
+            cells = np.argsort(-whole)[:_MOST_TO_SOLVE]
             with contextlib.suppress(RuntimeError):  # it did not converge, so there is no exact answer
-                parts = pool[nnls(self._counts[np.ix_(pool, cells)].T, whole[cells])[0] > 0.5]
-                yield parts, float(math.comb(len(pool), len(parts)))
+                parts = rows[nnls(self._counts[np.ix_(rows, cells)].T, whole[cells])[0] > 0.5]
+                yield parts, float(math.comb(len(rows), len(parts)))
 
     def _drop_layers(self, *, largest_only: bool = False) -> None:
         """Rows that hold a half or a third of all counts in every cell are a coarser copy of the rest."""
