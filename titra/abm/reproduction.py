@@ -7,11 +7,9 @@ by r0 per generation (Pellis, Ball and Trapman 2012). It is right when that proc
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincinv
 
 from titra.abm.world import World
 from titra.arrays import Floats
@@ -19,6 +17,7 @@ from titra.errors import InputError
 from titra.results import LAYERS
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.case_survival import lived_share
+from titra.scenario.close_contacts import CLIQUE_SIZES, generations, nearest_sizes, shed_days
 from titra.scenario.disease import Disease
 from titra.scenario.inputs import Inputs
 from titra.scenario.mixing import mixed_transmission_per_day
@@ -28,8 +27,6 @@ from titra.scenario.network import Network
 Offspring = Callable[[float], tuple[Floats, Floats]]
 
 _SAMPLED_PEOPLE = 30_000
-_GROUP_SIZES = np.array([1, 2, 3, 4, 6, 9, 14, 20, 30, 50, 100, 250, 1600])
-_RATE_STEP = 1.3
 
 
 def transmission_per_day(world: World, inputs: Inputs) -> float:
@@ -75,30 +72,9 @@ def transmission_per_day(world: World, inputs: Inputs) -> float:
     return math.exp(brentq(excess, low, high, xtol=1e-6) if low < high else low)
 
 
-def _effective_days(disease: Disease, days: Floats) -> Floats:
-    before = np.minimum(days, disease.rash_after_days or np.inf)
-    return np.asarray(before + disease.rash_infectiousness * (days - before))
-
-
-def _quantiles(mean: float, shape: float, n: int) -> Floats:
-    """n equally likely values of a gamma distribution, with its exact mean."""
-    shares = (np.arange(n) + 0.5) / n
-    values = (
-        np.ones(n) if math.isinf(shape) else -np.log(shares) if shape == 1 else gammaincinv(shape, shares)
-    )
-    return np.asarray(values * mean / values.mean())
-
-
-def _own_factors(disease: Disease, n: int) -> Floats:
-    """Equally likely values of a case's own factor on infectiousness."""
-    return np.maximum(_quantiles(1, disease.infectiousness_shape or math.inf, n), 1e-100)
-
-
 def _along_edges(network: Network, disease: Disease, spread: Floats) -> Offspring:
     """Treats the graph as a tree with these degrees and weights, so triangles make the true R0 lower."""
-    days = _effective_days(disease, _quantiles(disease.infectious_days, disease.infectious_shape, 4000))
-    days = days * np.random.default_rng(0).permutation(_own_factors(disease, days.size))
-    days *= disease.effective_days / days.mean() if disease.infectiousness_shape else 1
+    days = shed_days(disease)
     degrees = np.diff(network.starts)
     weights = np.ones(1) if network.weights is None else network.weights
     grid = np.unique(np.geomspace(weights.min(), weights.max(), 100))
@@ -132,62 +108,22 @@ def _within_groups(world: World, inputs: Inputs, disease: Disease, names: list[s
         counts = world.count_ties(sample, LAYERS.index(name))
         bands = np.repeat(sample_bands, counts), band(world.ties(sample, LAYERS.index(name))[1])
         # Each tie goes to the two tabulated group sizes around its own.
-        place = np.repeat(np.interp(counts + 1, _GROUP_SIZES, np.arange(_GROUP_SIZES.size)), counts)
-        below = np.minimum(place.astype(np.intp), _GROUP_SIZES.size - 2)
-        shape = (_GROUP_SIZES.size, age_from.size, age_from.size)
+        shape = (CLIQUE_SIZES.size, age_from.size, age_from.size)
         mixing = np.zeros(math.prod(shape))
-        for node, share in ((below, below + 1 - place), (below + 1, place - below)):
+        for node, share in nearest_sizes(np.repeat(counts + 1, counts)):
             cells = np.ravel_multi_index((node, *bands), shape)
             mixing += np.bincount(cells, share / np.repeat(counts, counts), mixing.size)
         contacts_per_day = getattr(inputs.scenario.contacts, name).contacts_per_day
-        for size, matrix in zip(_GROUP_SIZES, mixing.reshape(shape) / sampled[:, None], strict=True):
+        for size, matrix in zip(CLIQUE_SIZES, mixing.reshape(shape) / sampled[:, None], strict=True):
             if matrix.any() and contacts_per_day:
                 parts.append((int(size), contacts_per_day, matrix))
 
     def offspring(rate: float) -> tuple[Floats, Floats]:
         total = np.zeros((age_from.size,) * 2)
         for size, contacts_per_day, matrix in parts:
-            place = math.log(rate * contacts_per_day, _RATE_STEP)
-            step = math.floor(place)
-            cases = (step + 1 - place) * _generations(disease, size, step)
-            cases = cases + (place - step) * _generations(disease, size, step + 1)
+            cases = generations(disease, size, rate * contacts_per_day)
             discount = np.minimum(-np.arange(1, size) * math.log(disease.r0 or 1), 200)
             total += cases @ np.exp(discount) * matrix
         return total, 0 * total
 
     return offspring
-
-
-@lru_cache(maxsize=4096)
-def _generations(disease: Disease, size: int, rate_step: int) -> Floats:
-    """Mean cases in generations 1, 2, ... when one case enters a susceptible group, by first passage.
-
-    Each member makes `_RATE_STEP ** rate_step` infectious contacts a day with the others.
-    """
-    runs = max(24_000 // size, 40)
-    rng, rows = np.random.default_rng(size), np.arange(runs)
-    latent = _quantiles(disease.latent_days, disease.latent_shape, runs)
-    period = _quantiles(disease.infectious_days, disease.infectious_shape, runs)
-    rash = disease.rash_after_days or np.inf
-    waits = _quantiles((size - 1) / _RATE_STEP**rate_step, 1, runs * (size - 1))
-    factors = _own_factors(disease, runs)
-    rng.shuffle(waits)
-    reached, generation = np.full((runs, size - 1), np.inf), np.zeros((runs, size - 1), np.intp)
-    waiting = np.ones((runs, size - 1), bool)
-    now, current, cases = np.zeros(runs), np.zeros(runs, np.intp), np.zeros(size + 1)
-    for _ in range(size - 1):
-        wait = np.roll(waits, rng.integers(waits.size)).reshape(runs, size - 1)
-        if disease.infectiousness_shape:
-            wait = wait / rng.permutation(factors)[:, None]
-        wait = np.minimum(wait, rash) + np.maximum(wait - rash, 0) / max(disease.rash_infectiousness, 1e-12)
-        arrival = (now + rng.permutation(latent))[:, None] + wait
-        sooner = waiting & (wait < rng.permutation(period)[:, None]) & (arrival < reached)
-        reached = np.where(sooner, arrival, reached)
-        generation = np.where(sooner, current[:, None] + 1, generation)
-        first = reached.argmin(axis=1)
-        now, current = reached[rows, first], generation[rows, first]
-        if not (going := np.isfinite(now)).any():
-            break
-        cases += np.bincount(current[going], minlength=size + 1)
-        waiting[rows, first], reached[rows, first] = False, np.inf
-    return np.asarray(cases[1:size] / runs)

@@ -1,6 +1,6 @@
 # What the equations and the runs with chance share: the state of a slow step, and the force of infection.
 
-from libc.math cimport M_PI, cos
+from libc.math cimport M_PI, cos, sqrt
 from libc.string cimport memset
 
 # Imports cannot take the last susceptible people faster than this, which keeps the equations smooth.
@@ -150,14 +150,13 @@ cdef class Epidemic:
         self.patch_people, self.common_deaths_per_day = step.patch_people, step.common_deaths_per_day
         self.deaths_per_day, self.ageing_per_day = step.case_deaths_per_day, step.case_ageing_per_day
         self.staying, self.staying_slope, self.flow_per_day = staying, staying_slope, flow_per_day
-        self.tie_clustering = step.tie_clustering
         self.n_compartments = self.band.shape[0]
         self.people = np.empty((self.n_compartments, self.n))
         self.lay_out()
 
-    def set_ties(self, tie_level):
+    def set_ties(self, tie_level, clustering):
         """Choose the curves of the lasting routes, by route, band and patch."""
-        self.tie_level = tie_level
+        self.tie_level, self.tie_clustering = tie_level, clustering
 
     def restrict(self, forcing):
         """Set the measures that hold from now on."""
@@ -225,8 +224,8 @@ cdef class Epidemic:
     cdef inline double tie_curve(
         self, int curve, Py_ssize_t route, Py_ssize_t band, Py_ssize_t p, const double* state
     ) noexcept nogil:
-        cdef double met = max(state[self.met_at + (route - 1) * self.n_places + band * self.n + p], 0.0)
-        cdef double position = (self.tie_curves.shape[3] - 1.001) * met / (1 + met)
+        cdef double root = sqrt(max(state[self.met_at + (route - 1) * self.n_places + band * self.n + p], 0.0))
+        cdef double position = (self.tie_curves.shape[3] - 1.001) * root / (1 + root)
         cdef Py_ssize_t below = <Py_ssize_t> position
         cdef const double* at = &self.tie_curves[route - 1, band, self.tie_level[route - 1, band, p], below, curve]
         return at[0] + (position - below) * (at[3] - at[0])

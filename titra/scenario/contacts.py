@@ -4,8 +4,10 @@ from datetime import date
 from itertools import pairwise
 from typing import Annotated, ClassVar, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
+from titra.arrays import Floats
 from titra.results import LAYERS
 from titra.scenario.base import AgeYears, ByRegion, Count, NonNegative, Number, Share, Table
 from titra.scenario.files import DataFile
@@ -31,6 +33,10 @@ class Household(Table):
     """Mean age of leaving home. Ages are spread evenly from 18."""
     couple_share: Share = 0.8
     """Share of those leaving home who look for a partner to live with."""
+
+    def share_at_home(self, ages_years: Floats) -> Floats:
+        """The share of each age who have not yet left their parents."""
+        return np.clip(1 - (ages_years - 18) / max(2 * (self.leave_home_age_years - 18), 1e-9), 0, 1)
 
 
 class Stage(Table):

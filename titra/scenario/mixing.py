@@ -233,7 +233,7 @@ def _from_matrix(inputs: Inputs, matrix: pd.DataFrame, age_from: Floats, notes: 
 
 def _household(table: Household, mother_age_years: float, people: Floats) -> Floats:
     """Ties between partners, parents and children, and siblings, as the table's rules would leave them."""
-    at_home = np.clip(1 - (_YEARS + 0.5 - 18) / max(2 * (table.leave_home_age_years - 18), 1e-9), 0, 1)
+    at_home = table.share_at_home(_YEARS + 0.5)
     away = 1 - at_home
 
     def ties(kernel: Floats, per_person: Floats) -> Floats:

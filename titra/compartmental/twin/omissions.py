@@ -7,6 +7,8 @@ from titra.scenario import effects
 from titra.scenario.inputs import Inputs
 from titra.scenario.programme import Action
 
+_FEW_TRIANGLES = 0.05
+
 
 class UnrepresentedWarning(UserWarning):
     """The twin left out a measure that the scenario applies to people."""
@@ -23,9 +25,19 @@ class Omission:
 
 def omissions(inputs: Inputs, *, ties: bool = False) -> list[Omission]:
     scenario, found = inputs.scenario, []
-    if lasting := inputs.lasting_layers:
+    if (lasting := inputs.lasting_layers) and not ties:
         note = f"The twin has no lasting ties: it redraws every contact ({', '.join(lasting)})."
         found.append(Omission("lasting ties", note))
+    if ties and "graph" in lasting and inputs.network and inputs.network.transitivity > _FEW_TRIANGLES:
+        note = (
+            "The twin knows the graph's degrees and weights, but not its triangles, which slow an epidemic."
+        )
+        found.append(Omission("triangles", note))
+    protection = scenario.protection
+    partly_immune = protection.natural_boost_chance or not scenario.recovery.lifelong
+    if protection.mode == "all-or-nothing" and partly_immune:
+        note = "The twin treats as leaky whatever partial protection an infection or a natural boost leaves."
+        found.append(Omission("all-or-nothing after exposure", note))
     uptake = scenario.uptake
     if not scenario.contacts.mixed and (uptake.household_correlation or uptake.neighbourhood_correlation):
         note = "The twin spreads those who refuse a dose evenly over households and neighbourhoods."

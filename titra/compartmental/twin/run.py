@@ -33,7 +33,7 @@ class Run(ABC):
         self.ledger, self.notes = Ledger(course.inputs), list[str]()
         self.people = course.first_people.reshape(-1, self.transmission.n_patches).copy()
         self._not_recovered = 1.0 * ~self.histories.recovered
-        self._mates = np.zeros(0)
+        self._mates, self._ties_day = np.zeros(()), 0
 
     @abstractmethod
     def _solve(self, step: Step, begin: int, until: int) -> None: ...
@@ -59,8 +59,18 @@ class Run(ABC):
     def _stand(self, step: Step) -> None:
         """Let the kernel know the measures and the state of the ties on the step's first day."""
         self.epidemic.restrict(self.transmission.forcing(step.start))
-        self._mates, levels = self.transmission.ties.levels(self._mates, step, self.people)
-        self.epidemic.set_ties(levels)
+        transmission, compartments, ties = self.transmission, step.compartments, self.transmission.ties
+        if ties.n_routes > 1:
+            held = (
+                tally(step.compartment_before, compartments.size, self.people) * compartments.susceptibility
+            )
+            exposable = compartments.by_kind(held, 2 * transmission.n_dosed, transmission.age_from.size)
+            kept = ties.kept(self._ties_day, step.start)[:, None, None]
+            self.epidemic.parts["met"] *= kept
+            # The curves allow for infections since a clique formed, so they go by who was susceptible then.
+            mates = ties.mates(exposable, transmission.among_patches(step.before.band_people))
+            self._mates, self._ties_day = mates + kept * np.maximum(self._mates - mates, 0), step.start
+            self.epidemic.set_ties(ties.levels(self._mates), ties.clustering)
 
     def _introduce(self, step: Step, cases: int, patches: Floats | Indices, entry: Floats) -> Floats:
         """Draw cases from the liable of some patches. Returns them by immunisation, age and stratum."""

@@ -108,7 +108,6 @@ class Step:
         sizes = [transmission.among_patches(slices.band_people.sum(axis=0)) for slices in (before, after)]
         self.patch_people = np.array([sizes[0], (sizes[1] - sizes[0]) / days])
         self.case_deaths_per_day = transmission.case_deaths_per_day
-        self.tie_clustering = transmission.ties.clustering(course.people, self.start)
         # Cases change band as fast as the susceptible do.
         n_bands = transmission.age_from.size
         band = np.where(before.key % CLASSES < FIRST_PROTECTED, before.span_band[before.span], -1)

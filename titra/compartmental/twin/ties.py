@@ -1,40 +1,171 @@
-"""Routes of transmission."""
+"""Contacts that repeat, as a pair approximation (Volz 2008; Miller, Slim and Volz 2012).
 
-from typing import Any
+Each lasting layer is a route of its own, and route 0 holds all passing contacts. A case's load on a route is
+its chance of not yet having infected a given neighbour, so it fades at the rate of the tie. Three curves
+over the exposure that a place has met along a route complete the equations:
+
+- the reach is the factor on the route's force, as the best connected people are infected first;
+- the other two weight the load of a new case, by whether it was infected from outside the route or along it.
+
+`graphs.py` and `cliques.py` derive the curves.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from titra.arrays import Floats
+from titra.compartmental.twin.cliques import classes, households, workplaces
 from titra.compartmental.twin.course import Course
-from titra.compartmental.twin.tables import Indices
+from titra.compartmental.twin.graphs import Edges
+from titra.compartmental.twin.pairs import EXPOSURES, LEVELS, Pairs
+from titra.compartmental.twin.tables import Indices, ratio
+from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Inputs
 
 
+class Route(Protocol):
+    """A lasting layer.
+
+    Attributes:
+        tie_weight: The daily contacts along a typical tie.
+        renewed_share: The share of ties that a new school year replaces.
+    """
+
+    layer: str
+    tie_weight: float
+    renewed_share: float
+
+    def first_weights(self, pairs: Pairs, r0: float) -> Floats:
+        """The three curves before any exposure, by band and level."""
+
+    def curves(self, pairs: Pairs, r0: float, other_routes_r: Floats) -> Floats:
+        """By band, level, exposure and curve. A case of each band infects so many by the other routes."""
+
+
+def lasting_routes(inputs: Inputs) -> list[Route]:
+    """The lasting layers that can carry an infection."""
+    disease, builders = (
+        inputs.scenario.disease,
+        {"graph": Edges, "household": households, "school": classes, "work": workplaces},
+    )
+    if disease is None or not (disease.r0 or disease.transmission_per_day):
+        return []
+    return [
+        builders[name](inputs) for name in inputs.lasting_layers if inputs.mixing.pools[name].by_age.any()
+    ]
+
+
 class Ties:
-    """Route 0 holds the layers of passing contacts."""
+    """The routes of a scenario at one rate of transmission. Tables over lasting routes leave out route 0.
+
+    Attributes:
+        case_weight: A new case's load by route, and by whether it was once immunised.
+        spread_kept: How much of the spread of cases' own infectiousness shows on each route.
+    """
 
     def __init__(
-        self, inputs: Inputs, course: Course, per_contact: float, stratum: Indices, *, lasting: bool
+        self,
+        inputs: Inputs,
+        course: Course,
+        routes: Sequence[Route],
+        per_contact: float,
+        r0: float,
+        stratum: Indices,
     ) -> None:
-        disease, n_bands = inputs.scenario.disease, inputs.mixing.age_from.size
-        self.per_contact, self.n_routes = per_contact, 1
-        self.route_of_layer = np.zeros(len(inputs.layers), np.intp)
-        self.case_weight = np.array([[1.0, disease.waned_infectiousness if disease else 1.0]])
-        self.curves, self.forgetting_per_day, self.spread_kept = (
-            np.ones((0, n_bands, 1, 2, 3)),
-            np.zeros(0),
-            np.ones(1),
+        self.inputs, self.routes, self.per_contact, self.r0, self._stratum = (
+            inputs,
+            routes,
+            per_contact,
+            r0,
+            stratum,
         )
-        self._none = np.ones((0, n_bands, stratum.size))
+        names, disease = [route.layer for route in routes], inputs.scenario.disease
+        self.n_routes, self._layers = 1 + len(routes), [inputs.layers.index(name) for name in names]
+        self.route_of_layer = np.zeros(len(inputs.layers), np.intp)
+        self.route_of_layer[self._layers] = np.arange(1, self.n_routes)
+        self._pairs = [Pairs(disease, course, per_contact, route.tie_weight) for route in routes if disease]
+        waned = disease.waned_infectiousness if disease else 1.0
+        self.case_weight = np.array([[1.0, waned], *([1, pairs.weakened(waned)] for pairs in self._pairs)])
+        self.spread_kept = np.array([1.0, *(pairs.spread_kept for pairs in self._pairs)])
 
     def per_day(self, kept: Floats) -> Floats:
-        return 0 * kept[:1]
+        """The rate at which loads fade, by route and patch, given the share of each layer's contacts kept."""
+        return np.array(
+            [
+                0 * kept[0],
+                *(
+                    pairs.fading_per_day * kept[layer]
+                    for pairs, layer in zip(self._pairs, self._layers, strict=True)
+                ),
+            ]
+        )
 
-    def clustering(self, people: Any, day: int) -> Floats:
-        return self._none
+    @cached_property
+    def forgetting_per_day(self) -> Floats:
+        """The rate at which the susceptible are replaced by others, who have not met what they did."""
+        scenario = self.inputs.scenario
+        recovery, crude = scenario.recovery, self.inputs.crude_births_per_year
+        births = self.inputs.fertility.values.max() / 10 if crude is None else crude.mean()
+        waning = recovery.waning_per_year / max(
+            np.log(scenario.recovery_titre / scenario.protection.midpoint_titre), 0.1
+        )
+        return np.full(
+            len(self.routes), (births + waning) / DAYS_PER_YEAR + 1 / (recovery.lasts_days or np.inf)
+        )
 
-    def levels(self, mates: Floats, step: Any, people: Floats) -> tuple[Floats, Indices]:
-        return mates, self._none.astype(np.intp)
+    def kept(self, start: int, end: int) -> Floats:
+        """The share of each route's exposure that the school years begun between two days leave."""
+        years = round((self.inputs.school_year(end)[0] - self.inputs.school_year(start)[0]) / DAYS_PER_YEAR)
+        return np.array([(1 - route.renewed_share) ** years for route in self.routes])
 
-    def at_first(self, exposable: Floats, people: Floats) -> Floats:
-        return np.ones((3, 1, *people.shape))
+    @cached_property
+    def _contacts(self) -> Floats:
+        """Daily contacts by layer, own band and the other's band."""
+        by_band = self.inputs.shares_by_age(self.inputs.mixing.age_from).sum(axis=0)
+        return np.array([pool.by_age * by_band for pool in self.inputs.mixing.pools.values()])
+
+    def mates(self, exposable: Floats, people: Floats) -> Floats:
+        """Neighbours' susceptibility, weighted by their infectiousness, by route, band and patch."""
+        weighted = self.case_weight[1:] @ exposable.reshape(2, -1, people.size).sum(axis=1)
+        contacts = self._contacts[self._layers]
+        return ratio(contacts, contacts.sum(axis=2, keepdims=True)) @ ratio(
+            weighted.reshape(-1, *people.shape), people
+        )
+
+    def levels(self, mates: Floats) -> Indices:
+        return np.asarray(np.rint(np.interp(mates, LEVELS, np.arange(LEVELS.size))), np.intp)
+
+    @cached_property
+    def clustering(self) -> Floats:
+        return np.ones((len(self.routes), self.inputs.mixing.age_from.size, self._stratum.size))
+
+    @cached_property
+    def _first_weights(self) -> list[Floats]:
+        return [
+            route.first_weights(pairs, self.r0) for route, pairs in zip(self.routes, self._pairs, strict=True)
+        ]
+
+    def at_first(self, levels: Indices) -> Floats:
+        """The three curves before any exposure, by route, band and patch."""
+        curves = np.ones((3, self.n_routes, *levels.shape[1:]))
+        for route, weights in enumerate(self._first_weights):
+            curves[:, 1 + route] = np.take_along_axis(weights, levels[route][None], axis=2)
+        curves[0, 1:] *= self.clustering
+        return curves
+
+    @cached_property
+    def curves(self) -> Floats:
+        """By lasting route, band, level, exposure and curve."""
+        contacts, disease = self._contacts.sum(axis=2), self.inputs.scenario.disease
+        if disease is None or not self.routes:
+            return np.ones((0, contacts.shape[1], LEVELS.size, EXPOSURES.size, 3))
+        cases = self.per_contact * disease.effective_days * contacts
+        for layer, pairs, weights in zip(self._layers, self._pairs, self._first_weights, strict=True):
+            cases[layer] *= pairs.shed_days / disease.effective_days * weights[1, :, -1]
+        routes = zip(self.routes, self._pairs, self._layers, strict=True)
+        return np.ascontiguousarray(
+            [route.curves(pairs, self.r0, cases.sum(axis=0) - cases[layer]) for route, pairs, layer in routes]
+        )

@@ -1,19 +1,23 @@
 """Who infects whom on which day: the pools, the dated measures and the next-generation matrix."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.linalg import eigs
+from scipy.optimize import brentq
+from scipy.sparse.linalg import LinearOperator, eigs
 
 from titra.arrays import Floats
 from titra.compartmental.closed_forms import spectral_radius
 from titra.compartmental.twin.course import MOST_STAGES, derive_course
 from titra.compartmental.twin.tables import Flags, Indices, ratio
 from titra.compartmental.twin.ticks import Ticks, derive_ticks
-from titra.compartmental.twin.ties import Ties
+from titra.compartmental.twin.ties import Ties, lasting_routes
+from titra.errors import InputError
 from titra.results import LAYERS
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.case_survival import lived_share
@@ -89,7 +93,6 @@ class Transmission:
             disease, scenario.detection, int(np.clip(5000 // places, 16, MOST_STAGES))
         )
         self.ill_days = float(self.course.days_in_stages(0).sum())
-        self.ties = Ties(inputs, self.course, mixed_transmission_per_day(inputs), self.stratum, lasting=ties)
 
         days = np.arange(scenario.days + 1)
         self._imports_per_day, self._in_term = inputs.imports_per_day(days), inputs.in_term(days)
@@ -104,11 +107,39 @@ class Transmission:
         )
         self._forcings: dict[tuple[float, ...], Forcing] = {}
 
+        self._routes, rate = lasting_routes(inputs) if ties else [], mixed_transmission_per_day(inputs)
+        r0 = rate * inputs.mixing.unit_r0 * (disease.effective_days if disease else 0)
+        if self._routes and self.n_patches > counts.size:
+            by_stratum = Transmission(inputs, ties=True).ties
+            rate, r0 = by_stratum.per_contact, by_stratum.r0
+        elif self._routes:
+            rate, r0 = self._rate_on_ties(rate, r0)
+        self._set_rate(rate, r0)
+
+    def _set_rate(self, per_contact: float, r0: float) -> None:
+        self.ties = Ties(self.inputs, self.course, self._routes, per_contact, r0, self.stratum)
+        self._forcings.clear()
+
+    def _rate_on_ties(self, rate: float, r0: float) -> tuple[float, float]:
+        """The rate per contact and R0, of which the scenario gives one, from those of the mean field."""
+        disease, people = self.inputs.scenario.disease, self.inputs.shares_by_age(self.age_from).T
+
+        def excess(log_rate: float, log_r0: float) -> float:
+            self._set_rate(np.exp(log_rate), np.exp(log_r0))
+            return float(np.log(self.naive_r(self.forcing(None), people) + 1e-300) - log_r0)
+
+        if disease is None or not disease.r0:
+            return rate, np.exp(_root(lambda guess: -excess(np.log(rate), guess), np.log(r0)) or 0)
+        log_rate = _root(lambda guess: excess(guess, np.log(r0)), np.log(rate))
+        if log_rate is None:
+            raise InputError(
+                f"disease.r0 = {r0:g} is more than the ties can carry. Lower it, or add passing contacts."
+            )
+        return np.exp(log_rate), r0
+
     @cached_property
     def ticks(self) -> Ticks:
-        plain = self.forcing(None)
-        people = self.among_patches(self.inputs.shares_by_age(self.age_from).T)
-        return derive_ticks(self.course, self.adherences, self.naive_r(plain, people) * (1 + self.amplitude))
+        return derive_ticks(self.course, self.adherences, self.ties.r0 * (1 + self.amplitude))
 
     def by_patch(self, by_stratum: _Array) -> _Array:
         """Give each patch its stratum's rates."""
@@ -185,44 +216,55 @@ class Transmission:
         days = {each: self.course.shed_days(*each) for each in set(rates)}
         return np.tile(self.lived * [days[each] for each in rates], (self.n_dosed, 1)).ravel()
 
-    def next_generation(self, forcing: Forcing, people: Floats, exposable: Floats) -> Floats:
-        """From the loads of one generation of cases to those of the next, over (route, row).
-
-        `exposable` sums susceptibility over the people of each kind, band and patch.
-        """
-        ties, by_immunisation = self.ties, exposable.reshape(2, -1)
-        reach, from_outside, from_inside = (
-            np.tile(each, (1, self.n_dosed, 1)).reshape(ties.n_routes, -1)
-            for each in ties.at_first(exposable.sum(axis=0), people)
-        )
-        routes = range(ties.n_routes)
-        forces = [
-            reach[r, :, None] * self.force_per_case(forcing, people, r) * self.infectious_days(forcing, r)
-            for r in routes
-        ]
-        loads = ties.case_weight @ by_immunisation
-        return np.block(
-            [
-                [
-                    (loads[r] * (from_inside if r == came else from_outside)[r])[:, None] * forces[came]
-                    for came in routes
-                ]
-                for r in routes
-            ]
-        )
-
     def reproduction_number(self, forcing: Forcing, people: Floats, exposable: Floats) -> float:
-        """The spectral radius of the next-generation matrix, before the season."""
-        matrix = self.next_generation(forcing, people, exposable)
-        if len(matrix) < 50 or not matrix.any():
-            return spectral_radius(matrix)
-        return float(np.abs(eigs(matrix, k=1, which="LR", v0=np.ones(len(matrix)), tol=1e-10)[0][0]))
+        """The spectral radius of the next-generation matrix, before the season.
+
+        `exposable` sums susceptibility over the people of each kind, band and patch. The matrix takes the
+        loads of one generation of cases, by route and row, to those of the next.
+        """
+        ties, routes = self.ties, range(self.ties.n_routes)
+        curves = ties.at_first(ties.levels(ties.mates(exposable, people)))
+        reach, from_outside, from_inside = np.tile(curves, (1, 1, self.n_dosed, 1)).reshape(
+            3, ties.n_routes, -1
+        )
+        forces = np.array(
+            [self.force_per_case(forcing, people, r) * self.infectious_days(forcing, r) for r in routes]
+        )
+        forces *= reach[:, :, None]
+        weights = ties.case_weight @ exposable.reshape(2, -1)
+
+        def following(loads: Floats) -> Floats:
+            by_route = (forces @ loads.reshape(ties.n_routes, -1, 1))[..., 0]
+            return np.ravel(
+                weights * (from_outside * (by_route.sum(axis=0) - by_route) + from_inside * by_route)
+            )
+
+        size = weights.size
+        if size < 50:
+            return spectral_radius(np.array([following(each) for each in np.eye(size)]))
+        if not following(np.ones(size)).any():
+            return 0.0
+        matrix = LinearOperator((size, size), following, dtype=np.float64)
+        return float(np.abs(eigs(matrix, k=1, which="LR", v0=np.ones(size), tol=1e-10)[0][0]))
 
     def naive_r(self, forcing: Forcing, people: Floats) -> float:
         """The same with nobody immune."""
         exposable = np.zeros((2 * self.n_dosed, *people.shape))
         exposable[0] = people
         return self.reproduction_number(forcing, people, exposable)
+
+
+def _root(rising: Callable[[float], float], guess: float) -> float | None:
+    """Where a rising function is 0, if that is within 20 of the guess."""
+    direction = -np.sign(rising(guess))
+    for near, far in pairwise([0, 0.3, 0.8, 2, 5, 20]):
+        if direction * rising(guess + direction * far) >= 0:
+            return (
+                float(brentq(rising, guess + direction * near, guess + direction * far, xtol=1e-8))
+                if direction
+                else guess
+            )
+    return None
 
 
 def _communities(inputs: Inputs) -> Indices:
