@@ -89,9 +89,9 @@ def _examine(scenario: Scenario) -> _Finding:
     check_r0(inputs)
     omitted = omissions(inputs)
     left_out = [omission.note for omission in omitted]
-    day_0 = {"duration_days": 0, "boosters": None, "strategies": None}
+    day_0 = scenario.replace({"duration_days": 0, "boosters": None, "strategies": None})
     with warnings.catch_warnings(action="ignore", category=UnrepresentedWarning):
-        twin = solve_twin(scenario.replace(day_0))
+        twin = solve_twin(day_0)
     state, numbers = twin.daily.iloc[0], twin.thresholds
     open_to_infection = state["susceptible"] + state["exposed"] + state["infectious"]
     # Under a history, the agents' count is a matter of chance.
@@ -106,23 +106,14 @@ def _examine(scenario: Scenario) -> _Finding:
     row += [f"{max(1 - open_to_infection / state['population'], 0):.1%}", format_bytes(memory_bytes(inputs))]
     readings = readings_of(scenario)
     shown = {form for reading in readings for form in reading.as_notes()}
-    notes = [note for note in twin.notes if note not in left_out and note not in shown] + list(
-        _surprises(scenario)
-    )
+    # A run of no days has notes of its own, such as that every measure comes too late.
+    twins_own = [note for note in twin.notes if note not in day_0.inputs.notes and note not in left_out]
+    notes = [note for note in (*inputs.notes, *twins_own, *_unplaced(scenario)) if note not in shown]
     has_ties = scenario.disease is not None and any(each.name == "lasting ties" for each in omitted)
     return _Finding(dict(_describe(scenario)), row, notes, left_out, has_ties, readings)
 
 
-def _surprises(scenario: Scenario) -> Iterator[str]:
-    """What is valid, but is seldom meant."""
-    imported = scenario.importation or any(measure.kind == "import" for measure in scenario.interventions)
-    if scenario.disease and not (scenario.initial.first_cases or imported):
-        yield "Nobody will be infected: there are no first cases in [initial], and no [importation]."
-    if scenario.calendar and not scenario.initial.has_past:
-        yield "Nobody has had a dose at the start. [initial.history] replays the calendar for them."
-    for index, measure in enumerate(scenario.interventions):
-        if measure.first_day(scenario.start) >= scenario.days:
-            yield f"interventions[{index}] ({measure.kind}) starts after the run has ended."
+def _unplaced(scenario: Scenario) -> Iterator[str]:
     places = scenario.population.coordinates
     if places and (unplaced := [name for name in scenario.inputs.regions if name not in places]):
         yield f"population.coordinates lacks {_listed(unplaced)}, so no map can be drawn."
@@ -133,6 +124,9 @@ def _listed(names: list[str]) -> str:
 
 
 def _describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    import numpy as np
+
+    from titra.scenario.base import DAYS_PER_YEAR
     from titra.scenario.footprint import expected_births
     from titra.wording import length
 
@@ -144,6 +138,14 @@ def _describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
     births = f"about {n:,.0f} births" if (n := expected_births(inputs)) else "no births"
     deaths = "with deaths" if inputs.deaths_per_year.values.any() else "no deaths"
     yield "People", f"{inputs.size:,}{regions}; {births}; {deaths}"
+    if inputs.strata.has_groups:
+        shares = np.bincount(inputs.strata.group, inputs.shares_by_age([0])[:, 0])
+        yield (
+            "Groups",
+            ", ".join(
+                f"{name} ({share:.1%})" for name, share in zip(inputs.strata.groups, shares, strict=True)
+            ),
+        )
     details = {
         "graph": inputs.network and f" ({inputs.network.targets.size // 2:,} edges)",
         "community": scenario.contacts.matrix and f" (by age, from {scenario.contacts.matrix.name})",
@@ -160,7 +162,8 @@ def _describe(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "Disease", ", ".join(parts)
         seeds = [f"{initial.first_cases:,} at the start"]
         if imports := scenario.importation:
-            rate = f"{imports.per_day:g} a day" if imports.per_day else f"{imports.per_year or 0:g} a year"
+            rate = f"{imports.mean_per_day(inputs.size) * DAYS_PER_YEAR:g} a year"
+            rate = f"{imports.per_day:g} a day" if imports.per_day else rate
             seeds.append(f"imported at {rate}")
         yield "First cases", "; ".join(seeds)
     doses = [
@@ -188,7 +191,7 @@ def _measure(measure: Measure) -> str:
     keys = ", ".join(
         f"{key} = {list(value) if isinstance(value, tuple) else value}" for key, value in given.items()
     )
-    return str(measure.model_dump()["kind"]) + (f" ({keys})" if keys else "")
+    return measure.kind + (f" ({keys})" if keys else "")
 
 
 def _show(study: Scenario, findings: dict[str, _Finding]) -> None:

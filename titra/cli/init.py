@@ -67,7 +67,10 @@ coverage = 0.9        # or a table by region and cohort: "coverage.csv"
 
 [[calendar]]
 age_months = 60
-coverage = 0.8
+coverage = 0.8        # of all children, not of those who had the first dose
+
+[uptake]
+dose_correlation = 1  # the second dose goes to children who had the first, so 10% get none; at 0 it is 2%
 
 [initial]
 infectious = 0        # cases on day 0
@@ -101,6 +104,7 @@ coverage = 0.9
 "vaccine.titre_gmt" = "Measured in Slovakia (Zibolenová et al. 2023)."
 "vaccine.waning_per_year" = "Measured in Slovakia (Zibolenová et al. 2023)."
 "calendar" = "Assumption."
+"uptake.dose_correlation" = "Assumption."
 "initial.history" = "Assumption."
 """
 
