@@ -79,7 +79,7 @@ cdef class Epidemic:
     cdef const double[::1] loss_per_day, common_deaths_per_day
     cdef const double[:, ::1] staying, staying_slope, flow_per_day, susceptibility, importable, boosting
     cdef const double[:, ::1] patch_people, deaths_per_day, ageing_per_day
-    cdef const double[:, :, ::1] tie_clustering
+    cdef const double[:, :, ::1] tie_scale
 
     # Worked out from the state
     cdef double per_person
@@ -154,9 +154,9 @@ cdef class Epidemic:
         self.people = np.empty((self.n_compartments, self.n))
         self.lay_out()
 
-    def set_ties(self, tie_level, clustering):
-        """Choose the curves of the lasting routes, by route, band and patch."""
-        self.tie_level, self.tie_clustering = tie_level, clustering
+    def set_ties(self, tie_level, scale):
+        """Choose the curves of the lasting routes and a factor on their force, by route, band and patch."""
+        self.tie_level, self.tie_scale = tie_level, scale
 
     def restrict(self, forcing):
         """Set the measures that hold from now on."""
@@ -272,8 +272,8 @@ cdef class Epidemic:
                 for p in range(n):
                     pressure = self.by_route[route * n_dosed + n_dosed - 1, a, p]
                     if pressure:
-                        meeting[(route - 1) * self.n_places + a * n + p] += pressure
-                        share = self.tie_curve(REACH, route, a, p, state) * self.tie_clustering[route - 1, a, p]
+                        meeting[(route - 1) * self.n_places + a * n + p] += pressure * self.tie_scale[route - 1, a, p]
+                        share = self.tie_curve(REACH, route, a, p, state) * self.tie_scale[route - 1, a, p]
                         for dosed in range(n_dosed):
                             self.by_route[route * n_dosed + dosed, a, p] *= share
         clear(&self.force[0, 0, 0], n_dosed * self.n_places)

@@ -122,7 +122,7 @@ class Doses:
                 made = (born >= offer.born_from) & (born < offer.born_below) & (offer.past | (day >= 0))
                 due[:, column] = np.where(made, day, np.inf)
             self._due = np.concatenate([self._due, due])
-            self._next_due = np.r_[self._next_due, due.min(axis=1)]
+            self._next_due = np.r_[self._next_due, due.min(axis=1, initial=np.inf)]
         return self._due
 
     def offer(self, cohorts: BirthCohorts, subcohorts: Subcohorts, start: float, end: float) -> None:

@@ -49,6 +49,7 @@ class Generations:
         self.exposable = compartments.by_kind(
             self.at_risk * self.susceptibility, 2 * transmission.n_dosed, n_bands
         )
+        self.refusers = step.before.band_refusers
         self.immunised, self.band = compartments.kind // transmission.n_dosed, compartments.band
         self.row = compartments.dosed * n_bands + compartments.band
         liable = self.at_risk * compartments.importable
@@ -67,13 +68,21 @@ class Generations:
         transmission, forcing = self.transmission, self.transmission.forcing(None)
         r0 = transmission.naive_r(forcing, self.people)
         return Thresholds(
-            r0, transmission.reproduction_number(forcing, self.people, self.exposable), 1 - 1 / max(r0, 1)
+            r0,
+            transmission.reproduction_number(forcing, self.people, self.exposable, self.refusers),
+            1 - 1 / max(r0, 1),
         )
 
     def over_time(self, every_days: int, people: Floats, exposable: Floats) -> pd.DataFrame:
         """The effective reproduction number from samples of a solution, of which the first is left open."""
         model, days = self.transmission, every_days * np.arange(len(people))
-        states = zip(days, [self.people, *people[1:]], [self.exposable, *exposable[1:]], strict=True)
+        states = zip(
+            days,
+            [self.people, *people[1:, 0]],
+            [self.exposable, *exposable[1:]],
+            [self.refusers, *people[1:, 1]],
+            strict=True,
+        )
         numbers = [
             model.season(day) * model.reproduction_number(model.forcing(day), *state)
             for day, *state in states

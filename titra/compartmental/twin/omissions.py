@@ -39,7 +39,9 @@ def omissions(inputs: Inputs, *, ties: bool = False) -> list[Omission]:
         note = "The twin treats as leaky whatever partial protection an infection or a natural boost leaves."
         found.append(Omission("all-or-nothing after exposure", note))
     uptake = scenario.uptake
-    if not scenario.contacts.mixed and (uptake.household_correlation or uptake.neighbourhood_correlation):
+    if not (ties or scenario.contacts.mixed) and (
+        uptake.household_correlation or uptake.neighbourhood_correlation
+    ):
         note = "The twin spreads those who refuse a dose evenly over households and neighbourhoods."
         found.append(Omission("clustered refusal", note))
     if scenario.initial.infectious_people or scenario.initial.immune_people:

@@ -198,6 +198,14 @@ class People:
         kinds = immunised.astype(np.intp) if n_dosed == 1 else 2 * immunised + (subcohorts.doses > 0)
         return *self.susceptibility.at(log_titre, immunised, liability), kinds
 
+    def refusers(self, day: float) -> Floats:
+        """By cohort, those who have been offered routine doses and have taken none."""
+        cohorts, subcohorts = self.cohorts, self.subcohorts
+        offered = self.doses.due(cohorts).min(axis=1, initial=np.inf) < day
+        undosed = tally(np.where(subcohorts.doses, -1, subcohorts.cohort), cohorts.size, subcohorts.share)
+        missed = self.inputs.past_shares(cohorts.birth_day)[1] * (cohorts.birth_day < 0)
+        return np.asarray(np.maximum(undosed - missed[:, None], 0) * cohorts.alive * offered[:, None])
+
     def count(self, rows: Indices, n_rows: int, weights: Floats | None = None) -> Floats:
         """People, summed over subcohorts into rows, by stratum."""
         return tally(rows, n_rows, self.subcohorts.share, self.cohorts.alive, self.subcohorts.cohort, weights)

@@ -68,9 +68,9 @@ class Run(ABC):
             kept = ties.kept(self._ties_day, step.start)[:, None, None]
             self.epidemic.parts["met"] *= kept
             # The curves allow for infections since a clique formed, so they go by who was susceptible then.
-            mates = ties.mates(exposable, transmission.among_patches(step.before.band_people))
+            scale, mates = step.neighbours.around(exposable, ties.case_weight[1:])
             self._mates, self._ties_day = mates + kept * np.maximum(self._mates - mates, 0), step.start
-            self.epidemic.set_ties(ties.levels(self._mates), ties.clustering)
+            self.epidemic.set_ties(ties.levels(self._mates), scale)
 
     def _introduce(self, step: Step, cases: int, patches: Floats | Indices, entry: Floats) -> Floats:
         """Draw cases from the liable of some patches. Returns them by immunisation, age and stratum."""
@@ -256,6 +256,7 @@ class MeanField(Run):
 
     Attributes:
         samples: The exposable people by kind, band and stratum, on every `sample_days`-th day.
+        sampled_people: On the same days, all people and the refusers by band and stratum.
         positive: At each census, the seropositive by age and stratum.
     """
 
@@ -267,7 +268,7 @@ class MeanField(Run):
         self.sample_days = -(-days // MOST_SAMPLES) or 1
         places = (transmission.age_from.size, transmission.n_patches)
         self.samples = np.zeros((days // self.sample_days + 1, 2 * transmission.n_dosed, *places))
-        self.sampled_people = np.zeros((len(self.samples), *places))
+        self.sampled_people = np.zeros((len(self.samples), 2, *places))
         self.positive: list[Floats] = []
         self.epidemic = Equations(transmission, self.ledger.epidemic_rows, self.samples, self.sample_days)
         self._stiff = False
@@ -277,7 +278,7 @@ class MeanField(Run):
 
     def advance(self, step: Step) -> None:
         super().advance(step)
-        first, last = step.before.band_people, step.after.band_people
+        first, last = (np.array([each.band_people, each.band_refusers]) for each in (step.before, step.after))
         for row in range(step.start // self.sample_days + 1, step.end // self.sample_days + 1):
             self.sampled_people[row] = first + (last - first) * (row * self.sample_days - step.start) / (
                 step.end - step.start

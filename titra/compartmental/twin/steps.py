@@ -53,6 +53,8 @@ class Step:
         # The newborn are counted by the head, in a whole stratum and with equally many mothers of each kind.
         mothers = np.full((people.kinds_of_mother, people.n_strata), 1 / people.kinds_of_mother)
         held = np.concatenate([before.people, mothers])
+        if transmission.ties.routes:
+            self.neighbours = transmission.ties.neighbours(before.band_people, before.band_refusers)
         if before is after:
             return
         by_patch, live = transmission.by_patch, np.flatnonzero(after.moved.any(axis=1))

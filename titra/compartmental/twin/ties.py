@@ -20,8 +20,9 @@ from titra.arrays import Floats
 from titra.compartmental.twin.cliques import classes, households, workplaces
 from titra.compartmental.twin.course import Course
 from titra.compartmental.twin.graphs import Edges
+from titra.compartmental.twin.neighbours import Neighbours
 from titra.compartmental.twin.pairs import EXPOSURES, LEVELS, Pairs
-from titra.compartmental.twin.tables import Indices, ratio
+from titra.compartmental.twin.tables import Indices
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.inputs import Inputs
 
@@ -127,20 +128,14 @@ class Ties:
         by_band = self.inputs.shares_by_age(self.inputs.mixing.age_from).sum(axis=0)
         return np.array([pool.by_age * by_band for pool in self.inputs.mixing.pools.values()])
 
-    def mates(self, exposable: Floats, people: Floats) -> Floats:
-        """Neighbours' susceptibility, weighted by their infectiousness, by route, band and patch."""
-        weighted = self.case_weight[1:] @ exposable.reshape(2, -1, people.size).sum(axis=1)
-        contacts = self._contacts[self._layers]
-        return ratio(contacts, contacts.sum(axis=2, keepdims=True)) @ ratio(
-            weighted.reshape(-1, *people.shape), people
+    def neighbours(self, people: Floats, refusers: Floats) -> Neighbours:
+        """From tables by band and stratum."""
+        return Neighbours(
+            self.inputs, [route.layer for route in self.routes], self._stratum, people, refusers
         )
 
     def levels(self, mates: Floats) -> Indices:
         return np.asarray(np.rint(np.interp(mates, LEVELS, np.arange(LEVELS.size))), np.intp)
-
-    @cached_property
-    def clustering(self) -> Floats:
-        return np.ones((len(self.routes), self.inputs.mixing.age_from.size, self._stratum.size))
 
     @cached_property
     def _first_weights(self) -> list[Floats]:
@@ -153,7 +148,6 @@ class Ties:
         curves = np.ones((3, self.n_routes, *levels.shape[1:]))
         for route, weights in enumerate(self._first_weights):
             curves[:, 1 + route] = np.take_along_axis(weights, levels[route][None], axis=2)
-        curves[0, 1:] *= self.clustering
         return curves
 
     @cached_property

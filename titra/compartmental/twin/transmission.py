@@ -216,14 +216,21 @@ class Transmission:
         days = {each: self.course.shed_days(*each) for each in set(rates)}
         return np.tile(self.lived * [days[each] for each in rates], (self.n_dosed, 1)).ravel()
 
-    def reproduction_number(self, forcing: Forcing, people: Floats, exposable: Floats) -> float:
+    def reproduction_number(
+        self, forcing: Forcing, people: Floats, exposable: Floats, refusers: Floats | None = None
+    ) -> float:
         """The spectral radius of the next-generation matrix, before the season.
 
         `exposable` sums susceptibility over the people of each kind, band and patch. The matrix takes the
         loads of one generation of cases, by route and row, to those of the next.
         """
         ties, routes = self.ties, range(self.ties.n_routes)
-        curves = ties.at_first(ties.levels(ties.mates(exposable, people)))
+        curves = np.ones((3, 1, *people.shape))
+        if ties.routes:
+            neighbours = ties.neighbours(people, 0 * people if refusers is None else refusers)
+            scale, mates = neighbours.around(exposable, ties.case_weight[1:])
+            curves = ties.at_first(ties.levels(mates))
+            curves[0, 1:] *= scale
         reach, from_outside, from_inside = np.tile(curves, (1, 1, self.n_dosed, 1)).reshape(
             3, ties.n_routes, -1
         )
