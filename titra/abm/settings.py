@@ -147,6 +147,8 @@ def _demography(inputs: Inputs) -> Settings:
         "deaths_per_day": deaths.values / DAYS_PER_YEAR,
         "birth_age": births.age_from * DAYS_PER_YEAR if births.values.any() else np.empty(0),
         "births_per_day": births.values / DAYS_PER_YEAR,
+        "death_ceiling": _yearly_ceiling(deaths),
+        "birth_ceiling": _yearly_ceiling(births),
         "women_give_birth": crude is None,
         "mother_age": fertility.age_from * DAYS_PER_YEAR,
         "mother_weight": fertility.values,
@@ -155,6 +157,14 @@ def _demography(inputs: Inputs) -> Settings:
         "mother_sum": np.zeros((n_strata, n_bands)),
         "partner_survival": np.exp(-np.cumsum(hazard)),
     }
+
+
+def _yearly_ceiling(rates: ByAge) -> NDArray[np.float64]:
+    """By whole age, the highest rate that the next 366 days can bring, with a margin for rounding."""
+    ages = np.arange(MAX_AGE_YEARS + 2)
+    first, last = (np.searchsorted(rates.age_from, ages + shift, side="right") for shift in (-0.01, 2.01))
+    highest = [rates.values[:, max(a - 1, 0) : b].max(axis=1) for a, b in zip(first, last, strict=True)]
+    return np.asarray(1.01 * np.array(highest).T)
 
 
 def _pools(inputs: Inputs) -> Settings:

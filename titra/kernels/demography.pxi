@@ -3,7 +3,7 @@
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, log1p
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from titra.kernels.draws cimport subkey, uniform
 
@@ -62,12 +62,21 @@ cdef inline bint lapses_this_year(World w, int32_t p) noexcept nogil:
     return is_waning(w, p) and w.lapse_day[p] <= w.year_end
 
 
+cdef inline bint may_die_or_give_birth(World w, int32_t p, double t) noexcept nogil:
+    """The first draws of `plan_life` against a ceiling, which rules out nearly everyone at little cost."""
+    cdef int64_t age_years = min(<int64_t> ((t - w.birth_day[p]) * (1 / YEAR)), w.death_ceiling.shape[1] - 1)
+    cdef int64_t stratum = home_of(w, p)
+    cdef uint64_t key = person_key(w, p)
+    return (uniform(subkey(key, FOR_DEATH), w.year) < w.death_ceiling[stratum, age_years]) | (
+        uniform(subkey(subkey(key, FOR_BIRTH), w.year), 0) < w.birth_ceiling[stratum, age_years]
+    )
+
+
 cdef inline bint has_plans(World w, int32_t p, double t) noexcept nogil:
     return w.state[p] != DEAD and (
-        death_age(w, p, t) != INFINITY
-        or next_birth_age(w, p, t - w.birth_day[p], 0) != INFINITY
+        ((w.death_age.shape[0] or w.birth_age.shape[0]) and may_die_or_give_birth(w, p, t))
         or lapses_this_year(w, p)
-        or next_review(w, p, t, w.year_end) >= 0
+        or (w.policy_age.shape[0] and next_review(w, p, t, w.year_end) >= 0)
     )
 
 

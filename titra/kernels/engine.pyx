@@ -173,13 +173,21 @@ cdef class Engine(World):
         with nogil:
             if self.queue.day > 0:
                 self.year += 1
+                forget_moves(self)
                 if self.counts[<int> DEAD]:
                     drop_dead(self)
                 if self.has_homes:
                     renew_households(self, self.year_start)
                     form_communities(self)
-                form_venues(self, self.year_start)
+                self.venues_due = is_lasting(self, SCHOOL) or is_lasting(self, WORK)
+                if self.counts[<int> INFECTIOUS]:
+                    need_venues(self)
             plan_year(self)
+
+    def form_venues(self):
+        """Form this year's classes and workplaces now, if that has been put off."""
+        with nogil:
+            need_venues(self)
 
     def advance(self, int64_t until_day):
         """Run whole days, within the year that has begun."""

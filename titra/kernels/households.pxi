@@ -65,6 +65,9 @@ cdef void foster(World w, int32_t p, double t) noexcept nogil:
     if host >= 0 and has_adult(w, host, t):
         while p >= 0:
             rest = move_out(w, p)
+            if w.venues_due and not w.flags[p] & MOVED:
+                w.earlier_place[p], w.any_moved = w.place[p], True
+                w.flags[p] |= MOVED
             move_in(w, p, host)
             p = rest
 

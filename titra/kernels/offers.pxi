@@ -1,5 +1,6 @@
 # Routine doses: who reaches an offer's age, and who accepts.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
 from titra.kernels.draws cimport normal, uniform
@@ -27,7 +28,8 @@ cdef bint accepts(World w, int64_t p, int64_t offer) noexcept nogil:
     if not w.offer_born_from[offer] <= born < w.offer_born_below[offer]:
         return False
     cdef int64_t step = count_below(&w.offer_edges[0], w.offer_edges.shape[0], born)
-    return reluctance(w, p, w.offer_dose[offer]) < w.offer_limit[offer, w.stratum[p], step]
+    cdef double limit = w.offer_limit[offer, w.stratum[p], step]
+    return limit == INFINITY or reluctance(w, p, w.offer_dose[offer]) < limit
 
 
 cdef inline double due_day(World w, int64_t p, int64_t offer) noexcept nogil:

@@ -70,6 +70,7 @@ cdef int infect(World w, int32_t p, int32_t infector, int layer, double t) excep
 cdef int begin_infectious(World w, int32_t p, uint64_t key, double t) except -1 nogil:
     cdef double recovery = w.case_recovery_day[w.latest_case[p] - 1], found
     cdef int layer
+    need_venues(w)
     schedule(&w.queue, recovery, RECOVER, p, -1, w.tally_row[p], 0)
     if w.detected_share and uniform(key, FOUND) < w.detected_share:
         found = t + gamma_days(key, FOUND_AFTER, w.detection_days, w.detection_shape)

@@ -25,7 +25,7 @@ cdef int64_t find_pupils(World w, int64_t stratum, int64_t age_years, int64_t n,
         p = listed(w, stratum, i)
         if uniform(stream(w, p, FOR_VENUE), ATTENDS) < w.attendance[age_years]:
             w.picked[n] = p
-            w.positions[n] = w.place[p]
+            w.positions[n] = w.earlier_place[p] if w.flags[p] & MOVED else w.place[p]
             n += 1
     return n
 
@@ -127,6 +127,22 @@ cdef int form_venues(World w, double t) except -1 nogil:
                 form_classes(w, area, age_years, t)
     w.n_classes = w.n_venues
     return form_workplaces(w, t) if is_lasting(w, WORK) else 0
+
+
+cdef void forget_moves(World w) noexcept nogil:
+    cdef int64_t p
+    for p in range(w.n_people if w.any_moved else 0):
+        if w.flags[p] & MOVED:
+            w.flags[p] &= ~MOVED
+            w.earlier_place[p] = 0
+    w.venues_due = w.any_moved = False
+
+
+cdef inline int need_venues(World w) except -1 nogil:
+    if w.venues_due:
+        form_venues(w, w.year_start)
+        forget_moves(w)
+    return 0
 
 
 cdef inline bint in_venue(World w, int64_t p, int layer) noexcept nogil:

@@ -33,6 +33,9 @@ cdef class World(MeasureSettings):
     cdef public int32_t[::1] community_members  # as long as `roster`
     cdef int64_t band_stamp
 
+    # Classes and workplaces are formed only in a year that needs them, as they would have been at its start.
+    cdef bint venues_due, any_moved
+
     # A bit per person, set in the states past PROTECTED. Unlike `state`, it stays in the cache.
     cdef uint8_t* spent
     cdef int64_t spent_room
