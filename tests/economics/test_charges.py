@@ -7,7 +7,7 @@ import pytest
 
 import titra
 from titra.economics import appraise, rank
-from titra.economics.appraisal import repriced
+from titra.economics.appraisal import priced
 from titra.errors import InputError
 from titra.results import Results
 
@@ -82,7 +82,7 @@ def test_a_triggered_spell_is_charged_through_a_checkpoint(tmp_path):
     appraisal = appraise(results, scenario.economics)
     assert charged(appraisal) == pytest.approx(1000 * worth(began, 1461))
     dearer = scenario.replace({"interventions.0.cost_per_year": 3000})
-    again = repriced(appraisal, dearer.economics, dearer.interventions)
+    (again,) = priced([appraisal.source], dearer.economics, dearer.interventions)
     assert charged(again) == pytest.approx(3 * charged(appraisal))
 
 

@@ -172,12 +172,3 @@ def test_default_values_for_a_case_are_owned_up_to():
     assert "measles" not in str(rank({"a": runs([1])}))
     borrowed = rank({"a": runs([1], prices=plain_prices(case_qaly_loss=None))})
     assert "given the health loss of measles in Slovakia" in str(borrowed)
-
-
-def test_the_doubt_from_prices_is_told_as_a_sequel_to_that_from_chance():
-    unsettled = str(rank({"a": runs([0, 100, 0, 100, 9]), "b": runs([100, 0, 100, 0, 0])}))
-    assert "not settled" in unsettled and "comes from chance, not from prices" in unsettled
-    assert "100%" not in unsettled
-    assert "leave little doubt: 'b' is best in 100% of draws" in str(
-        rank({"a": runs([9] * 5), "b": runs([1] * 5)})
-    )

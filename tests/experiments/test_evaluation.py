@@ -46,10 +46,10 @@ def test_each_sensitivity_value_is_a_run_at_that_value(evaluation, seed):
     table = evaluation.sensitivity
     assert table["value"].tolist()[::2] == ["2", "0.2", "0.03", "0.1"]
     assert table["is_base"].tolist()[::2] == [True, False, True, False]
-    assert set(table["replicates"]) == {4}
+    assert table["replicates"].tolist()[::2] == [4, 4, 6, 6]  # a price is tried on all the main runs
     for key, value in [("disease.r0", 2), ("disease.r0", 0.2), ("economics.discount_per_year", 0.1)]:
         rows = table[(table["key"] == key) & (table["value"] == str(value))].reset_index()
-        direct = titra.run(two_strategies().replace({key: value}), replicates=4, rng=seed)
+        direct = titra.run(two_strategies().replace({key: value}), replicates=rows["replicates"][0], rng=seed)
         columns = ["strategy", "cases", "cost", "net_benefit_low", "rank"]
         assert_same(rows[columns], direct.summary[columns])
         assert set(rows["best"]) == {direct.ranking.best}

@@ -70,10 +70,11 @@ def test_the_terminal_and_the_answer_of_the_report_carry_them(tmp_path, monkeypa
     imports = {"importation.per_year": 300, "sources": {"importation.per_year": "A guess."}}
     Path("study.toml").write_text(sir(**WANED, **IMPORTED | imports).to_toml())
     _, out, _ = command(capsys, "run", "study.toml", "--replicates", 2, "--seed", seed, "--workers", 1)
-    cases = titra.load_results("results").strategies["baseline"].first_run.cases
+    cases = titra.load_results("results").summary.iloc[0]
+    share = cases["breakthroughs"] / cases["cases"]
     answer = Path("results/report.html").read_text(encoding="utf-8").partition("<nav>")[0]
     for text in (" ".join(out.split()), answer):
-        assert f"{cases['waned'].mean():.0%} of the cases are in people whose protection had waned" in text
+        assert f"{share:.0%} of the cases are in people whose protection had waned" in text
         assert "200,000 per million a year" in text and "A guess." in text
 
 

@@ -1,6 +1,7 @@
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
 
@@ -62,10 +63,31 @@ def test_the_report_leads_with_the_answer_and_has_every_part(town_evaluation):
 
 def test_the_answer_says_whether_other_assumptions_change_it(town_evaluation):
     assert town_evaluation.ranking.best == "boosters"
-    assert "'calendar' is best if disease.r0 is 0.1" in findings.sensitivity_finding(town_evaluation)
-    for best, words in (("boosters", "is the same at every"), ("calendar", "cannot show")):
-        other = replace(town_evaluation, sensitivity=town_evaluation.sensitivity.assign(best=best))
-        assert words in findings.sensitivity_finding(other)
+    (finding,) = findings.sensitivity_findings(town_evaluation)
+    assert "'calendar' is best if disease.r0 is 0.1. The choice changes at about" in finding
+    assert "nobody could follow it" in town_evaluation.ranking.sentences[0]
+
+
+def test_the_results_of_the_first_release_still_have_a_report():
+    report = Report(titra.load_results(Path(__file__).parents[1] / "data/formats/results-1"))
+    report.check_is_sound()
+    assert "Each row changes one input" in report.parts["sensitivity"]
+
+
+def test_titles_bounds_warnings_and_groups_reach_the_page():
+    campaign = {"interventions": [{"kind": "campaign", "coverage": 0.5}], "title": HOSTILE}
+    everyone = {"interventions": [{"kind": "campaign"}], "bound": True}
+    tables = {
+        "strategies": {"nothing": {}, "all": everyone, "half": campaign},
+        "groups.few.share": 0.2,
+        "protection.efficacy": 0.8,
+        "warnings": {"disease.r0": "Surveys find less."},
+    }
+    report = Report(titra.run(outbreak(tables), replicates=2, rng=1, executor=1))
+    report.check_is_sound()
+    assert HOSTILE in report.parts["answer"] and report.text.count("Surveys find less.") == 1
+    for words in ("not ranked", "In few", "Breakthrough", "An outbreak is 10 cases or more"):
+        assert words in report.parts["strategies"]
 
 
 def test_a_disagreement_with_the_twin_is_not_hidden(town_evaluation):

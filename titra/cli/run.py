@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from titra.cli import options
 from titra.cli.output import say, say_written, show_progress, show_table
@@ -15,16 +18,32 @@ if TYPE_CHECKING:
     from titra.experiments.evaluation.result import Evaluation
     from titra.scenario.schema import Scenario
 
+ReplicatesOption = Annotated[
+    int | None,
+    typer.Option(
+        "--replicates", metavar="N", min=1, help="Runs of each strategy. Default: study.replicates, or 10."
+    ),
+]
+EngineOption = Annotated[
+    str | None,
+    typer.Option(
+        "--engine",
+        metavar="NAME",
+        help="agents, or the faster compartments. Default: study.engine, or agents.",
+    ),
+]
+
 
 def run(
     scenario: options.ScenarioArgument,
     settings: options.SetOption = None,
     seed: options.SeedOption = options.DEFAULT_SEED,
-    replicates: options.ReplicatesOption = 10,
+    replicates: ReplicatesOption = None,
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,
     out: options.OutOption = options.DEFAULT_OUT,
     overwrite: options.OverwriteOption = False,
+    engine: EngineOption = None,
 ) -> None:
     """Simulate and rank every strategy, and write a report.
 
@@ -41,7 +60,13 @@ def run(
         OUTPUTS.claim(out, Study(study), overwrite=overwrite)
         with options.open_executor(workers, scheduler) as executor:
             evaluation = evaluate(
-                study, replicates=replicates, rng=seed, executor=executor, progress=progress, store=cache
+                study,
+                replicates=replicates or study.study.replicates,
+                engine=engine,
+                rng=seed,
+                executor=executor,
+                progress=progress,
+                store=cache,
             )
         progress("Drawing the report", 0, 2)
         from titra.viz.report.page import render_report
@@ -72,30 +97,49 @@ def _ignores(study: Scenario, without: Scenario) -> bool:
 
 
 def _show(evaluation: Evaluation) -> None:
+    from titra.experiments.evaluation.result import warnings_of
     from titra.viz.report import findings
     from titra.viz.report.caveats import caveats
-    from titra.wording import length
 
     scenario, n, ranking = evaluation.scenario, evaluation.n_replicates, evaluation.ranking
-    runs = "one replicate" if n == 1 else f"mean of {n:,} replicates (95% interval)"
-    size = f"{findings.people(evaluation):,} people, {length(scenario.days)}"
-    say(f"{scenario.name}: {size}, seed {evaluation.seed}; {runs}\n")
+    runs = "one replicate" if n == 1 else f"mean of {n:,} replicates"
+    runs += "" if evaluation.engine == "agents" else f" of the {evaluation.engine}"
+    runs += " (95% interval)" if n > 1 else ""
+    say(f"{scenario.name}: {findings.scope(evaluation)}, seed {evaluation.seed}; {runs}\n")
+    columns = {"cases": "cases"}
+    if n > 1 and evaluation.summary["cases"].any():
+        columns["outbreak_chance"] = "outbreak chance"
+    _show_columns(evaluation, columns | {"doses": "doses", "cost": f"cost ({ranking.currency})"})
+    if kinds := findings.kinds_of_case(evaluation):
+        say("\nOf those cases:")
+        _show_columns(evaluation, kinds, intervals=False)
+    say(f"\n{' '.join(ranking.sentences[:2])}", wrap=True)
+    sections = {
+        "": [*ranking.sentences[2:], *findings.further_findings(evaluation)],
+        "\nWhere the evidence is against this scenario:": warnings_of(scenario),
+        "\nWhat this rests on:": caveats(evaluation),
+    }
+    for heading, points in sections.items():
+        if points:
+            say(heading)
+        for point in points:
+            say(f"- {point}", wrap=True)
+    if check := findings.check_finding(evaluation):
+        say(f"\n{check}", wrap=True)
+
+
+def _show_columns(evaluation: Evaluation, headings: dict[str, str], *, intervals: bool = True) -> None:
     rows: list[list[str]] = []
     for row in evaluation.summary.to_dict("records"):
-        keys = ("cases", "doses", "cost")
-        rows.append([row["strategy"], *(_amount(row[key]) for key in keys)])
-        ends = [[_amount(row[f"{key}_{end}"]) for end in ("low", "high")] for key in keys]
-        if n > 1:
-            rows.append(["", *(f"({low} to {high})" if low != high else "" for low, high in ends)])
-    show_table(["strategy", "cases", "doses", f"cost ({ranking.currency})"], rows)
-    say(f"\n{ranking} {findings.unpriced_finding(evaluation)}".rstrip(), wrap=True)
-    if found := caveats(evaluation):
-        say("\nWhat this rests on:")
-    for caveat in found:
-        say(f"- {caveat}", wrap=True)
-    for paragraph in (findings.sensitivity_finding(evaluation), findings.check_finding(evaluation)):
-        if paragraph:
-            say(f"\n{paragraph}", wrap=True)
+        cells = [[_cell(row, key + end) for end in ("", "_low", "_high")] for key in headings]
+        rows.append([row["title"] + (" (bound)" if row["bound"] else ""), *(mean for mean, _, _ in cells)])
+        if intervals and evaluation.n_replicates > 1:
+            rows.append(["", *(f"({low} to {high})" if low != high else "" for _, low, high in cells)])
+    show_table(["strategy", *headings.values()], rows)
+
+
+def _cell(row: dict[Hashable, Any], column: str) -> str:
+    return f"{row[column]:.0%}" if column.startswith("outbreak_chance") else _amount(row[column])
 
 
 def _amount(value: float) -> str:

@@ -95,15 +95,14 @@ def unit_cost(economics: Economics, item: Item, *, age_years: ArrayLike = 0) -> 
     checks.choice("item", item, list(PRICE_KEYS))
     parts = price_table(economics, item)
     parts = parts[counted(parts, economics.perspective, economics.count_transfers)]
-    return applies(parts, checks.figures("age_years", age_years, low=0)) @ parts["cost"].to_numpy(np.float64)
+    age_from, age_below, costs = parts[["age_from", "age_below", "cost"]].to_numpy(np.float64).T
+    return np.asarray(applies(age_from, age_below, checks.figures("age_years", age_years, low=0)) @ costs)
 
 
-def applies(parts: pd.DataFrame, age_years: Floats) -> Floats:
+def applies(age_from: Floats, age_below: Floats, age_years: Floats) -> Floats:
     """1 where a row of a price table (last axis) applies at an age, else 0."""
     ages = age_years[..., np.newaxis]
-    return np.asarray(
-        (parts["age_from"].to_numpy() <= ages) & (ages < parts["age_below"].to_numpy()), np.float64
-    )
+    return np.asarray((age_from <= ages) & (ages < age_below), np.float64)
 
 
 def health_losses(economics: Economics, age_years: Floats, discount_per_year: float) -> tuple[Floats, Floats]:

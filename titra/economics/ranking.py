@@ -1,11 +1,13 @@
 """Strategies ranked on paired replicates.
 
-Two kinds of doubt are kept apart. Chance in the simulation gives the intervals, and more replicates shrink
-it. Uncertain prices and health losses give the acceptability curve and the EVPI, from each strategy's mean.
+Chance in the simulation gives the intervals, and more replicates shrink it. Uncertain prices and health
+losses give the acceptability curve and the EVPI, from each strategy's mean. `how_sure` counts both.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -13,19 +15,18 @@ from scipy import stats
 
 from titra import checks
 from titra.arrays import Floats
-from titra.economics.appraisal import Appraisal, rediscounted
-from titra.economics.decision import difference, frontier, levelled, win_shares
-from titra.economics.prices import willingness_to_pay
+from titra.economics.appraisal import Appraisal, CostPart, cost_table, priced
+from titra.economics.certainty import COST_INPUTS, DRAWS, INPUTS, Certainty, Outbreaks, Response, assess
+from titra.economics.context import Context
+from titra.economics.decision import difference, win_shares
+from titra.economics.prices import health_losses, unit_cost, willingness_to_pay
 from titra.economics.sensitivity import acceptability, evpi, tornado
-from titra.economics.wording import CONFIDENCE, Lead, describe
+from titra.economics.summary import PairedRuns, interval, summarise
+from titra.economics.verdict import Lead, Verdict
+from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.scenario.economics import Economics
-from titra.scenario.prices import PRICE_KEYS
 
-_LEVELS = ("cases", "doses", "tests", "isolation_days", "cost", "qalys_lost", "dalys")
-# The key of [economics.uncertainty] that spreads the cost of each item.
-_COST_INPUTS: dict[str, str] = {**PRICE_KEYS, "intervention": "intervention_cost"}  # type: ignore[dict-item]
-_INPUTS = (*PRICE_KEYS.values(), "case_qaly_loss", "intervention_cost")
 # A strategy may have prices of its own, but these must be common for the totals to be comparable.
 _COMMON_KEYS = (
     "currency",
@@ -39,6 +40,7 @@ _COMMON_KEYS = (
 )
 _TORNADO_EXTRA_DISCOUNT = 0.03
 _CURVE_POINTS = 61
+_OUTBREAK_AGES_YEARS = np.arange(40.0)  # at which to value the cases of an outbreak that was not seen
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Ranking:
 
     table: pd.DataFrame = field(repr=False)
     """A row per strategy, the baseline first: levels, and paired differences from the baseline, each with its
-    95% interval in `_low` and `_high`; the frontier; `probability_best`; and `rank`."""
+    95% interval in `_low` and `_high`; the frontier; `outbreak_chance`; `how_sure`; and `rank`."""
     best: str
     """The strategy with the highest mean net benefit; in a tie, the first listed."""
     runner_up: str | None
@@ -69,6 +71,19 @@ class Ranking:
     tornado: pd.DataFrame = field(repr=False)
     """The inputs that move the net benefit of `best` over `runner_up`; no rows without a runner-up."""
 
+    @property
+    def how_sure(self) -> float:
+        """The chance that `best`, or one that ties with it, is truly best. It counts chance in the runs,
+        uncertain prices and, from `titra.run`, the keys of [sensitivity]. NaN after one random run."""
+        if "how_sure" not in self.table:  # as stored by release 1.0.0
+            return np.nan
+        return float(self.table["how_sure"][self.table["rank"] == 1].sum(skipna=False))
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """Internal: what to call each strategy, by name."""
+        return dict(zip(self.table["strategy"], self.table.get("title", self.table["strategy"]), strict=True))
+
     def __str__(self) -> str:
         return " ".join(self.sentences)
 
@@ -81,50 +96,49 @@ def rank(
     The first strategy is the baseline. Replicates are paired by position, so run the i-th of every strategy
     with the same seed. `rng` seeds the probabilistic sensitivity analysis.
     """
-    runs = require_comparable(appraisals)
-    names = list(runs)
-    first = runs[names[0]][0]
-    economics, threshold = first.economics, willingness_to_pay(first.economics)
-    exact = all(run.source.deterministic for strategy in runs.values() for run in strategy)
-    # Each array is strategies x replicates.
-    levels = {key: np.array([[getattr(run, key) for run in runs[name]] for name in names]) for key in _LEVELS}
-    benefit = -threshold * levels["qalys_lost"] - levels["cost"]
-    costs = _mean_costs(runs)
-    by_item = _cost_by_item(costs, names)
+    return rank_runs(PairedRuns(require_comparable(appraisals), Context()), checks.generator(rng))
 
-    draws = _draws(names, by_item, levels["qalys_lost"].mean(axis=1), economics, rng)
-    table = _summary(names, levels, benefit, by_item, exact)
-    table["probability_best"] = acceptability(draws, threshold)["probability"]
-    table["rank"] = _ranks(benefit.mean(axis=1))
-    table["currency"] = economics.currency
-    table = table.assign(**_interval_columns(_kinds_of_case(runs), exact))
 
-    order = table["rank"].to_numpy().argsort(kind="stable")
+def rank_runs(runs: PairedRuns, rng: np.random.Generator) -> Ranking:
+    """`rank`, in the context that a study can give."""
+    economics, threshold, names = runs.economics, runs.threshold, runs.names
+    factors = price_factors(economics, economics.uncertainty.draws, rng)
+    table, draws = ranked_table(runs, factors), _draws(runs, factors)
+    certainty = _certainty(runs, rng)
+    unknown = runs.benefit.shape[1] == 1 and not runs.exact
+    table["how_sure"] = pd.Series(np.nan if unknown else certainty.shares, table.index[runs.ranked])
+
+    order = table["rank"].dropna().sort_values(kind="stable").index
     behind = [index for index in order if table["rank"][index] > 1]
-    leads = [_lead(names[index], benefit[order[0]], benefit[index], exact) for index in behind]
+    leads = [_lead(runs, order[0], index) for index in behind]
     best, runner_up = names[order[0]], names[behind[0]] if behind else None
     information = evpi(draws, threshold)
     # With health valued at nothing, the curve still has to show where the choice would change.
     reach = 3 * threshold or 2 * float(table["icer"].fillna(0).max()) or 1.0
+    each_run = pd.MultiIndex.from_product(
+        [names, range(runs.benefit.shape[1])], names=["strategy", "replicate"]
+    )
+    levels = runs.levels | {"largest_outbreak": runs.of_usage("largest_outbreak")}
     return Ranking(
         table=table,
         best=best,
         runner_up=runner_up,
-        sentences=describe(table, leads, runs, threshold=threshold, evpi=information, exact=exact),
+        sentences=Verdict(runs, table, leads, certainty, information).sentences(),
         currency=economics.currency,
         willingness_to_pay=threshold,
         evpi=information,
-        costs=costs,
-        replicates=pd.DataFrame(
-            {key: values.ravel() for key, values in levels.items()},
-            index=pd.MultiIndex.from_product(
-                [names, range(benefit.shape[1])], names=["strategy", "replicate"]
-            ),
-        ).reset_index(),
+        costs=_mean_costs(runs),
+        replicates=pd.DataFrame({key: each.ravel() for key, each in levels.items()}, each_run).reset_index(),
         draws=draws,
         acceptability=acceptability(draws, np.linspace(0, reach, _CURVE_POINTS)),
-        tornado=_tornado(runs, best, runner_up or best, economics),
+        tornado=_tornado(runs, best, runner_up or best),
     )
+
+
+def ranked_table(runs: PairedRuns, factors: Floats) -> pd.DataFrame:
+    """`Ranking.table`, but for `how_sure`."""
+    losses = factors @ runs.losses[runs.ranked].mean(axis=1).T
+    return summarise(runs, win_shares(-losses).mean(axis=0))
 
 
 def require_comparable(
@@ -156,74 +170,52 @@ def require_comparable(
     return runs
 
 
-def _interval(values: Floats, exact: bool) -> tuple[Floats, Floats, Floats]:
-    """The mean over the last axis and its Student interval; NaN where one random run can give none."""
-    size = values.shape[-1]
-    mean = difference(values.mean(axis=-1), 0, scale=np.abs(values).max(axis=-1))
-    if size == 1:
-        margin = np.full_like(mean, 0 if exact else np.nan)
-    else:
-        margin = stats.t.ppf((1 + CONFIDENCE) / 2, size - 1) * values.std(axis=-1, ddof=1) / np.sqrt(size)
-    return mean, mean - margin, mean + margin
+def _lead(runs: PairedRuns, best: int, rival: int) -> Lead:
+    pair = runs.benefit[[best, rival]]
+    mean, low, high = interval(difference(*pair), runs.exact)
+    wins = int((win_shares(pair.T)[:, 0] == 1).sum())
+    return Lead(runs.names[rival], float(mean), float(low), float(high), wins)
 
 
-def _interval_columns(quantities: dict[str, Floats], exact: bool, lowest: float = 0) -> dict[str, Floats]:
-    columns = {}
-    for key, values in quantities.items():
-        mean, low, high = _interval(values, exact)
-        columns |= {key: mean, f"{key}_low": np.maximum(low, lowest), f"{key}_high": high}
-    return columns
+def _mean_costs(runs: PairedRuns) -> pd.DataFrame:
+    tables = []
+    for name, appraisals in runs.appraisals.items():
+        means: dict[CostPart, float] = defaultdict(float)
+        for run in appraisals:
+            for part, cost in run.spent.items():
+                means[part] += cost / len(appraisals)
+        tables.append(cost_table(means).assign(strategy=name))
+    return pd.concat(tables, ignore_index=True)[["strategy", *CostPart._fields, "cost"]]
 
 
-def _kinds_of_case(runs: dict[str, list[Appraisal]]) -> dict[str, Floats]:
-    """Breakthroughs, and the cases of each group, by strategy and replicate."""
-    by_group = [[run.source.cases_by_group for run in strategy] for strategy in runs.values()]
-    kinds = {"breakthroughs": [[run.breakthroughs for run in strategy] for strategy in runs.values()]}
-    for group in dict.fromkeys(group for strategy in by_group for run in strategy for group in run):
-        kinds[f"cases_in_{group}"] = [[run.get(group, 0.0) for run in strategy] for strategy in by_group]
-    return {key: np.array(values) for key, values in kinds.items()}
+def _certainty(runs: PairedRuns, rng: np.random.Generator) -> Certainty:
+    ranked = runs.ranked
+    responses = [
+        Response([losses[ranked] for losses in each.losses], each.offsets) for each in runs.context.responses
+    ]
+    factors = price_factors(runs.economics, DRAWS, rng)
+    losses = runs.losses[ranked].mean(axis=1, keepdims=True) if runs.exact else runs.losses[ranked]
+    outbreaks = _outbreaks(runs) if runs.context.can_break_out and not runs.exact else None
+    return assess(losses, factors, responses, outbreaks, rng)
 
 
-def _summary(
-    names: list[str], levels: dict[str, Floats], benefit: Floats, by_item: pd.DataFrame, exact: bool
-) -> pd.DataFrame:
-    differences = {
-        "cases_averted": difference(levels["cases"][0], levels["cases"]),
-        "extra_cost": difference(levels["cost"], levels["cost"][0]),
-        "qalys_gained": difference(levels["qalys_lost"][0], levels["qalys_lost"]),
-        "net_benefit": difference(benefit, benefit[0]),
-    }
-    table = pd.DataFrame({"strategy": names, "replicates": benefit.shape[1]}).assign(
-        **_interval_columns(levels, exact), **_interval_columns(differences, exact, lowest=-np.inf)
+def _outbreaks(runs: PairedRuns) -> Outbreaks:
+    ranked, cases = runs.ranked, runs.levels["cases"][runs.ranked]
+    loss_per_case = np.zeros((len(runs.names), len(INPUTS)))
+    for loss, (run, *_) in zip(loss_per_case, runs.appraisals.values(), strict=True):
+        qalys, _ = health_losses(run.economics, _OUTBREAK_AGES_YEARS, run.economics.discount_per_year)
+        loss[0] = unit_cost(run.economics, "case", age_years=_OUTBREAK_AGES_YEARS).mean()
+        loss[-1] = runs.threshold * qalys.mean()
+    seen, most = int(runs.had_outbreak[ranked].any(axis=0).sum()), runs.of_usage("most_susceptible").max()
+    same_cases = np.unique(cases, axis=0, return_inverse=True)[1].ravel()
+    return Outbreaks(
+        seen=seen,
+        fewest_cases=min(runs.outbreak_size, max(most, 1)),
+        most_cases=max(most, cases.max()),
+        loss_per_case=loss_per_case[ranked],
+        alike=same_cases if seen else np.arange(len(cases)),
+        least_active=int(runs.costs_by_item[ranked, :, 1:].sum(axis=(1, 2)).argmin()),
     )
-    illness, programme = by_item["case"].to_numpy(), by_item.drop(columns="case").sum(axis=1).to_numpy()
-    spent = difference(programme, programme[0])
-    table["benefit_cost_ratio"] = difference(illness[0], illness) / np.where(spent > 0, spent, np.nan)
-    return frontier(table.assign(effect=-table["qalys_lost"])).drop(columns="effect")
-
-
-def _ranks(benefit: Floats) -> list[int]:
-    """1 for the highest; strategies that tie share a rank."""
-    level = levelled(benefit)
-    return [1 + int((level > value).sum()) for value in level]
-
-
-def _lead(rival: str, best: Floats, other: Floats, exact: bool) -> Lead:
-    mean, low, high = _interval(difference(best, other), exact)
-    wins = int((win_shares(np.column_stack([best, other]))[:, 0] == 1).sum())
-    return Lead(rival, float(mean), float(low), float(high), wins)
-
-
-def _mean_costs(runs: dict[str, list[Appraisal]]) -> pd.DataFrame:
-    parts = pd.concat(run.costs.assign(strategy=name) for name, strategy in runs.items() for run in strategy)
-    totals = parts.groupby(["strategy", "item", "payer", "kind", "counted"], sort=False)[["cost"]].sum()
-    return (totals / len(next(iter(runs.values())))).reset_index()
-
-
-def _cost_by_item(costs: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    totals = costs[costs["counted"]].groupby(["strategy", "item"])["cost"].sum()
-    rows = [[totals.get((name, item), 0.0) for item in _COST_INPUTS] for name in names]
-    return pd.DataFrame(rows, index=names, columns=list(_COST_INPUTS))
 
 
 def _gamma_shape(economics: Economics, key: str) -> float | None:
@@ -232,36 +224,45 @@ def _gamma_shape(economics: Economics, key: str) -> float | None:
     return spread**-2 if spread > 1e-9 else None
 
 
-def _draws(
-    names: list[str],
-    by_item: pd.DataFrame,
-    qalys_lost: Floats,
-    economics: Economics,
-    rng: int | np.random.Generator | None,
-) -> pd.DataFrame:
-    generator, size = checks.generator(rng), economics.uncertainty.draws
+def price_factors(economics: Economics, size: int, rng: np.random.Generator) -> Floats:
+    """Draws of each of `INPUTS`, as multiples of its value."""
     # One draw in each of `size` equally likely slices: a Latin hypercube, whose curves settle sooner.
-    quantiles = stats.qmc.LatinHypercube(len(_INPUTS), seed=generator).random(size)
-    factors = pd.DataFrame(1.0, index=range(size), columns=list(_INPUTS))
-    for column, key in enumerate(_INPUTS):
+    quantiles = stats.qmc.LatinHypercube(len(INPUTS), seed=rng).random(size)
+    factors = np.ones(quantiles.shape)
+    for column, key in enumerate(INPUTS):
         if shape := _gamma_shape(economics, key):
             drawn = stats.gamma.ppf(quantiles[:, column], shape)
             # Scaled to a mean of exactly 1, so that the best strategy is the same here as in the table.
-            factors[key] = drawn / drawn.mean()
+            factors[:, column] = drawn / drawn.mean()
+    return factors
+
+
+def _draws(runs: PairedRuns, factors: Floats) -> pd.DataFrame:
+    names = np.array(runs.names, dtype=object)[runs.ranked]
     table = pd.DataFrame(
         {
-            "draw": np.repeat(np.arange(size), len(names)),
-            "strategy": np.tile(np.array(names, dtype=object), size),
-            "cost": (factors[list(_COST_INPUTS.values())].to_numpy() @ by_item.to_numpy().T).ravel(),
-            "effect": -np.outer(factors["case_qaly_loss"], qalys_lost).ravel(),
+            "draw": np.repeat(np.arange(len(factors)), len(names)),
+            "strategy": np.tile(names, len(factors)),
+            "cost": (factors[:, :-1] @ runs.costs_by_item[runs.ranked].mean(axis=1).T).ravel(),
+            "effect": -np.outer(factors[:, -1], runs.levels["qalys_lost"][runs.ranked].mean(axis=1)).ravel(),
         }
     )
-    return table.join(factors, on="draw")
+    return table.join(pd.DataFrame(factors, columns=list(INPUTS)), on="draw")
 
 
-def _tornado(runs: dict[str, list[Appraisal]], best: str, rival: str, economics: Economics) -> pd.DataFrame:
-    inputs = {}
-    for key in _INPUTS:
+def _rediscounted(appraisals: Sequence[Appraisal], discount_per_year: float) -> list[Appraisal]:
+    """The same runs at another discount rate. A separate rate for health keeps its value."""
+    again = []
+    for _, alike in groupby(appraisals, lambda run: id(run.economics)):
+        runs = list(alike)
+        economics = runs[0].economics.model_copy(update={"discount_per_year": discount_per_year})
+        again += priced([run.source for run in runs], economics)
+    return again
+
+
+def _tornado(runs: PairedRuns, best: str, rival: str) -> pd.DataFrame:
+    economics, inputs = runs.economics, {}
+    for key in INPUTS:
         if shape := _gamma_shape(economics, key):
             low, high = map(float, stats.gamma.interval(CONFIDENCE, shape, scale=1 / shape))
             inputs[key] = (min(low, 1.0), 1.0, max(high, 1.0))
@@ -270,13 +271,12 @@ def _tornado(runs: dict[str, list[Appraisal]], best: str, rival: str, economics:
     names = list(dict.fromkeys([best, rival]))
     means = {}
     for other in rates:
-        again = {name: [rediscounted(run, other) for run in runs[name]] for name in names}
-        qalys_lost = np.array([np.mean([run.qalys_lost for run in again[name]]) for name in names])
-        means[other] = _cost_by_item(_mean_costs(again), names).to_numpy(), qalys_lost
+        again = PairedRuns({name: _rediscounted(runs.appraisals[name], other) for name in names}, Context())
+        means[other] = again.costs_by_item.mean(axis=1), again.levels["qalys_lost"].mean(axis=1)
 
     def model(values: dict[str, float]) -> pd.DataFrame:
         by_item, qalys_lost = means[values["discount_per_year"]]
-        cost = by_item @ [values.get(key, 1.0) for key in _COST_INPUTS.values()]
+        cost = by_item @ [values.get(key, 1.0) for key in COST_INPUTS.values()]
         effect = -qalys_lost * values.get("case_qaly_loss", 1.0)
         return pd.DataFrame({"strategy": names, "cost": cost, "effect": effect})
 

@@ -1,5 +1,7 @@
 """Figures of a ranking: the cost-effectiveness plane, the acceptability curves and the tornado."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -30,14 +32,18 @@ def plot_plane(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     instance("ranking", ranking, Ranking, "Pass evaluation.ranking.")
     axes = given_or_new(ax)
     table = ranking.table
-    # The draws list the strategies in the table's order.
-    cloud = ranking.draws[["effect", "cost"]].to_numpy().reshape(-1, len(table), 2)[:_CLOUD_DRAWS]
-    cloud = cloud - cloud[:, :1]
+    clouds = {
+        name: draws[["effect", "cost"]].to_numpy()[:_CLOUD_DRAWS]
+        for name, draws in ranking.draws.groupby("strategy")
+    }
     axes.axhline(0, color=MUTED, linewidth=0.8)
     axes.axvline(0, color=MUTED, linewidth=0.8)
     for index, (_, row) in enumerate(table.iterrows()):
         colour = PALETTE[index % len(PALETTE)]
-        axes.scatter(cloud[:, index, 0], cloud[:, index, 1], s=5, color=colour, alpha=0.15, linewidths=0)
+        is_ranked = row["strategy"] in clouds
+        if is_ranked:
+            gained, spent = (clouds[row["strategy"]] - clouds[table["strategy"].iloc[0]]).T
+            axes.scatter(gained, spent, s=5, color=colour, alpha=0.15, linewidths=0)
         axes.errorbar(
             row["qalys_gained"],
             row["extra_cost"],
@@ -45,10 +51,11 @@ def plot_plane(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
             yerr=np.nan_to_num(row["extra_cost_high"] - row["extra_cost"]),
             fmt=_MARKERS[index % len(_MARKERS)],
             color=colour,
-            markeredgecolor="white",
+            markerfacecolor=colour if is_ranked else "white",
+            markeredgecolor="white" if is_ranked else colour,
             markersize=8,
             zorder=3,
-            label=plain_label(row["strategy"]),
+            label=plain_label(ranking.titles[row["strategy"]]) + ("" if is_ranked else " (bound)"),
         )
     efficient = table[table["on_frontier"]].sort_values("extra_cost")
     if len(efficient) > 1:
@@ -61,7 +68,7 @@ def plot_plane(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
         (0, 0), slope=ranking.willingness_to_pay, color=MUTED, linestyle="--", linewidth=1, label=price
     )
     axes.set(
-        xlabel=f"QALYs gained against {plain_label(table['strategy'].iloc[0])}",
+        xlabel=f"QALYs gained against {plain_label(ranking.titles[table['strategy'].iloc[0]])}",
         ylabel=f"Extra cost ({currency})",
     )
     axes.yaxis.set_major_formatter(FuncFormatter(short_number))
@@ -73,9 +80,11 @@ def plot_acceptability(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     """The share of draws that each strategy wins; a curve is thick where its mean net benefit is highest."""
     instance("ranking", ranking, Ranking, "Pass evaluation.ranking.")
     axes = given_or_new(ax)
-    for index, (name, curve) in enumerate(ranking.acceptability.groupby("strategy", sort=False)):
+    titles: dict[Any, str] = ranking.titles
+    for name, curve in ranking.acceptability.groupby("strategy", sort=False):
+        index = list(titles).index(name)
         colour, prices = PALETTE[index % len(PALETTE)], curve["willingness_to_pay"]
-        axes.plot(prices, curve["probability"], color=colour, linewidth=1.2, label=plain_label(name))
+        axes.plot(prices, curve["probability"], color=colour, linewidth=1.2, label=plain_label(titles[name]))
         axes.plot(prices, curve["probability"].where(curve["best"]), color=colour, linewidth=3.5)
     axes.axvline(
         ranking.willingness_to_pay, color=MUTED, linestyle="--", linewidth=1, label="Chosen threshold"
@@ -107,7 +116,9 @@ def plot_tornado(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     axes.axvline(0, color=MUTED, linestyle="--", linewidth=1, label="Choice changes")
     axes.use_sticky_edges = False
     axes.grid(visible=False, axis="y")
-    pair = f"{plain_label(ranking.best)}\nover {plain_label(ranking.runner_up)}"
+    pair = "\nover ".join(
+        plain_label(ranking.titles[name]) for name in (ranking.best, ranking.runner_up) if name
+    )
     axes.set_xlabel(f"Net benefit ({plain_label(ranking.currency)}) of {pair}")
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter(FuncFormatter(short_number))

@@ -11,8 +11,8 @@ from titra.viz.style import MUTED, PALETTE, given_or_new, plain_label, say_inste
 
 
 def challenger(evaluation: Evaluation) -> str | None:
-    """The best strategy other than the baseline, if there is one."""
-    others = evaluation.ranking.table.iloc[1:]
+    """The best ranked strategy other than the baseline, if there is one."""
+    others = evaluation.ranking.table.iloc[1:].dropna(subset="rank")
     return str(others.sort_values("rank", kind="stable")["strategy"].iloc[0]) if len(others) else None
 
 
@@ -38,7 +38,7 @@ def plot_sensitivity(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
     axes.hlines(places, rows[f"{column}_low"], rows[f"{column}_high"], color=colour)
     axes.scatter(rows[column], places, c=np.where(rows["is_base"], "white", colour), ec=colour, zorder=3)
     labels = [
-        f"{plain_label(key)} = {plain_label(value, limit=18)}"
+        f"{plain_label(key.removeprefix('strategies.'), limit=60)} = {plain_label(value, limit=18)}"
         for key, value in zip(rows["key"], rows["value"], strict=True)
     ]
     axes.set_yticks(places, labels, fontsize="small")
@@ -47,7 +47,10 @@ def plot_sensitivity(evaluation: Evaluation, *, ax: Axes | None = None) -> Axes:
     if rival is None:
         axes.set_xlabel("Cases in the whole run")
     else:
-        names = [plain_label(name, limit=22) for name in (rival, next(iter(evaluation.strategies)))]
+        names = [
+            plain_label(evaluation.ranking.titles[name], limit=22)
+            for name in (rival, next(iter(evaluation.strategies)))
+        ]
         axes.set_xlabel(f"Net benefit of {' over '.join(names)} ({plain_label(evaluation.ranking.currency)})")
     axes.xaxis.set_major_locator(MaxNLocator(6))
     axes.xaxis.set_major_formatter(FuncFormatter(short_number))

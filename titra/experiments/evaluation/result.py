@@ -20,6 +20,7 @@ from titra.io.store_text import write_csv
 from titra.io.writing import finish_saving
 from titra.results import DAILY_COLUMNS, Results
 from titra.runs.single_run import replicate_seeds
+from titra.runs.variation import strategies_of
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 
@@ -33,18 +34,19 @@ class StrategyResults:
 
     Attributes:
         scenario: The scenario with this strategy's overrides applied.
-        replicates: The agents: `.runs`, and `.daily`, `.yearly`, `.census` and `.hazard` with a
-            `replicate` column. To bound memory they do not keep every case and dose.
-        first_run: Replicate 0 in full, with its `cases` and `doses`.
+        replicates: The runs of `Evaluation.engine`: `.runs`, and `.daily`, `.yearly`, `.census` and `.hazard`
+            with a `replicate` column. To bound memory they do not keep every case and dose.
+        first_run: Replicate 0 in full, with its `cases` and `doses`. None where the engine has no agents.
         twin: The twin's results, or None if it cannot solve this scenario; `Evaluation.notes` says why.
         policy: The booster policy, or None without boosters.
         people: Up to 5,000 of the living, drawn at random from replicate 0 on its first and last day:
             `day`, `age_years`, `titre` (mIU/ml; 0 for the never immunised), `region`, `state`, `doses`.
+            No rows where the engine has no agents.
     """
 
     scenario: Scenario
     replicates: Replicates[Results]
-    first_run: AgentResults
+    first_run: AgentResults | None
     twin: Results | None
     policy: Policy | None
     people: pd.DataFrame
@@ -58,13 +60,19 @@ class Evaluation:
         scenario: The scenario as it was given.
         seed: The `rng` that repeats everything here.
         strategies: By name, the baseline first. A scenario without [strategies] has one, "baseline".
-        ranking: Costs, health and the choice, from the agents. `str(ranking)` is the verdict in words.
+        ranking: Costs, health and the choice, from the replicates. `str(ranking)` is the verdict in words.
         check: The baseline's agents against its twin, as from `titra.compare`, except that its `twin`
-            keeps only the tables. None with one replicate, or without a twin.
+            keeps only the tables. None with one replicate, without a twin, or without agents.
         sensitivity: How the conclusion moves with each value of [sensitivity]; no rows without that table.
             A row per `key`, `value` (as text) and `strategy`, with the strategy that is `best` at that
             value and the columns of `summary`. Each key starts with the scenario's own value, marked
-            `is_base`, on the same replicates as the others.
+            `is_base`, on the same replicates of the same `engine` as the others. `anchored_net_benefit` and
+            `anchored_best` are those of the main result, moved by the change that these runs show.
+        switches: A row for each `key` and `side` of its `own_value` ("below", "above", or "other" for each
+            value that is no number). `value` is the nearest one listed at which another strategy is `best`,
+            or else the farthest. There, the choice `changes_to` another at `changes_at`, interpolated
+            between `low` and `high`; these three are NaN where it holds. None from release 1.0.0.
+        engine: "agents" or "compartments": what made the replicates.
         notes: Plain sentences on what was assumed, adjusted or left out.
         versions: Of Titra, its libraries, Python and the system, where it was run.
     """
@@ -78,6 +86,8 @@ class Evaluation:
     notes: tuple[str, ...]
     versions: dict[str, str]
     _arguments: dict[str, Any]  # of `outputs.Study`
+    switches: pd.DataFrame | None = None
+    engine: str = "agents"
 
     @property
     def n_replicates(self) -> int:
@@ -91,12 +101,12 @@ class Evaluation:
 
     @cached_property
     def daily(self) -> pd.DataFrame:
-        """Every daily table, by `strategy`, `engine` ("agents" or "ode") and `replicate` (0 for "ode")."""
+        """Every daily table, by `strategy`, `engine` (its own or "ode") and `replicate` (0 for "ode")."""
         return pd.concat(self._daily_by_run(), ignore_index=True)
 
     def _daily_by_run(self) -> Iterator[pd.DataFrame]:
         for name, strategy in self.strategies.items():
-            runs = [("agents", number, run) for number, run in enumerate(strategy.replicates.runs)]
+            runs = [(self.engine, number, run) for number, run in enumerate(strategy.replicates.runs)]
             for engine, number, run in runs + ([] if strategy.twin is None else [("ode", 0, strategy.twin)]):
                 table = run.daily.assign(strategy=name, engine=engine, replicate=number)
                 yield table[["strategy", "engine", "replicate", *DAILY_COLUMNS]]
@@ -112,6 +122,12 @@ class Evaluation:
 
     def __repr__(self) -> str:
         return f"<Evaluation of {self.scenario.name}: {', '.join(self.strategies)}. {self.ranking}>"
+
+
+def warnings_of(scenario: Scenario) -> list[str]:
+    """The entries of [warnings] that hold for any strategy."""
+    found = (text for each in strategies_of(scenario).values() for text in each.warnings.values())
+    return list(dict.fromkeys(found))
 
 
 CODEC = Codec([*KINDS, Kind.of("evaluation", Evaluation), Kind.of("strategy", StrategyResults)])
@@ -146,6 +162,7 @@ def save_results(
         "versions": evaluation.versions,
         "seed": evaluation.seed,
         "replicates": evaluation.n_replicates,
+        "engine": evaluation.engine,
         "replicate_seeds": replicate_seeds(evaluation.seed, evaluation.n_replicates),
         "strategies": list(evaluation.strategies),
         "verdict": str(evaluation.ranking),

@@ -1,27 +1,30 @@
 """`run`: all the runs of an evaluation as one batch, then their prices and ranks."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
+import numpy as np
 import pandas as pd
 
+from titra import checks
 from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
-from titra.economics.appraisal import Appraisal, appraise
-from titra.economics.ranking import rank, require_comparable
+from titra.economics.appraisal import Appraisal, appraise, priced
+from titra.economics.context import Context
+from titra.economics.ranking import rank_runs, require_comparable
+from titra.economics.summary import PairedRuns
+from titra.economics.usage import usage_of
 from titra.errors import InputError
 from titra.experiments.evaluation.check import Check
-from titra.experiments.evaluation.result import Evaluation, StrategyResults
-from titra.experiments.evaluation.sensitivity import (
-    holding_policy,
-    sensitivity_notes,
-    sensitivity_table,
-    variants_of,
-    varied_replicates,
-)
+from titra.experiments.evaluation.result import Evaluation, StrategyResults, warnings_of
+from titra.experiments.evaluation.sensitivity import Sensitivity
+from titra.experiments.evaluation.switches import describe_switches
+from titra.experiments.evaluation.trials import MainRuns, Trials, varied_replicates
+from titra.experiments.evaluation.variants import VariedKey, as_text, varied_keys
 from titra.experiments.outputs import installed_versions
 from titra.experiments.policy.default import with_policy
 from titra.experiments.replicates import Replicates
@@ -33,15 +36,25 @@ from titra.runs.identity import arrays_digest
 from titra.runs.products import OrRefusal, Refusal, SurveyedRun, Tables
 from titra.runs.runner import Progress, Workers, as_count
 from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
+from titra.scenario.effects import ImportCases, VaccinateOnce
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
+from titra.scenario.study import RandomEngine
+
+
+class _Default(int):
+    """A default that can be told from the same number passed on purpose."""
+
+
+AS_THE_SCENARIO_SAYS = _Default(10)
 
 
 def run(
     scenario: Scenario,
     /,
     *,
-    replicates: int = 10,
+    replicates: int = AS_THE_SCENARIO_SAYS,
+    engine: str | None = None,
     rng: Rng = None,
     graph: Any = None,
     policy: Policy | None = None,
@@ -53,86 +66,151 @@ def run(
 ) -> Evaluation:
     """Simulate every strategy on paired replicates, solve its twin, and rank the strategies.
 
-    Each value of [sensitivity] is tried on the first third of the replicates, and on four at least. The
-    keywords are those of `replicate`. A `policy` serves the strategies that have [boosters], or all if
-    none has.
+    The scenario's [study] table says how, where the keywords do not. Those that are not listed here are the
+    keywords of `replicate`.
+
+    Args:
+        replicates: Runs of each strategy; by default `study.replicates`, which is 10 unless it is set. Run i
+            of every strategy has the same seed.
+        engine: "agents", or "compartments", which is faster and keeps no people; by default `study.engine`.
+        policy: It serves the strategies that have [boosters], or all if none has.
+
+    Returns:
+        An `Evaluation`, whose `summary` has a row per strategy.
+
+    Examples:
+        >>> import titra
+        >>> titra.run(titra.Scenario.load("school"), replicates=2, rng=1).summary["strategy"].tolist()
+        ['no-action', 'exclude-unvaccinated']
     """
     given, seed = Setup.of(scenario, graph, policy, interventions, person_class), to_seed(rng)
-    n, runner = as_count(replicates, "replicates"), runner_for(given, rng, executor, progress, store)
-    setups, variants, n_varied = given.strategies(), variants_of(given, executor), varied_replicates(n)
-    for name, setup in setups.items():
-        try:
-            require_room(setup, len(setups) * (n + len(variants) * n_varied), executor)
-        except InputError as error:
-            raise InputError(f"strategy '{name}': {error}") if scenario.strategies else error from None
+    design, runner = scenario.study, runner_for(given, rng, executor, progress, store)
+    n = as_count(design.replicates if replicates is AS_THE_SCENARIO_SAYS else replicates, "replicates")
+    engine, varied_engine = _engines(given, engine)
+    n_varied = design.sensitivity_replicates or varied_replicates(n)
+    setups, keys = given.strategies(), varied_keys(given)
+    _require_room(scenario, setups, keys, n, executor)
     _require_prices(setups)
+    _require_distinct_titles(scenario)
     setups = {name: with_policy(setup, seed, runner) for name, setup in setups.items()}
-    for variant in variants:
-        for name, setup in variant.setups.items():
-            held = holding_policy(setup, setups[name])
-            variant.setups[name] = with_policy(held, seed, runner)
 
     seeds, baseline = replicate_seeds(seed, n), next(iter(setups.values()))
-    own = {name: _StrategyJobs(setup, seeds) for name, setup in setups.items()}
-    of_variants = [
-        {name: _replicate_jobs(setup, seeds[:n_varied]) for name, setup in variant.setups.items()}
-        for variant in variants
-    ]
-    check = Check(baseline, seed, n) if n > 1 else None
-    jobs = [
-        *(job for strategy in own.values() for job in strategy.jobs),
-        *(job for variant in of_variants for strategy in variant.values() for job in strategy),
-        *(check.jobs if check else ()),
-    ]
+    own = {name: _StrategyJobs(setup, engine, seeds) for name, setup in setups.items()}
+    check = Check(baseline, seed, n) if n > 1 and engine == "agents" else None
+    jobs = [*(job for strategy in own.values() for job in strategy.jobs), *(check.jobs if check else ())]
     finished = run_jobs(jobs, runner, "Simulating")
-
     twins = {name: finished[each.twin] for name, each in own.items()}
     strategies = {name: each.results(finished, seed) for name, each in own.items()}
-    appraisals = {name: _appraised(each.replicates, finished) for name, each in own.items()}
-    varied = [{name: _appraised(each, finished) for name, each in variant.items()} for variant in of_variants]
-    base = {name: each[:n_varied] for name, each in appraisals.items()}
-    ranking, unequal = rank(appraisals), _unequal_start(strategies)
+    appraisals = {name: _appraised(each) for name, each in strategies.items()}
+
+    context = _context(scenario, setups)
+    main = MainRuns(setups, PairedRuns(appraisals, context), engine, seed)
+    sensitivity = Sensitivity(given, keys, Trials(main, varied_engine, n_varied, runner))
+    context = replace(context, responses=sensitivity.responses)
+    ranking = rank_runs(PairedRuns(appraisals, context), np.random.default_rng(0))
+    switches = sensitivity.switches()
+    doubts = (*sensitivity.one_way_notes(), *_unequal_start(strategies))
+    sentences = (*ranking.sentences, *describe_switches(switches, ranking), *doubts)
     return Evaluation(
         scenario=scenario,
         seed=seed,
         strategies=strategies,
-        ranking=replace(ranking, sentences=(*ranking.sentences, *unequal)),
+        ranking=replace(ranking, sentences=sentences),
         check=check.comparison(finished) if check else None,
-        sensitivity=sensitivity_table(scenario, base, variants, varied),
-        notes=(*unequal, *_notes(given, strategies, twins), *sensitivity_notes(setups, variants, n_varied)),
+        sensitivity=sensitivity.table(),
+        notes=(*doubts, *warnings_of(scenario), *_notes(given, strategies, twins), *sensitivity.notes()),
         versions=installed_versions(),
         _arguments=_arguments(given),
+        switches=switches,
+        engine=engine,
     )
 
 
 class _StrategyJobs:
-    """A strategy's twin and replicates, the first of which is kept whole."""
+    """A strategy's twin and replicates. The first run of the agents is kept whole."""
 
-    def __init__(self, setup: Setup, seeds: list[int]) -> None:
-        self.setup = setup
+    def __init__(self, setup: Setup, engine: str, seeds: list[int]) -> None:
+        self.setup, product = setup, Tables(engine)
         self.twin = Job(setup, OrRefusal(Tables("ode")))
-        self.first_run = Job(setup, SurveyedRun(), seeds[0])
-        self.replicates = _replicate_jobs(setup, seeds)
+        self.first_run = Job(setup, SurveyedRun(), seeds[0]) if engine == "agents" else None
+        self.replicates = [Job(setup, product, seed) for seed in seeds]
 
     @property
     def jobs(self) -> list[Job[Any]]:
-        return [self.twin, self.first_run, *self.replicates]
+        return [self.twin, *([self.first_run] if self.first_run else []), *self.replicates]
 
     def results(self, finished: Finished, seed: int) -> StrategyResults:
-        twin, first_run = finished[self.twin], finished[self.first_run]
+        twin, surveyed = finished[self.twin], finished[self.first_run] if self.first_run else None
         return StrategyResults(
             scenario=self.setup.scenario,
             replicates=Replicates(finished.all(self.replicates), seed, self.setup.policy),
-            first_run=first_run.results,
+            first_run=surveyed.results if surveyed else None,
             twin=None if isinstance(twin, Refusal) else twin,
             policy=self.setup.policy,
-            people=first_run.people,
+            people=surveyed.people if surveyed else pd.DataFrame({"day": []}),
         )
 
 
-def _replicate_jobs(setup: Setup, seeds: list[int]) -> list[Job[Results]]:
-    product = Tables()
-    return [Job(setup, product, seed) for seed in seeds]
+def _engines(given: Setup, engine: str | None) -> tuple[str, str]:
+    """For the main runs, and for those of [sensitivity]. Users' own code acts on agents only."""
+    design = given.scenario.study
+    engine = design.engine if engine is None else engine
+    checks.choice("engine", engine, get_args(RandomEngine))
+    if not given.has_user_code:
+        return engine, design.sensitivity_engine or engine
+    if engine != "agents":
+        raise InputError('Your own interventions and person class act on agents only. Pass engine="agents".')
+    return engine, engine
+
+
+def _require_room(
+    scenario: Scenario, setups: dict[str, Setup], keys: list[VariedKey], n: int, executor: Workers
+) -> None:
+    places = {
+        f"strategy '{name}': " if scenario.strategies else "": [setup] for name, setup in setups.items()
+    }
+    for key in keys:
+        for each in key.variants:
+            places[f"sensitivity: {key.name} = {as_text(each.value)}: "] = list(each.setups.values())
+    for place, listed in places.items():
+        try:
+            for setup in listed:
+                require_room(setup, len(setups) * n, executor)
+        except InputError as error:
+            raise InputError(f"{place}{error}") from None
+
+
+def _titles(scenario: Scenario) -> dict[str, str]:
+    return {name: overrides.get("title") or name for name, overrides in scenario.strategies.items()}
+
+
+def _require_distinct_titles(scenario: Scenario) -> None:
+    for title, count in Counter(_titles(scenario).values()).items():
+        if count > 1:
+            raise InputError(f"{count} strategies are called '{title}'. Give each a title of its own.")
+
+
+def _context(scenario: Scenario, setups: dict[str, Setup]) -> Context:
+    return Context(
+        titles=_titles(scenario),
+        bounds=[name for name in scenario.strategies if setups[name].scenario.bound],
+        unfollowable=[name for name, setup in setups.items() if _knows_titres(setup)],
+        outbreak_cases=scenario.study.outbreak_cases,
+        can_break_out=any(map(_can_break_out, setups.values())),
+    )
+
+
+def _knows_titres(setup: Setup) -> bool:
+    """Whether a strategy acts on titres that nobody has paid to measure."""
+    campaigns = (effect for effect in setup.scenario.effects if isinstance(effect, VaccinateOnce))
+    by_policy = setup.policy is not None and setup.policy.information == "titre"
+    return by_policy or any(each.priority == "lowest_titre" for each in campaigns)
+
+
+def _can_break_out(setup: Setup) -> bool:
+    scenario = setup.scenario
+    imports = scenario.importation or any(isinstance(effect, ImportCases) for effect in scenario.effects)
+    return bool(scenario.disease and (imports or scenario.initial.first_cases or setup.has_user_code))
 
 
 def _require_prices(setups: dict[str, Setup]) -> None:
@@ -146,8 +224,9 @@ def _require_prices(setups: dict[str, Setup]) -> None:
     require_comparable(appraisals)
 
 
-def _appraised(jobs: list[Job[Results]], finished: Finished) -> list[Appraisal]:
-    return [appraise(finished[job], job.setup.scenario.economics) for job in jobs]
+def _appraised(strategy: StrategyResults) -> list[Appraisal]:
+    scenario = strategy.scenario
+    return priced(map(usage_of, strategy.replicates.runs), scenario.economics, scenario.interventions)
 
 
 def _unequal_start(strategies: dict[str, StrategyResults]) -> list[str]:
@@ -157,7 +236,9 @@ def _unequal_start(strategies: dict[str, StrategyResults]) -> list[str]:
     differences = {}
     for name, strategy in others:
         in_states = state_difference(starts[name], starts[baseline_name])
-        if found := in_states or personal_difference(strategy.people, baseline.people):
+        if found := in_states or (
+            strategy.first_run and personal_difference(strategy.people, baseline.people)
+        ):
             differences[name] = found
     return [unequal_start(differences, baseline_name)] if differences else []
 

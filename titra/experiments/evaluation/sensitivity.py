@@ -1,111 +1,219 @@
-"""The strategies again, at each value of [sensitivity]."""
+"""How the choice moves with each key of [sensitivity], and the values at which it changes."""
 
-import json
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from math import ceil, floor
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from titra.economics.appraisal import Appraisal
-from titra.economics.ranking import rank
-from titra.errors import InputError
+from titra.arrays import Floats
+from titra.economics.certainty import Response
+from titra.economics.decision import difference
+from titra.economics.ranking import price_factors, ranked_table
+from titra.economics.summary import PairedRuns
+from titra.experiments.evaluation.switches import SWITCH_COLUMNS
+from titra.experiments.evaluation.trials import Trials
+from titra.experiments.evaluation.variants import Variant, VariedKey, as_text, is_valid, variant_at
 from titra.runs.identity import scenario_digest
-from titra.runs.runner import Workers
-from titra.runs.single_run import Setup, require_room
-from titra.runs.variation import sensitivity_values, value_at
-from titra.scenario.schema import Scenario
+from titra.runs.single_run import Setup
 
-_FEWEST_REPLICATES = 4
-
-
-@dataclass(frozen=True)
-class Variant:
-    """The strategies at one value of one key."""
-
-    key: str
-    value: str
-    setups: dict[str, Setup]
+# A change of price needs no runs, so its search can go on until it has found the value.
+_REPRICING_STEPS = 8
+_CLOSE_ENOUGH = 1e-4
 
 
-def varied_replicates(n: int) -> int:
-    """How many of `n` replicates try each value."""
-    return min(n, max(n // 3, _FEWEST_REPLICATES))
+class _Point(NamedTuple):
+    """Each strategy's anchored net benefit at one value."""
+
+    value: Any
+    benefits: Floats
 
 
-def variants_of(given: Setup, executor: Workers) -> list[Variant]:
-    variants = []
-    for key, value in sensitivity_values(given.scenario):
-        try:
-            setups = replace(given, scenario=given.scenario.replace({key: value})).strategies()
-            for setup in setups.values():
-                require_room(setup, 1, executor)
-        except InputError as error:
-            raise InputError(f"sensitivity: {key} = {_as_text(value)}: {error}") from None
-        variants.append(Variant(key, _as_text(value), setups))
-    return variants
+@dataclass(frozen=True, eq=False)
+class _Tried:
+    """A key's runs at its own value, and then at each one listed."""
+
+    key: VariedKey
+    variants: list[Variant]
+    repriced: bool
+    runs: list[PairedRuns]
+    points: list[_Point]
 
 
-def sensitivity_table(
-    scenario: Scenario,
-    base: dict[str, list[Appraisal]],
-    variants: list[Variant],
-    varied: list[dict[str, list[Appraisal]]],
-) -> pd.DataFrame:
-    """The table of `Evaluation.sensitivity`. `varied` holds the appraisals of each variant."""
-    if not variants:
-        return pd.DataFrame(columns=["key", "value", "is_base", "best", "strategy"], dtype=object)
-    rankings, at_base = [], rank(base)
-    for key in dict.fromkeys(variant.key for variant in variants):
-        rankings.append((key, _own_value(scenario, key), True, at_base))
-        for variant, appraisals in zip(variants, varied, strict=True):
-            if variant.key == key:
-                rankings.append((key, variant.value, False, rank(appraisals)))
-    parts = []
-    for key, value, is_base, ranking in rankings:
-        labelled = {"key": key, "value": value, "is_base": is_base, "best": ranking.best}
-        parts.append(pd.DataFrame(labelled, index=ranking.table.index).join(ranking.table))
-    return pd.concat(parts, ignore_index=True)
+class Sensitivity:
+    """The strategies at each listed value of each key. Making it makes the runs."""
 
+    def __init__(self, given: Setup, keys: list[VariedKey], trials: Trials) -> None:
+        self._given, self._trials, self._main = given, trials, trials.main.runs
+        variants = {key: [trials.with_policies(each) for each in key.variants] for key in keys}
+        repriced = {key: not any(map(trials.needs_runs, each)) for key, each in variants.items()}
+        to_run = [each for key in keys if not repriced[key] for each in (trials.own, *variants[key])]
+        trials.make(to_run, "Trying other values")
+        self._tried = []
+        for key in keys:
+            runs = [trials.appraised(each, repriced=repriced[key]) for each in (trials.own, *variants[key])]
+            values = [key.own, *(each.value for each in key.variants)]
+            points = [
+                _Point(value, trials.anchored_benefits(runs[0], each))
+                for value, each in zip(values, runs, strict=True)
+            ]
+            self._tried.append(_Tried(key, variants[key], repriced[key], runs, points))
+        self._chosen = self._best(self._main.benefit.mean(axis=1), 0)
 
-def _own_value(scenario: Scenario, key: str) -> str:
-    """The value in force, defaults included; that of the first strategy to have one if the base has not."""
-    for each in (scenario, *map(scenario.strategy, scenario.strategies)):
-        if (value := value_at(each, key)) is not None:
-            return _as_text(value)
-    return "not set"
+    @property
+    def responses(self) -> list[Response]:
+        responses = []
+        for tried in self._tried:
+            values = [point.value for point in tried.points]
+            offsets = np.array(values, float) - tried.key.own if tried.key.is_numeric else None
+            responses.append(Response([runs.losses for runs in tried.runs], offsets))
+        return responses
 
+    def _best(self, benefits: Floats, favourite: int) -> int:
+        """The position of the best ranked strategy. In a tie, the favourite keeps its place."""
+        top = int(np.where(self._main.ranked, benefits, -np.inf).argmax())
+        tied = np.flatnonzero((difference(benefits, benefits[top]) == 0) & self._main.ranked)
+        return favourite if favourite in tied else int(tied[0])
 
-def holding_policy(varied: Setup, base: Setup) -> Setup:
-    """A policy is adopted before the true value is known, so it stays unless its own terms are varied."""
-    same_terms = (
-        varied.scenario.boosters == base.scenario.boosters
-        and [dose.age_months for dose in varied.scenario.calendar]
-        == [dose.age_months for dose in base.scenario.calendar]
-        and varied.inputs.regions == base.inputs.regions
-    )
-    return replace(varied, policy=base.policy) if same_terms else varied
+    def _changes(self, point: _Point) -> bool:
+        return self._best(point.benefits, self._chosen) != self._chosen
 
+    def _name_of_best(self, point: _Point) -> str:
+        return self._main.names[self._best(point.benefits, self._chosen)]
 
-def sensitivity_notes(setups: dict[str, Setup], variants: list[Variant], n_varied: int) -> tuple[str, ...]:
-    if not variants:
-        return ()
-    runs = "the first replicate" if n_varied == 1 else f"the first {n_varied} replicates"
-    notes = [f"Each value of [sensitivity] was tried on the agents, on {runs} of each strategy."]
-    for variant in variants:
-        for name, setup in variant.setups.items():
-            if setup.policy is not None and setup.policy is setups[name].policy:
-                notes.append(f"{name}: its policy was kept, not solved again, while {variant.key} varied.")
-            if scenario_digest(setup.scenario) == scenario_digest(setups[name].scenario):
-                notes.append(
-                    f"{name}: {variant.key} = {variant.value} changes nothing, because this "
-                    "strategy has that value already or sets its own."
+    def table(self) -> pd.DataFrame:
+        """`Evaluation.sensitivity`."""
+        if not self._tried:
+            return pd.DataFrame(columns=["key", "value", "is_base", "best", "strategy"], dtype=object)
+        parts = []
+        for tried in self._tried:
+            for number, (runs, point) in enumerate(zip(tried.runs, tried.points, strict=True)):
+                economics = runs.economics
+                factors = price_factors(economics, economics.uncertainty.draws, np.random.default_rng(0))
+                table = ranked_table(runs, factors)
+                labels = {
+                    "key": tried.key.name,
+                    "value": as_text(point.value),
+                    "is_base": number == 0,
+                    "best": table["strategy"][table["rank"].idxmin()],
+                }
+                part = pd.DataFrame(labels, index=table.index).join(table)
+                part["engine"] = self._trials.main.engine if tried.repriced else self._trials.engine
+                part["anchored_net_benefit"] = difference(point.benefits, point.benefits[0])
+                part["anchored_best"] = self._name_of_best(point)
+                parts.append(part)
+        return pd.concat(parts, ignore_index=True)
+
+    def switches(self) -> pd.DataFrame:
+        """`Evaluation.switches`. Closing in on a value makes further runs."""
+        rows: list[dict[str, Any]] = []
+        for tried in self._tried if self._main.ranked.sum() > 1 else ():
+            own, *others = tried.points
+            labels = {"key": tried.key.name, "own_value": as_text(own.value)}
+            if not tried.key.is_numeric:
+                rows += [labels | self._at(point, "other") for point in others]
+                continue
+            for side, sign in (("below", -1), ("above", 1)):
+                outwards = sorted(
+                    (point for point in others if sign * (point.value - own.value) > 0),
+                    key=lambda point: abs(point.value - own.value),
                 )
-    return tuple(dict.fromkeys(notes))
+                first = next((n for n, point in enumerate(outwards) if self._changes(point)), None)
+                if first is not None:
+                    found = self._search(tried, [own, *outwards][first], outwards[first])
+                    rows.append(labels | self._at(outwards[first], side) | found)
+                elif outwards:
+                    rows.append(labels | self._at(outwards[-1], side))
+        return pd.DataFrame(rows, columns=list(SWITCH_COLUMNS)).astype(SWITCH_COLUMNS)
+
+    def _at(self, point: _Point, side: str) -> dict[str, Any]:
+        best = self._name_of_best(point)
+        return {"side": side, "value": as_text(point.value), "best": best, "changes_to": best}
+
+    def _search(self, tried: _Tried, inner: _Point, outer: _Point) -> dict[str, Any]:
+        """Close in on the change between a value at which the choice holds and one at which it does not."""
+        trials, name = self._trials, tried.key.name
+        low, high = sorted((inner.value, outer.value))
+        is_whole = not is_valid(self._given, name, low + min(0.5, (high - low) / 2))
+        for _ in range(_REPRICING_STEPS if tried.repriced else self._given.scenario.study.search_steps):
+            value = self._crossing(inner, outer)[0] if tried.repriced else (inner.value + outer.value) / 2
+            value = round(value) if is_whole else float(f"{value:.12g}")
+            if np.isclose(value, [inner.value, outer.value], rtol=_CLOSE_ENOUGH, atol=0).any():
+                break
+            if not is_valid(self._given, name, value):
+                break
+            variant = trials.with_policies(variant_at(self._given, name, value))
+            if not tried.repriced:
+                trials.make([variant], f"Finding where {name} changes the choice")
+            runs = trials.appraised(variant, repriced=tried.repriced)
+            point = _Point(value, trials.anchored_benefits(tried.runs[0], runs))
+            inner, outer = (inner, point) if self._changes(point) else (point, outer)
+        value, rival = self._crossing(inner, outer)
+        if is_whole:
+            value = ceil(value) if outer.value > inner.value else floor(value)
+        low, high = (value, value) if tried.repriced else sorted((inner.value, outer.value))
+        return {"changes_at": value, "low": low, "high": high, "changes_to": self._main.names[rival]}
+
+    def _crossing(self, inner: _Point, outer: _Point) -> tuple[float, int]:
+        """Where the first rival overtakes the choice, if net benefits are straight between two values."""
+        leads, later = (point.benefits[self._chosen] - point.benefits for point in (inner, outer))
+        overtakes = (later < 0) & self._main.ranked
+        leads = np.maximum(leads, 0)
+        shares = np.divide(leads, leads - later, out=np.full(leads.shape, np.inf), where=overtakes)
+        return float(inner.value + shares.min() * (outer.value - inner.value)), int(shares.argmin())
+
+    def one_way_notes(self) -> list[str]:
+        """For each key that could be tried on a side and was not."""
+        notes = []
+        for key in (tried.key for tried in self._tried if tried.key.is_numeric):
+            offsets = [each.value - key.own for each in key.variants]
+            for sign, tried, other in ((-1, "above", "lower"), (1, "below", "higher")):
+                steps = (1e-6 * (abs(key.own) or 1), 1)
+                has_room = any(is_valid(self._given, key.name, key.own + sign * step) for step in steps)
+                if has_room and any(offsets) and max(sign * offset for offset in offsets) <= 0:
+                    notes.append(
+                        f"{key.name} was tried only {tried} its value of {as_text(key.own)}, so the verdict "
+                        f"does not count that it may be {other}. Add a {other} value to [sensitivity]."
+                    )
+        return notes
+
+    def notes(self) -> list[str]:
+        trials, notes = self._trials, []
+        if run := [tried.key.name for tried in self._tried if not tried.repriced]:
+            notes.append(_method(run, trials))
+            if trials.engine != trials.main.engine:
+                notes += [f"In the runs of [sensitivity]: {note}" for note in trials.notes]
+        if repriced := [tried.key.name for tried in self._tried if tried.repriced]:
+            notes.append(
+                f"The values of {', '.join(repriced)} needed no new runs: the main ones were priced again."
+            )
+        for tried in self._tried:
+            for variant in tried.variants:
+                for name, setup in variant.setups.items():
+                    if tried.key.strategy in (None, name):
+                        notes += _notes_on(
+                            name, tried.key.name, variant.value, setup, trials.main.setups[name]
+                        )
+        return list(dict.fromkeys(notes))
 
 
-def _as_text(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_as_text, value))}]"
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return json.dumps(value, default=str) if isinstance(value, bool | dict) else str(value)
+def _method(keys: list[str], trials: Trials) -> str:
+    runs = "the first replicate" if trials.replicates == 1 else f"the first {trials.replicates:,} replicates"
+    return (
+        f"Each value of {', '.join(keys)} was tried on the {trials.engine}, on {runs} of each strategy. The "
+        f"change from the scenario's own value, on those same runs, was applied to the main result of the "
+        f"{trials.main.engine}."
+    )
+
+
+def _notes_on(strategy: str, key: str, value: Any, varied: Setup, base: Setup) -> list[str]:
+    notes = []
+    if varied.policy is not None and varied.policy is base.policy:
+        notes.append(f"{strategy}: its policy was kept, not solved again, while {key} varied.")
+    if scenario_digest(varied.scenario) == scenario_digest(base.scenario):
+        notes.append(
+            f"{strategy}: {key} = {as_text(value)} changes nothing, because this strategy has that value "
+            "already or sets its own."
+        )
+    return notes

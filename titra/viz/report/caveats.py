@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from titra.economics.appraisal import appraise
 from titra.economics.wording import figure
 from titra.experiments.evaluation.result import Evaluation, StrategyResults
 from titra.scenario.base import DAYS_PER_YEAR
@@ -22,20 +23,28 @@ def caveats(evaluation: Evaluation) -> list[str]:
 
 
 def _under(evaluation: Evaluation, name: str) -> str:
-    return f" under '{name}'" * (len(evaluation.strategies) > 1)
+    return f" under '{evaluation.ranking.titles[name]}'" if len(evaluation.strategies) > 1 else ""
 
 
 def _waned(evaluation: Evaluation) -> str:
-    """From the first run, the only one that keeps its cases."""
+    """Where many cases are breakthroughs, and are valued like any other."""
     for name, strategy in evaluation.strategies.items():
-        cases, scenario = strategy.first_run.cases, strategy.scenario
-        waned = cases["waned"][cases["layer"] != "initial"]
-        if len(waned) >= _ENOUGH_CASES and waned.mean() >= _LARGE_WANED_SHARE:
-            leaky = " or was only partial" * (scenario.protection.efficacy < 1)
+        scenario, economics = strategy.scenario, strategy.scenario.economics
+        if (economics.breakthrough_cost_factor, economics.breakthrough_health_factor) != (1, 1):
+            continue
+        row = evaluation.summary.set_index("strategy").loc[name]
+        if "breakthroughs" not in row and strategy.first_run:  # as stored by release 1.0.0
+            first = appraise(strategy.first_run, economics)
+            row = pd.Series({"cases": first.cases, "breakthroughs": first.breakthroughs})
+        if (
+            row["cases"] >= _ENOUGH_CASES
+            and (share := row["breakthroughs"] / row["cases"]) >= _LARGE_WANED_SHARE
+        ):
+            leaky = " or was only partial" if scenario.protection.efficacy < 1 else ""
             return (
-                f"In the first run{_under(evaluation, name)}, {waned.mean():.0%} of the cases are in people "
-                f"whose protection had waned{leaky}. Each is valued as a full case: if such cases are "
-                "milder, their cost and the gain from preventing them are overstated."
+                f"{share:.0%} of the cases{_under(evaluation, name)} are in people whose protection had "
+                f"waned{leaky}. Each is valued as a full case: if such cases are milder, their cost and the "
+                "gain from preventing them are overstated."
             )
     return ""
 

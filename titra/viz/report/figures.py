@@ -54,7 +54,7 @@ def _leading(evaluation: Evaluation, most: int) -> list[str]:
 
 def value_pictures(evaluation: Evaluation) -> list[Picture]:
     ranking, n_strategies = evaluation.ranking, len(evaluation.strategies)
-    if n_strategies == 1:
+    if challenger(evaluation) is None:
         return []
     crowded = n_strategies > _MOST_CURVES
 
@@ -107,12 +107,12 @@ def sensitivity_pictures(evaluation: Evaluation) -> list[Picture]:
 
 
 def course_pictures(evaluation: Evaluation) -> list[Picture]:
-    strategies = evaluation.strategies
+    strategies, titles = evaluation.strategies, evaluation.ranking.titles
     draw = partial(
         plot_curves,
-        {name: strategy.replicates for name, strategy in strategies.items()},
-        twin={name: strategy.twin for name, strategy in strategies.items()},
-        only=_leading(evaluation, _MOST_CURVES),
+        {titles[name]: strategy.replicates for name, strategy in strategies.items()},
+        twin={titles[name]: strategy.twin for name, strategy in strategies.items()},
+        only=[titles[name] for name in _leading(evaluation, _MOST_CURVES)],
     )
     pictures = []
     if any(strategy.scenario.disease is not None for strategy in strategies.values()):
@@ -130,10 +130,10 @@ def course_pictures(evaluation: Evaluation) -> list[Picture]:
 
 
 def gap_pictures(evaluation: Evaluation) -> list[Picture]:
-    names = _leading(evaluation, 2)
+    names, titles = _leading(evaluation, 2), evaluation.ranking.titles
     moments = [
         (names[0], 0, "at the start"),
-        *((name, None, f"at the end, under ‘{name}’") for name in names),
+        *((name, None, f"at the end, under ‘{titles[name]}’") for name in names),
     ]
     tables = [immunity_gaps(evaluation.strategies[name].replicates, day) for name, day, _ in moments]
     # Infants are mostly too young for a dose, and would take up the whole scale.
@@ -151,13 +151,13 @@ def gap_pictures(evaluation: Evaluation) -> list[Picture]:
         )
         for name, day, when in moments
     ]
-    for name in names:
+    for name in names if evaluation.engine == "agents" else ():
         strategy = evaluation.strategies[name]
         people = strategy.people[strategy.people["day"] == strategy.scenario.days]
         pictures.append(
             _picture(
                 partial(plot_titres, people, strategy.scenario, policy=strategy.policy),
-                f"Titres at the end, under ‘{name}’",
+                f"Titres at the end, under ‘{titles[name]}’",
                 "A sample of one run. Below the band every exposure infects; above it protection is best.",
             )
         )
@@ -198,7 +198,7 @@ def policy_pictures(evaluation: Evaluation) -> dict[str, Picture]:
         if strategy.policy is not None and len(pictures) < _MOST_POLICIES:
             pictures[name] = _picture(
                 partial(plot_boost_region, policy=strategy.policy, scenario=strategy.scenario),
-                f"The policy of ‘{name}’",
+                f"The policy of ‘{evaluation.ranking.titles[name]}’",
                 "A booster is due when a person's titre falls into the shaded region. The region is the "
                 "median person's; everyone else has their own.",
                 wide=True,

@@ -8,11 +8,13 @@ import pandas as pd
 from titra.compartmental.twin.omissions import omissions
 from titra.economics.wording import figure
 from titra.experiments.evaluation.result import Evaluation
+from titra.experiments.evaluation.switches import describe_switches
+from titra.results import GENERAL
 from titra.scenario.inputs import Inputs
 from titra.viz.immunity import immunity_gaps
 from titra.viz.sensitivity import challenger, sensitivity_rows
+from titra.wording import length
 
-_MOST_NAMED = 3
 _TWIN = "twin, a second calculation by differential equations"
 _RARE_IMPORTS = (
     "Among the agents a chain of cases can die out, and the next outbreak must wait for a new import. The "
@@ -33,35 +35,67 @@ _CHECKED = {
 
 def people(evaluation: Evaluation) -> int:
     """The baseline's population on day 0."""
-    return int(next(iter(evaluation.strategies.values())).first_run.daily["population"].iloc[0])
+    return int(next(iter(evaluation.strategies.values())).replicates.runs[0].daily["population"].iloc[0])
 
 
-def sensitivity_finding(evaluation: Evaluation) -> str:
-    """Whether the other values of [sensitivity] change the choice."""
-    rows = sensitivity_rows(evaluation)
+def scope(evaluation: Evaluation) -> str:
+    """The population and period of every figure."""
+    return f"{people(evaluation):,} people, {length(evaluation.scenario.days)}"
+
+
+def kinds_of_case(evaluation: Evaluation) -> dict[str, str]:
+    """A heading for each column of the summary that counts some of the cases."""
+    table = evaluation.summary
+    kinds = (
+        {"breakthroughs": "breakthrough"} if "breakthroughs" in table and table["breakthroughs"].any() else {}
+    )
+    groups = dict.fromkeys(name for each in evaluation.strategies.values() for name in each.scenario.groups)
+    columns = {f"cases_in_{name}": f"in {name}" for name in (GENERAL, *groups)}
+    return kinds | {key: heading for key, heading in columns.items() if key in table}
+
+
+def further_findings(evaluation: Evaluation) -> list[str]:
+    """What belongs beside the ranking's own sentences, and is not among them."""
+    found = (*sensitivity_findings(evaluation), unpriced_finding(evaluation))
+    return [text for text in found if text and text not in evaluation.ranking.sentences]
+
+
+def sensitivity_findings(evaluation: Evaluation) -> list[str]:
+    """Whether, and where, the other values of [sensitivity] change the choice."""
+    rows, switches = sensitivity_rows(evaluation), evaluation.switches
     if rows.empty:
-        return ""
-    own, others = rows[rows["is_base"]].set_index("key")["best"], rows[~rows["is_base"]]
+        return []
     if challenger(evaluation) is None:
-        low, high = figure(rows["cases"].min()), figure(rows["cases"].max())
-        return f"Over the values tried for {', '.join(own.index)}, the cases run from {low} to {high}."
-    best = evaluation.ranking.best
-    if (own != best).any():
-        return (
-            f"The fewer runs that tried other assumptions put '{own[own != best].iloc[0]}' first even at the "
-            "scenario's own values, so they cannot show whether the choice holds."
+        keys, low, high = (
+            ", ".join(rows["key"].unique()),
+            figure(rows["cases"].min()),
+            figure(rows["cases"].max()),
         )
-    changed = others[others["best"] != best]
-    if changed.empty:
-        low, high = figure(rows["net_benefit"].min()), figure(rows["net_benefit"].max())
-        return (
-            f"The choice is the same at every value tried for {', '.join(own.index)}, while the net benefit "
-            f"of '{challenger(evaluation)}' runs from {low} to {high} {evaluation.ranking.currency}"
-            f"{', on fewer runs' * bool(rows['replicates'].max() < evaluation.n_replicates)}."
-        )
-    cases = [f"'{row['best']}' is best if {row['key']} is {row['value']}" for _, row in changed.iterrows()]
-    more = f"; and so on, at {len(cases)} of {len(others)} values tried" * (len(cases) > _MOST_NAMED)
-    return f"The choice depends on the assumptions: {'; '.join(cases[:_MOST_NAMED])}{more}."
+        return [
+            f"Over the values tried for {keys}, the cases run from {low} to {high} ({scope(evaluation)})."
+        ]
+    if switches is None:  # as stored by release 1.0.0
+        if (rows["best"][rows["is_base"]] != evaluation.ranking.best).any():
+            return ["The runs that tried other assumptions are too few to show whether the choice holds."]
+        switches = rows[~rows["is_base"]].assign(side="other")
+    return describe_switches(switches, evaluation.ranking)
+
+
+def sensitivity_method(evaluation: Evaluation) -> str:
+    """How the runs at other values relate to the main ones, if they are not the same runs."""
+    table = evaluation.sensitivity
+    if "anchored_best" not in table:
+        return ""
+    if others := set(table["engine"]) - {evaluation.engine}:
+        opening = f"These runs are of the {others.pop()}, and the main ones of the {evaluation.engine}."
+    elif (table["replicates"] != evaluation.n_replicates).any():
+        opening = "These runs are not as many as the main ones."
+    else:
+        return ""
+    return (
+        f"{opening} So the change that they show from the scenario's own value is applied to the main "
+        "result, and the best strategy follows from that anchored figure."
+    )
 
 
 def gap_finding(evaluation: Evaluation) -> str:
@@ -71,7 +105,8 @@ def gap_finding(evaluation: Evaluation) -> str:
         return "Nobody is alive at the end."
     first, last = 100 * daily["susceptible"] / daily["population"]
     sentence = (
-        f"Under '{name}', {first:.1f}% of people are susceptible at the start and {last:.1f}% at the end."
+        f"Under '{evaluation.ranking.titles[name]}', {first:.1f}% of people are susceptible at the start and "
+        f"{last:.1f}% at the end."
     )
     ages = immunity_gaps(baseline.replicates).iloc[-1].drop("0", errors="ignore").dropna()
     if len(ages) > 1 and ages.max() - ages.min() >= 1:
@@ -142,7 +177,9 @@ def left_out(evaluation: Evaluation, names: Iterable[str]) -> list[str]:
 def reasons_to_differ(evaluation: Evaluation) -> list[tuple[str, str]]:
     """Why this scenario's agents and twin may rightly differ: a heading and a sentence or two for each."""
     strategies, omitted = evaluation.strategies.values(), left_out(evaluation, evaluation.strategies)
-    reasons = []
+    reasons: list[tuple[str, str]] = []
+    if evaluation.engine != "agents":
+        return reasons
     if any(strategy.scenario.disease is not None for strategy in strategies):
         if any(strategy.scenario.importation is not None for strategy in strategies):
             reasons.append(("Rare imports", _RARE_IMPORTS))

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from titra.checks import instance
-from titra.experiments.evaluation.result import Evaluation
+from titra.experiments.evaluation.result import Evaluation, warnings_of
 from titra.viz.report import figures, findings
 from titra.viz.report.assumptions import assumptions, show, strategy_changes
 from titra.viz.report.caveats import caveats
@@ -35,7 +35,7 @@ def _policies(evaluation: Evaluation) -> list[dict[str, Any]]:
             regions.setdefault(show([_number(age) for age in ages]), []).append(region)
         found.append(
             {
-                "name": name,
+                "name": evaluation.ranking.titles[name],
                 "boosters": strategy.replicates.daily["boosters"].sum() / len(strategy.replicates),
                 "regions_by_ages": regions,
                 "measured": len(getattr(strategy.policy, "iterations", ())) > 0,
@@ -68,6 +68,8 @@ def _render(evaluation: Evaluation) -> str:
     rows = [
         {
             **row,
+            "title": ranking.titles[row["strategy"]],
+            "bound": row.get("bound", False),
             "colour": PALETTE[index % len(PALETTE)],
             "changes": strategy_changes(scenario, row["strategy"]),
         }
@@ -75,6 +77,7 @@ def _render(evaluation: Evaluation) -> str:
     ]
     rival, policies = challenger(evaluation), _policies(evaluation)
     said = [note for policy in policies for note in policy["notes"]]
+    against = warnings_of(scenario)
     costs = ranking.costs.pivot_table("cost", "strategy", "payer", "sum", fill_value=0, sort=False)
     return environment.get_template("report.html.j2").render(
         evaluation=evaluation,
@@ -88,8 +91,12 @@ def _render(evaluation: Evaluation) -> str:
         rival=next((row for row in rows if row["strategy"] == rival), None),
         costs_by_payer=costs.to_dict("index"),
         sensitivity=sensitivity_rows(evaluation).to_dict("records"),
-        sensitivity_finding=findings.sensitivity_finding(evaluation),
-        unpriced_finding=findings.unpriced_finding(evaluation),
+        sensitivity_findings=findings.sensitivity_findings(evaluation),
+        sensitivity_method=findings.sensitivity_method(evaluation),
+        further_findings=findings.further_findings(evaluation),
+        kinds_of_case=findings.kinds_of_case(evaluation),
+        titles=ranking.titles,
+        warnings=against,
         caveats=caveats(evaluation),
         gap_finding=findings.gap_finding(evaluation),
         value_pictures=figures.value_pictures(evaluation),
@@ -108,6 +115,12 @@ def _render(evaluation: Evaluation) -> str:
         twin_totals=findings.twin_totals(evaluation).to_dict("records"),
         reasons=findings.reasons_to_differ(evaluation),
         assumptions=assumptions(scenario),
-        wanes=any(each.scenario.vaccine.wanes for each in evaluation.strategies.values()),
-        notes=[note for note in evaluation.notes if not note.endswith(tuple(said))],
+        counts_waned_in_full=any(
+            each.scenario.vaccine.wanes and each.scenario.economics.breakthrough_health_factor == 1
+            for each in evaluation.strategies.values()
+        ),
+        has_memory=any(
+            each.scenario.protection.primed_susceptibility < 1 for each in evaluation.strategies.values()
+        ),
+        notes=[note for note in evaluation.notes if not note.endswith((*said, *against, *ranking.sentences))],
     )

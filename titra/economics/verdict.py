@@ -1,0 +1,267 @@
+"""A ranking in plain words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+import pandas as pd
+
+from titra.arrays import Floats
+from titra.economics.certainty import INPUTS, MOST_REPLICATES, Certainty
+from titra.economics.decision import icer
+from titra.economics.prices import is_priced
+from titra.economics.summary import PairedRuns
+from titra.economics.wording import CONFIDENCE, amount, figure, listed, per_cent
+from titra.wording import counted, length
+
+# Outbreak sizes are skewed, so an interval from fewer runs than this is too often wrong to settle anything.
+_ENOUGH_REPLICATES = 5
+_FREE_TITRES = "everyone's titre, known free of charge"
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The net benefit of the best strategy over a rival: its mean, its interval and the replicates won."""
+
+    rival: str
+    mean: float
+    low: float
+    high: float
+    wins: int
+
+
+class Verdict:
+    """Sentences on a ranking's table. `leads` has the strategies that are behind, the closest first."""
+
+    def __init__(
+        self, runs: PairedRuns, table: pd.DataFrame, leads: list[Lead], certainty: Certainty, evpi: float
+    ) -> None:
+        self.runs, self.leads, self.certainty, self.evpi = runs, leads, certainty, evpi
+        self.table = table.set_index("strategy")
+        self.ranked = self.table[runs.ranked]
+        self.winners = list(self.ranked.index[self.ranked["rank"] == 1])
+        self.best, self.baseline = self.winners[0], runs.names[0]
+        self.currency, self.replicates = runs.economics.currency, runs.benefit.shape[1]
+        people = runs.first.source.population
+        self.scope = (
+            f"{people:,} {'person' if people == 1 else 'people'} over {length(runs.first.source.days)}"
+        )
+
+    def sentences(self) -> tuple[str, ...]:
+        """One entry for each point. The first two are the answer."""
+        if len(self.ranked) == 1:
+            points = [*self._alone(), self._outbreaks([self.best])]
+        else:
+            challenger = self.ranked.iloc[1:]["rank"].idxmin()
+            points = [
+                self._choice(),
+                self._against_baseline(str(challenger)),
+                self._how_sure(),
+                self._outbreaks([self.baseline, str(challenger)]),
+            ]
+        points += [self._bound(name) for name in self.table.index[~self.runs.ranked]]
+        points += [self._no_cases(), self._unlike_runs(), self._borrowed_prices()]
+        return tuple(point for point in points if point)
+
+    def _named(self, names: str | Iterable[str], conjunction: str = "and") -> str:
+        names = [names] if isinstance(names, str) else names
+        return listed([f"'{self.table['title'][name]}'" for name in names], conjunction)
+
+    def _money(self, value: float) -> str:
+        return f"{figure(value)} {self.currency}"
+
+    def _choice(self) -> str:
+        if len(self.winners) > 1:
+            choice = f"{self._named(self.winners)} tie for best"
+        else:
+            choice = f"{self._named(self.best)} comes out best of the {len(self.ranked)} strategies"
+        price = f"{figure(self.runs.threshold, digits=6)} {self.currency} per QALY"
+        return f"At {price}, {choice} for {self.scope}{self._unfollowable()}."
+
+    def _unfollowable(self) -> str:
+        """The end of the first sentence, if a strategy that is ranked could not be carried out."""
+        names = [name for name in self.ranked.index if name in self.runs.context.unfollowable]
+        if not names:
+            return ""
+        which = "it" if names == self.winners == [self.best] else self._named(names, "or")
+        clause = f", {'but' if self.best in names else 'and'} nobody could follow {which}: "
+        clause += f"{'it rests' if len(names) == 1 else 'they rest'} on {_FREE_TITRES}"
+        others = self.ranked["rank"].drop(names)
+        if self.best in names and len(others) > 1:
+            clause += f"; the best that could be followed is {self._named(str(others.idxmin()))}"
+        return clause
+
+    def _against_baseline(self, name: str) -> str:
+        gains = _gains(self.table.loc[name])
+        return f"Against {self._named(self.baseline)}, in {self.scope}, {self._named(name)} {gains}."
+
+    def _bound(self, name: str) -> str:
+        why = f", since it rests on {_FREE_TITRES}" if name in self.runs.context.unfollowable else ""
+        gap = self.table["net_benefit"][name] - self.table["net_benefit"][self.best]
+        return (
+            f"{self._named(name)} is a bound and is not ranked{why}. In {self.scope}, its net benefit is "
+            f"{self._money(abs(gap))} {'below' if gap < 0 else 'above'} that of {self._named(self.best)}."
+        )
+
+    def _alone(self) -> list[str]:
+        row, several = self.table.loc[self.best], self.replicates > 1
+        spread = f" ({_range(row['cases_low'], row['cases_high'])})" if several and row["cases"] else ""
+        only = "the only strategy" if len(self.table) == 1 else "the only strategy that is not a bound"
+        points = [
+            f"{self._named(self.best)} is {only}, so there is nothing to rank{self._unfollowable()}.",
+            f"{'On average it' if several else 'It'} has {amount(row['cases'], 'case')}{spread}, costs "
+            f"{self._money(row['cost'])} and loses {amount(row['qalys_lost'], 'QALY')}, in {self.scope}.",
+        ]
+        if not self.runs.exact and not several:
+            points.append("That is one random run; run more replicates to see how much is chance.")
+        return points
+
+    def _outbreaks(self, names: list[str]) -> str:
+        if self.runs.exact or self.replicates == 1 or not self.table["cases"].any():
+            return ""
+        chances = [
+            f"{per_cent(row['outbreak_chance'])} ({row['outbreak_chance_low']:.0%} to "
+            f"{row['outbreak_chance_high']:.0%}) under {self._named(str(name))}, beside a mean of "
+            f"{amount(row['cases'], 'case')}"
+            for name, row in self.table.loc[names].iterrows()
+        ]
+        size = counted(self.runs.outbreak_size, "case")
+        return f"The chance of an outbreak of {size} or more, in {self.scope}, is {'; and '.join(chances)}."
+
+    def _how_sure(self) -> str:
+        if not self.leads:
+            runs = amount(self.replicates, "run")
+            return "" if self.runs.exact else f"The tie rests on {runs} of each, and more might break it."
+        closest = self.leads[0]
+        margin = f"leads {self._named(closest.rival)} by a net benefit of {self._money(closest.mean)}"
+        if self.replicates == 1 and not self.runs.exact:
+            return (
+                f"{self._named(self.best)} {margin}, but one run of each cannot tell that from chance. "
+                "Run more replicates."
+            )
+        if self.runs.exact:
+            margin += f" in {self.scope}, by equations that leave out chance"
+        else:
+            margin += (
+                f" ({_range(closest.low, closest.high)}) in {self.scope}, and is ahead in "
+                f"{closest.wins:,} of {self.replicates:,} paired runs"
+            )
+        subject = self._named(self.best) if len(self.winners) == 1 else "one of the tied strategies"
+        # A share of a few thousand draws cannot show certainty.
+        share = per_cent(min(self._share(self.certainty.shares), 0.999))
+        doubts = [] if self.runs.exact else ["chance in the runs"]
+        doubts += ["uncertain prices"] if self._prices_vary else []
+        doubts += ["the keys of [sensitivity]"] if self.runs.context.responses else []
+        opening = (
+            f"How sure: {share} that {subject} is best, counting {listed(doubts)}. It" if doubts else subject
+        )
+        return " ".join(filter(None, [f"{opening} {margin}.", self._chance(), self._other_doubts()]))
+
+    @property
+    def _prices_vary(self) -> bool:
+        spreads = self.runs.economics.uncertainty
+        used = self.runs.losses.any(axis=(0, 1))
+        return any(getattr(spreads, key) for key, is_used in zip(INPUTS, used, strict=True) if is_used)
+
+    def _share(self, shares: Floats) -> float:
+        return float(shares[self.ranked["rank"] == 1].sum())
+
+    def _chance(self) -> str:
+        """Whether the runs settle the choice at the scenario's own values, and if not, how many would."""
+        if self.runs.exact:
+            return ""
+        n, by_chance = self.replicates, pd.Series(self.certainty.by_chance, self.ranked.index)
+        open_leads = [lead for lead in self.leads if lead.low <= 0]
+        if not open_leads and self._share(self.certainty.by_chance) >= CONFIDENCE:
+            if n >= _ENOUGH_REPLICATES:
+                return "Chance is unlikely to explain the lead."
+            return f"But {n} runs are too few to be sure. Run {_ENOUGH_REPLICATES - n} more at least."
+        # The width of an interval falls with the root of the number of runs.
+        by_intervals = [n * ((lead.high - lead.mean) / lead.mean) ** 2 for lead in open_leads]
+        needed = max(self.certainty.replicates_needed or np.inf, _ENOUGH_REPLICATES, n + 1, *by_intervals)
+        if needed < MOST_REPLICATES:
+            total = _rounded_up(needed)
+            advice = (
+                f"If these means hold, some {total - n:,} more replicates would settle it, {total:,} in all."
+            )
+        else:
+            advice = "The gap is too small against the noise for more replicates to show it."
+        rivals = [lead.rival for lead in open_leads] or [str(by_chance.drop(self.winners).idxmax())]
+        few = f"{n} runs are too few, and " if n < _ENOUGH_REPLICATES else ""
+        missed = "" if open_leads else " in outbreaks that the runs have missed"
+        return f"This is not settled: {few}{self._named(rivals, 'or')} may be better{missed}. {advice}"
+
+    def _other_doubts(self) -> str:
+        """What would leave the choice open even if the means were exact."""
+        causes = {"the prices": self.certainty.by_prices, "the keys": self.certainty.by_keys}
+        found = [name for name, shares in causes.items() if self._share(shares) < CONFIDENCE]
+        if not found:
+            return ""
+        doubt = f"{listed(found).capitalize()} leave a doubt that no more runs would remove"
+        if "the prices" in found and self.evpi > 0:
+            doubt += f"; knowing the prices exactly is worth up to {self._money(self.evpi)} for these people"
+        return f"{doubt}."
+
+    def _no_cases(self) -> str:
+        if self.table["cases"].any():
+            return ""
+        if len(self.table) > 1:
+            opening = "No strategy had a case, so only the programmes' costs count"
+        elif self.runs.exact or self.replicates == 1:
+            return ""
+        else:
+            opening = "No run had a case"
+        if self.runs.exact or not self.runs.context.can_break_out:
+            return f"{opening}."
+        missed = 1 - (1 - CONFIDENCE) ** (1 / self.replicates)
+        doubt = f"a chance of up to {missed:.0%} a run could have been missed"
+        return f"{opening}; if outbreaks can happen, {doubt}."
+
+    def _unlike_runs(self) -> str:
+        if any(np.ptp(self.runs.of_usage(key)) for key in ("days", "population")):
+            return "The runs differ in length or in population, so their totals are not like for like."
+        return ""
+
+    def _borrowed_prices(self) -> str:
+        """A warning that the disease has been valued as if it were measles in Slovakia."""
+        tables = [each[0].economics for each in self.runs.appraisals.values() if any(r.cases for r in each)]
+        borrowed = {
+            "cost (in euros of 2014)": any(not is_priced(table, "case") for table in tables),
+            "health loss": any(table.case_qaly_loss is None for table in tables),
+        }
+        names = " and ".join(name for name, used in borrowed.items() if used)
+        return names and f"Each case is given the {names} of measles in Slovakia."
+
+
+def _gains(row: pd.Series) -> str:
+    """What a strategy does against the baseline."""
+    currency = row["currency"]
+    cases, qalys, cost = row["cases_averted"], row["qalys_gained"], row["extra_cost"]
+    parts = [
+        f"{'prevents' if cases > 0 else 'adds'} {amount(abs(cases), 'case')}"
+        if cases
+        else "has as many cases",
+        f"{'gains' if qalys > 0 else 'loses'} {amount(abs(qalys), 'QALY')}"
+        if qalys
+        else "loses as many QALYs",
+    ]
+    if cost > 0:
+        money = f"costs {figure(cost)} {currency} more"
+    else:
+        money = f"saves {figure(-cost)} {currency}" if cost else "costs the same"
+    ratio = icer(extra_cost=cost, extra_effect=qalys).ratio
+    rate = (
+        "" if ratio is None else f": {figure(ratio)} {currency} per QALY {'gained' if cost > 0 else 'lost'}"
+    )
+    return f"{', '.join(parts)} and {money}{rate}"
+
+
+def _rounded_up(count: float) -> int:
+    """To two significant digits."""
+    unit = 10 ** max(len(str(ceil(count))) - 2, 0)
+    return int(ceil(count / unit) * unit)
+
+
+def _range(low: float, high: float) -> str:
+    return f"{CONFIDENCE:.0%} interval {figure(low)} to {figure(high)}"

@@ -1,0 +1,48 @@
+"""The table of the values at which the choice changes, in words."""
+
+import pandas as pd
+
+from titra.economics.ranking import Ranking
+from titra.economics.wording import figure, listed
+
+SWITCH_COLUMNS = dict.fromkeys(("key", "own_value", "side", "value", "best", "changes_to"), object)
+SWITCH_COLUMNS |= dict.fromkeys(("changes_at", "low", "high"), float)
+
+
+def describe_switches(switches: pd.DataFrame, ranking: Ranking) -> list[str]:
+    """A sentence or two on each key that changes the choice, and one on all those that do not."""
+    sentences, ranges = [], []
+    for key, rows in switches.groupby("key", sort=False):
+        changes = rows["best"] != ranking.best
+        sentences += [_change(row, ranking.titles) for _, row in rows[changes].iterrows()]
+        if not changes.all():
+            ranges.append(f"{key} {_tried(rows[~changes])}")
+    if ranges:
+        sentences.append(f"The choice does not change within the range tried: {'; '.join(ranges)}.")
+    return sentences
+
+
+def _change(row: pd.Series, titles: dict[str, str]) -> str:
+    sentence = f"'{titles[row['best']]}' is best if {row['key']} is {row['value']}."
+    if row["side"] == "other":
+        return sentence
+    first = "" if row["changes_to"] == row["best"] else f", at first to '{titles[row['changes_to']]}',"
+    digits = 3
+    while (
+        digits < 8
+        and row["low"] < row["high"]
+        and figure(row["low"], digits=digits) == figure(row["high"], digits=digits)
+    ):
+        digits += 1
+    value, low, high = (figure(row[column], digits=digits) for column in ("changes_at", "low", "high"))
+    between = "" if low == high else f" (between {low} and {high})"
+    own = f"the scenario has {row['own_value']}"
+    return f"{sentence} The choice changes{first} at about {value}{between}; {own}."
+
+
+def _tried(rows: pd.DataFrame) -> str:
+    if (rows["side"] == "other").all():
+        return f"at {listed(list(rows['value']))}"
+    ends = dict.fromkeys(("below", "above"), rows["own_value"].iloc[0])
+    ends |= dict(zip(rows["side"], rows["value"], strict=True))
+    return f"from {ends['below']} to {ends['above']}"
