@@ -4,6 +4,8 @@ import pytest
 
 import titra
 from tests.experiments.studies import BOOSTED, CAMPAIGN, count_runs, sir, two_strategies
+from titra.viz import render_report
+from titra.viz.report import findings
 
 PRICE = "strategies.campaign.interventions.0.cost_per_year"
 
@@ -111,3 +113,28 @@ def test_a_warning_goes_with_the_value_that_it_is_about():
 def test_mistakes_are_refused_before_any_run(tables, message):
     with pytest.raises(titra.InputError, match=message):
         titra.run(sir(**tables), progress=lambda *_: pytest.fail("The runs had begun."))
+
+
+def test_the_compartments_carry_the_other_values_anchored_to_the_agents(monkeypatch, seed):
+    made = []
+    count_runs(monkeypatch, made)
+    study = {"sensitivity_engine": "compartments", "sensitivity_replicates": 20}
+    evaluation = evaluate(two_strategies(sensitivity={"disease.r0": [0.1, 3]}, study=study), rng=seed)
+    assert len(made) == 2 * 5
+    rows = evaluation.sensitivity.query("strategy == 'campaign'").set_index("value")
+    assert set(rows["engine"]) == {"compartments"}
+    assert rows["anchored_net_benefit"]["2"] == pytest.approx(evaluation.summary["net_benefit"][1])
+    assert rows["anchored_best"].tolist() == ["campaign", "nothing", "campaign"]
+    assert "of the compartments, and the main ones of the agents" in findings.sensitivity_method(evaluation)
+
+
+def test_the_compartments_can_make_the_main_runs(monkeypatch, tmp_path, seed):
+    count_runs(monkeypatch, made := [])
+    evaluation = evaluate(two_strategies(), engine="compartments", rng=seed)
+    assert not made and evaluation.ranking.best == "campaign"
+    assert evaluation.summary["cases_low"][0] < evaluation.summary["cases_high"][0]
+    assert evaluation.summary["outbreak_chance"][0] > 0.5
+    evaluation.save(tmp_path, report=render_report(evaluation))
+    assert set(titra.load_results(tmp_path).daily["engine"]) == {"compartments", "ode"}
+    with pytest.raises(titra.InputError, match="'exclude-unvaccinated' needs the agents"):
+        evaluate(titra.Scenario.load("school"), engine="compartments")

@@ -13,6 +13,7 @@ from titra import checks
 from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
+from titra.compartmental.twin.omissions import omissions
 from titra.economics.appraisal import Appraisal, appraise, priced
 from titra.economics.context import Context
 from titra.economics.ranking import rank_runs, require_comparable
@@ -23,7 +24,7 @@ from titra.experiments.evaluation.check import Check
 from titra.experiments.evaluation.result import Evaluation, StrategyResults, warnings_of
 from titra.experiments.evaluation.sensitivity import Sensitivity
 from titra.experiments.evaluation.switches import describe_switches
-from titra.experiments.evaluation.trials import MainRuns, Trials, varied_replicates
+from titra.experiments.evaluation.trials import MainRuns, Trials, replicate_jobs, varied_replicates
 from titra.experiments.evaluation.variants import VariedKey, as_text, varied_keys
 from titra.experiments.outputs import installed_versions
 from titra.experiments.policy.default import with_policy
@@ -92,6 +93,8 @@ def run(
     _require_room(scenario, setups, keys, n, executor)
     _require_prices(setups)
     _require_distinct_titles(scenario)
+    if engine != "agents" or (keys and varied_engine != "agents"):
+        _require_represented(setups, "engine" if engine != "agents" else "study.sensitivity_engine")
     setups = {name: with_policy(setup, seed, runner) for name, setup in setups.items()}
 
     seeds, baseline = replicate_seeds(seed, n), next(iter(setups.values()))
@@ -130,10 +133,10 @@ class _StrategyJobs:
     """A strategy's twin and replicates. The first run of the agents is kept whole."""
 
     def __init__(self, setup: Setup, engine: str, seeds: list[int]) -> None:
-        self.setup, product = setup, Tables(engine)
+        self.setup = setup
         self.twin = Job(setup, OrRefusal(Tables("ode")))
         self.first_run = Job(setup, SurveyedRun(), seeds[0]) if engine == "agents" else None
-        self.replicates = [Job(setup, product, seed) for seed in seeds]
+        self.replicates = replicate_jobs(setup, Tables(engine), seeds)
 
     @property
     def jobs(self) -> list[Job[Any]]:
@@ -180,6 +183,14 @@ def _require_room(
             raise InputError(f"{place}{error}") from None
 
 
+def _require_represented(setups: dict[str, Setup], key: str) -> None:
+    """A strategy whose measure is left out would be ranked as if it did nothing."""
+    for name, setup in setups.items():
+        for omission in omissions(setup.inputs, ties=True):
+            if omission.measure is not None:
+                raise InputError(f"strategy '{name}' needs the agents. {omission.note} Set {key} to agents.")
+
+
 def _titles(scenario: Scenario) -> dict[str, str]:
     return {name: overrides.get("title") or name for name, overrides in scenario.strategies.items()}
 
@@ -203,7 +214,10 @@ def _context(scenario: Scenario, setups: dict[str, Setup]) -> Context:
 def _knows_titres(setup: Setup) -> bool:
     """Whether a strategy acts on titres that nobody has paid to measure."""
     campaigns = (effect for effect in setup.scenario.effects if isinstance(effect, VaccinateOnce))
-    by_policy = setup.policy is not None and setup.policy.information == "titre"
+    if boosters := setup.scenario.boosters:
+        by_policy = not boosters.can_be_followed
+    else:
+        by_policy = setup.policy is not None and setup.policy.information == "titre"
     return by_policy or any(each.priority == "lowest_titre" for each in campaigns)
 
 

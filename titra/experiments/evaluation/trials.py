@@ -10,10 +10,13 @@ from titra.economics.summary import PairedRuns
 from titra.economics.usage import ItemUsage, RunUsage, usage_of
 from titra.experiments.evaluation.variants import Variant, holding_policy, run_key
 from titra.experiments.policy.default import with_policy
+from titra.results import Results
 from titra.runs.batches import Job, run_jobs
-from titra.runs.products import OnEngine
+from titra.runs.engines import ENGINES
+from titra.runs.products import Made, OnEngine
 from titra.runs.runner import Runner
 from titra.runs.single_run import Setup, replicate_seeds
+from titra.scenario.schema import Scenario
 
 _FEWEST_REPLICATES = 4
 
@@ -21,6 +24,13 @@ _FEWEST_REPLICATES = 4
 def varied_replicates(n: int) -> int:
     """How many of `n` replicates try each value, unless the scenario says."""
     return min(n, max(n // 3, _FEWEST_REPLICATES))
+
+
+def replicate_jobs(setup: Setup, product: OnEngine[Made], seeds: list[int]) -> list[Job[Made]]:
+    """Compartments stand in for the agents here, so they allow for ties."""
+    if not ENGINES[product.engine].has_agents:
+        setup = replace(setup, ties=True)
+    return [Job(setup, product, seed) for seed in seeds]
 
 
 @dataclass(frozen=True)
@@ -31,8 +41,7 @@ class Usage(OnEngine[tuple[RunUsage, tuple[str, ...]]]):
     def classes(self) -> tuple[type, ...]:
         return RunUsage, ItemUsage
 
-    def make(self, setup: Setup, seed: int) -> tuple[RunUsage, tuple[str, ...]]:
-        results = self.run(setup, seed)
+    def of(self, results: Results, scenario: Scenario) -> tuple[RunUsage, tuple[str, ...]]:
         return usage_of(results), results.notes
 
 
@@ -74,7 +83,7 @@ class Trials:
         setups = {run_key(setup): setup for variant in variants for setup in variant.setups.values()}
         product, seeds = Usage(self.engine), replicate_seeds(self.main.seed, self.replicates)
         jobs = {
-            key: [Job(setup, product, seed) for seed in seeds]
+            key: replicate_jobs(setup, product, seeds)
             for key, setup in setups.items()
             if key not in self._made
         }
