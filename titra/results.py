@@ -52,6 +52,7 @@ class Results:
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     _every_day: pd.DataFrame | None = field(default=None, kw_only=True)
     _charges: pd.DataFrame | None = field(default=None, kw_only=True)  # see `scenario.charges`
+    _has_chance: bool = field(default=False, kw_only=True)  # although its counts are not integers
 
     @property
     def every_day(self) -> pd.DataFrame:

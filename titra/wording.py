@@ -12,3 +12,8 @@ def length(days: int) -> str:
     if days < 2 * DAYS_PER_YEAR:
         return counted(days, "day")
     return counted(round(days / DAYS_PER_YEAR, 1), "year")
+
+
+def scope_of(people: int, days: int) -> str:
+    """The population and the period that a figure is for."""
+    return f"{people:,} {'person' if people == 1 else 'people'} over {length(days)}"

@@ -88,8 +88,8 @@ def appraise(results: Results, economics: Economics | None = None) -> Appraisal:
     """Price one run of the agents or of the twin, by default at Slovak prices for measles.
 
     The first cases are not charged, since no strategy can prevent them. A case is charged its whole loss,
-    even where that outlasts the run. `rank` takes a run whose counts are not integers, as the twin's are
-    not, to have no chance in it. The interventions cost what the scenario that was run says.
+    even where that outlasts the run. `rank` takes the twin's results, and tables of your own whose counts
+    are not integers, to have no chance in them. Interventions cost what their own keys said.
     """
     economics = Economics() if economics is None else require_economics(economics)
     if len(runs := getattr(results, "runs", [])) == 1:

@@ -17,6 +17,7 @@ from titra.economics.decision import difference, frontier, levelled
 from titra.economics.prices import willingness_to_pay
 from titra.economics.wording import CONFIDENCE
 from titra.scenario.economics import Economics
+from titra.wording import scope_of
 
 _LEVELS = ("cases", "doses", "tests", "isolation_days", "cost", "qalys_lost", "dalys")
 
@@ -43,6 +44,10 @@ class PairedRuns:
     @property
     def threshold(self) -> float:
         return willingness_to_pay(self.economics)
+
+    @property
+    def scope(self) -> str:
+        return scope_of(self.first.source.population, self.first.source.days)
 
     @cached_property
     def exact(self) -> bool:

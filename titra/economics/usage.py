@@ -75,12 +75,13 @@ def usage_of(results: Results) -> RunUsage:
     items = {item: _item_usage(name, days, daily, yearly) for item, name in _COUNTS.items()}
     population = round(float(daily["population"].iloc[0]))
     states = daily.reindex(columns=["susceptible", "exposed", "infectious"], fill_value=0).to_numpy(float)
-    is_clear = states[:, 1:].sum(axis=1) == 0
+    is_clear = states[:, 1:].sum(axis=1) < 0.5
+    has_chance = getattr(results, "_has_chance", False) or pd.api.types.is_integer_dtype(daily["infections"])
     return RunUsage(
         items=items,
         days=int(days[-1]),
         population=population,
-        deterministic=not pd.api.types.is_integer_dtype(daily["infections"]),
+        deterministic=not has_chance,
         breakthrough_shares=_breakthrough_shares(results, items["case"], int(days[-1])),
         cases_by_group=_cases_by_group(pd.DataFrame(yearly)),
         largest_outbreak=float(np.bincount(is_clear.cumsum() - is_clear, daily["infections"]).max()),

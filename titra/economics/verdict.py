@@ -13,7 +13,7 @@ from titra.economics.decision import icer
 from titra.economics.prices import is_priced
 from titra.economics.summary import PairedRuns
 from titra.economics.wording import CONFIDENCE, amount, figure, listed, per_cent
-from titra.wording import counted, length
+from titra.wording import counted
 
 # Outbreak sizes are skewed, so an interval from fewer runs than this is too often wrong to settle anything.
 _ENOUGH_REPLICATES = 5
@@ -43,10 +43,7 @@ class Verdict:
         self.winners = list(self.ranked.index[self.ranked["rank"] == 1])
         self.best, self.baseline = self.winners[0], runs.names[0]
         self.currency, self.replicates = runs.economics.currency, runs.benefit.shape[1]
-        people = runs.first.source.population
-        self.scope = (
-            f"{people:,} {'person' if people == 1 else 'people'} over {length(runs.first.source.days)}"
-        )
+        self.scope = runs.scope
 
     def sentences(self) -> tuple[str, ...]:
         """One entry for each point. The first two are the answer."""

@@ -88,7 +88,7 @@ def simulate_twin(
     runs = [ChanceRun(course, seed) for seed in wanted]
     _follow(course, runs)
     # Each run is let go as soon as it has given its tables.
-    return [Results(**_tables(runs.pop(0), left_out, seed)) for seed in wanted]
+    return [Results(**_tables(runs.pop(0), left_out, seed), _has_chance=True) for seed in wanted]
 
 
 def thresholds(scenario: Scenario, /, *, graph: Any = None, ties: bool = False) -> Thresholds:

@@ -70,8 +70,9 @@ class Evaluation:
             `anchored_best` are those of the main result, moved by the change that these runs show.
         switches: A row for each `key` and `side` of its `own_value` ("below", "above", or "other" for each
             value that is no number). `value` is the nearest one listed at which another strategy is `best`,
-            or else the farthest. There, the choice `changes_to` another at `changes_at`, interpolated
-            between `low` and `high`; these three are NaN where it holds. None from release 1.0.0.
+            or else the farthest, and `lead` is the choice's net benefit there over the best other. The
+            choice `changes_to` another at `changes_at`, interpolated between `low` and `high`; these three
+            are NaN where it holds. None in results of release 1.0.0.
         engine: "agents" or "compartments": what made the replicates.
         notes: Plain sentences on what was assumed, adjusted or left out.
         versions: Of Titra, its libraries, Python and the system, where it was run.

@@ -113,7 +113,7 @@ def run(
     ranking = rank_runs(PairedRuns(appraisals, context), np.random.default_rng(0))
     switches = sensitivity.switches()
     doubts = (*sensitivity.one_way_notes(), *_unequal_start(strategies))
-    sentences = (*ranking.sentences, *describe_switches(switches, ranking), *doubts)
+    sentences = (*ranking.sentences, *describe_switches(switches, ranking, main.runs.scope), *doubts)
     return Evaluation(
         scenario=scenario,
         seed=seed,

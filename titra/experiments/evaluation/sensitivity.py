@@ -129,7 +129,9 @@ class Sensitivity:
 
     def _at(self, point: _Point, side: str) -> dict[str, Any]:
         best = self._name_of_best(point)
-        return {"side": side, "value": as_text(point.value), "best": best, "changes_to": best}
+        rivals = np.delete(np.where(self._main.ranked, point.benefits, -np.inf), self._chosen)
+        lead = float(difference(point.benefits[self._chosen], rivals.max()))
+        return {"side": side, "value": as_text(point.value), "best": best, "changes_to": best, "lead": lead}
 
     def _search(self, tried: _Tried, inner: _Point, outer: _Point) -> dict[str, Any]:
         """Close in on the change between a value at which the choice holds and one at which it does not."""

@@ -6,11 +6,14 @@ from titra.economics.ranking import Ranking
 from titra.economics.wording import figure, listed
 
 SWITCH_COLUMNS = dict.fromkeys(("key", "own_value", "side", "value", "best", "changes_to"), object)
-SWITCH_COLUMNS |= dict.fromkeys(("changes_at", "low", "high"), float)
+SWITCH_COLUMNS |= dict.fromkeys(("lead", "changes_at", "low", "high"), float)
 
 
-def describe_switches(switches: pd.DataFrame, ranking: Ranking) -> list[str]:
-    """A sentence or two on each key that changes the choice, and one on all those that do not."""
+def describe_switches(switches: pd.DataFrame, ranking: Ranking, scope: str) -> list[str]:
+    """A sentence or two on each key that changes the choice, and on all those that do not.
+
+    `scope` is the population and the period.
+    """
     sentences, ranges = [], []
     for key, rows in switches.groupby("key", sort=False):
         changes = rows["best"] != ranking.best
@@ -18,7 +21,15 @@ def describe_switches(switches: pd.DataFrame, ranking: Ranking) -> list[str]:
         if not changes.all():
             ranges.append(f"{key} {_tried(rows[~changes])}")
     if ranges:
-        sentences.append(f"The choice does not change within the range tried: {'; '.join(ranges)}.")
+        sentence = f"The choice does not change within the range tried: {'; '.join(ranges)}."
+        if "lead" in switches:
+            held = switches[switches["best"] == ranking.best]
+            least = held.sort_values("lead").iloc[0]
+            sentence += (
+                f" At those ends its lead is least, {figure(least['lead'])} {ranking.currency} in {scope}, "
+                f"if {least['key']} is {least['value']}."
+            )
+        sentences.append(sentence)
     return sentences
 
 

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from titra.economics.prices import unit_cost, willingness_to_pay
 from titra.errors import InputError, suggest
@@ -14,6 +15,7 @@ from titra.scenario.prices import PRICE_KEYS
 from titra.scenario.schema import Scenario
 
 _MEASURE_PRICES = {"cost_per_year", "cost_per_person_per_year"}
+_RUN_KEYS: WeakKeyDictionary[Setup, str] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +73,10 @@ def is_valid(given: Setup, key: str, value: Any) -> bool:
 
 def run_key(setup: Setup) -> str:
     """Setups with one key have the same runs, since they differ at most in prices."""
-    measures = [each.model_dump_json(exclude=_MEASURE_PRICES) for each in setup.scenario.interventions]
-    return digest(setup.key(ignoring=("economics", "interventions")), measures)
+    if setup not in _RUN_KEYS:
+        measures = [each.model_dump_json(exclude=_MEASURE_PRICES) for each in setup.scenario.interventions]
+        _RUN_KEYS[setup] = digest(setup.key(ignoring=("economics", "interventions")), measures)
+    return _RUN_KEYS[setup]
 
 
 def holding_policy(varied: Setup, base: Setup) -> Setup:

@@ -13,7 +13,7 @@ from titra.results import GENERAL
 from titra.scenario.inputs import Inputs
 from titra.viz.immunity import immunity_gaps
 from titra.viz.sensitivity import challenger, sensitivity_rows
-from titra.wording import length
+from titra.wording import scope_of
 
 _TWIN = "twin, a second calculation by differential equations"
 _RARE_IMPORTS = (
@@ -40,7 +40,7 @@ def people(evaluation: Evaluation) -> int:
 
 def scope(evaluation: Evaluation) -> str:
     """The population and period of every figure."""
-    return f"{people(evaluation):,} people, {length(evaluation.scenario.days)}"
+    return scope_of(people(evaluation), evaluation.scenario.days)
 
 
 def kinds_of_case(evaluation: Evaluation) -> dict[str, str]:
@@ -78,7 +78,7 @@ def sensitivity_findings(evaluation: Evaluation) -> list[str]:
         if (rows["best"][rows["is_base"]] != evaluation.ranking.best).any():
             return ["The runs that tried other assumptions are too few to show whether the choice holds."]
         switches = rows[~rows["is_base"]].assign(side="other")
-    return describe_switches(switches, evaluation.ranking)
+    return describe_switches(switches, evaluation.ranking, scope(evaluation))
 
 
 def sensitivity_method(evaluation: Evaluation) -> str:

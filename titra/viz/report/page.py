@@ -85,6 +85,7 @@ def _render(evaluation: Evaluation) -> str:
         ranking=ranking,
         version=evaluation.versions.get("titra", ""),
         people=findings.people(evaluation),
+        scope=findings.scope(evaluation),
         length=length(scenario.days),
         end=scenario.start + timedelta(scenario.days),
         rows=rows,
