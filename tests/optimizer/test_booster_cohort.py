@@ -85,7 +85,7 @@ def test_tests_that_cost_too_much_are_not_done():
 
 
 @pytest.mark.parametrize(("hazard", "spread"), [(0.05, 0), (0.005, 0.3), (0.3, 0)])
-def test_the_search_finds_the_best_of_all_calendars(hazard, spread):
+def test_induction_finds_the_best_of_all_calendars(hazard, spread):
     problem = SLOVAK.replace(review_years=8, hazard_per_year=hazard, waning_per_year=0.07, step_years=1)
     cohort = BoosterCohort(problem, titre_log_sd=spread)
     calendars = [list(itertools.compress(range(10, 72, 8), kept)) for kept in np.ndindex((2,) * 8)]
@@ -93,7 +93,7 @@ def test_the_search_finds_the_best_of_all_calendars(hazard, spread):
     assert cohort.evaluate(cohort.best_policy("age")).expected_loss == pytest.approx(least, rel=1e-9)
 
 
-def test_the_search_matches_every_plan_of_up_to_three_tests():
+def test_induction_matches_every_plan_of_up_to_three_tests():
     problem = SLOVAK.replace(review_years=16, step_years=1)
     cohort = BoosterCohort(problem, titre_log_sd=0.4, test_price=3)
     least = min(
@@ -101,6 +101,48 @@ def test_the_search_matches_every_plan_of_up_to_three_tests():
         for titres in itertools.product([0, 450, 600, 800, 1100], repeat=3)
     )
     assert cohort.evaluate(cohort.best_policy("test")).expected_loss <= least
+
+
+@pytest.mark.parametrize(
+    ("cohort", "calendar", "tests"),
+    [
+        (
+            BoosterCohort(SLOVAK, titre_log_sd=0.9),
+            [20, 30, 40, 50, 61],
+            {20: 500, 29: 526, 38: 526, 46: 553, 55: 553, 63: 430},
+        ),
+        (
+            BoosterCohort(BoosterProblem(review_years=1), failed_share=0.05, test_price=3),
+            [2, 19, 20, 36, 38, 54, 56],
+            {2: 193, 19: 1489, 20: 476, 35: 1624, 36: 500, 51: 1780, 52: 500, 67: 1624, 68: 476},
+        ),
+    ],
+    ids=["people differ", "only failures differ"],
+)
+def test_the_record_does_better_than_the_local_search_of_the_first_release(cohort, calendar, tests):
+    """The rivals are the calendar and the tests that release 1.0.0 found for these cohorts."""
+    rivals = shared(calendar, np.inf, "age"), shared(list(tests), list(tests.values()), "test", 0.2)
+    by_age, by_test = (cohort.evaluate(policy).expected_loss for policy in rivals)
+    by_record = cohort.evaluate(cohort.best_policy("record")).expected_loss
+    assert cohort.bound().expected_loss < by_record < 0.9 * min(by_age, by_test)
+    assert cohort.evaluate(cohort.best_policy("age")).expected_loss < 1.005 * by_age
+
+
+@pytest.mark.parametrize("information", ["test", "age"])
+def test_histories_and_the_grid_of_titres_give_one_outcome(information):
+    cohort = BoosterCohort(SLOVAK.replace(review_years=4), titre_log_sd=0.6, failed_share=0.1, test_price=3)
+    policy = shared([10, 26, 42, 58], np.inf if information == "age" else 450, information, 0.2)
+    on_grid, by_history = (dataclasses.astuple(cohort.evaluate(policy, doses=doses)) for doses in (None, 1))
+    assert by_history == pytest.approx(on_grid, rel=0.02)
+
+
+def test_one_sharp_threshold_for_people_who_differ_is_valued_rightly(seed):
+    problem = SLOVAK.replace(review_years=4, deaths_per_year=0.001, **PRICES)
+    cohort = BoosterCohort(problem, titre_log_sd=0.6, failed_share=0.1)
+    policy = shared([10, 26, 42, 58], 450, "titre")
+    people = simulate(cohort, policy, np.random.default_rng(seed), 60_000)
+    for expected, values in zip(dataclasses.astuple(cohort.evaluate(policy)), people, strict=True):
+        assert abs(values.mean() - expected) <= 4 * values.std() / np.sqrt(values.size)
 
 
 def test_uptake_mixes_followers_with_the_rest():

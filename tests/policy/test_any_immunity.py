@@ -9,7 +9,7 @@ import titra
 from tests.policy.cohorts import DISCOUNT, YEAR, boosters_of, cohort_scenario, follow, mean_and_error, star
 from titra.optimizer.booster.policy import cohorts_for
 
-SIZE = 30_000
+SIZE = 20_000
 DOSE_PRICE, TEST_PRICE, CASE_COST, MILDER = 8, 2, 4000, 0.5
 MEASLES = {
     "vaccine": {
@@ -30,7 +30,7 @@ MEASLES = {
         "case_cost": CASE_COST,
         "breakthrough_cost_factor": MILDER,
     },
-    "boosters.review_years": 2,
+    "boosters.review_years": 3,
     "record.every_days": 7,
 }
 VARIANTS = {

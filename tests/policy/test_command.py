@@ -51,6 +51,20 @@ def test_defaults_the_loop_and_society_then_a_run_that_leaves_none_of_their_tabl
     assert not {"policy-loop.csv", "policy-society.csv"} & {file.name for file in tmp_path.glob("out/*")}
 
 
+def test_it_answers_for_a_group_by_record_and_says_when_a_dose_pays(command, tmp_path):
+    boosters = {"information": "record", "review_years": 10, "until_age_years": 32}
+    hazards = {"hazard_per_year": {"general": 1e-6, "remote": 0.002}}
+    scenario = town({"groups": {"remote": {"share": 0.2}}, "boosters": boosters | hazards})
+    status, text = command(scenario)
+    assert status == 0
+    assert "One more dose pays in remote" in text
+    assert "(remote): with no dose on record, vaccinate at 11" in " ".join(text.split())
+    assert set(pd.read_csv(tmp_path / "out/policy-visits.csv")["group"]) == {"remote"}
+    levels = pd.read_csv(tmp_path / "out/policy-break-even.csv").set_index(["age_years", "doses"])
+    assert 1e-6 < levels.loc[(10, 0), "hazard_per_year"] < 0.002
+    assert "no group 'far'" in command(scenario, "--group", "far")[1]
+
+
 def test_it_finds_the_strategy_that_asks_for_boosters(command):
     boosters = {"boosters": {"hazard_per_year": 0.05, "until_age_years": 25, "objective": "qaly"}}
     status, text = command(town({"boosters": None, "strategies": {"today": {}, "more": boosters}}))

@@ -6,7 +6,7 @@ import pytest
 
 import titra
 from tests.policy.cohorts import HAZARD, cohort_scenario, town
-from titra.experiments.policy.hazard import mean_rate, pooled_rates
+from titra.experiments.policy.hazard import mean_rate, pooled_rates, rates_by_group
 
 SHAPE = (4, 8, 9)  # replicates, regions, age bands
 
@@ -77,3 +77,30 @@ def test_a_smaller_population_gives_the_hazard_of_the_whole(r0, years, seed):
     assert rounds[1]["measured_per_year"] == pytest.approx(rounds[0]["measured_per_year"], abs=4 * error)
     assert any("5,000 people, not 20,000" in note for note in part.notes)
     assert not any("people, not" in note for note in whole.notes)
+
+
+@pytest.mark.parametrize("r0", [0.5, 6], ids=["small outbreaks", "large outbreaks"])
+def test_rare_imports_give_a_hazard_in_proportion_to_their_rate(r0, seed):
+    """Hardly any run has an import at the real rate. The reference is one import into each of many runs."""
+    tables = {
+        "duration_years": 2,
+        "population": {"size": 2000},
+        "disease": {"r0": r0, "infectious_days": 8},
+        "economics": {"dose_price": 1e6},
+    }
+    scenario = titra.Scenario.from_dict(tables)
+    rare = scenario.replace({"importation.per_million_per_year": 0.05})
+    policy = titra.solve_policy(rare, rng=seed, replicates=24)
+    seeded = scenario.replace({"initial.infectious": 1, "duration_years": 1})
+    runs = titra.replicate(seeded, 100, rng=seed).runs
+    exposures = 1 + np.mean([run.hazard["exposures"].sum() for run in runs])
+    assert policy.iterations["measured_per_year"].iloc[0] == pytest.approx(0.05e-6 * exposures, rel=0.5)
+    assert any("Imports are too rare" in note for note in policy.notes)
+
+
+def test_a_group_keeps_its_own_hazard_however_few_the_outbreaks():
+    events, at_risk = np.ones(SHAPE), np.full(SHAPE, 1e4)
+    events[0, 7] = 400
+    rates = rates_by_group(events, at_risk, np.array([0] * 7 + [1]))
+    assert rates[:7] == pytest.approx(1e-4)
+    assert rates[7] == pytest.approx(403 / 4e4)

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from titra.optimizer.booster.cohort import ScenarioCohort
     from titra.scenario.schema import Scenario
 
-_TABLES = ("policy", *(f"policy-{part}" for part in ("boundary", "information", "hazard", "loop", "society")))
+_PARTS = ("boundary", "visits", "break-even", "information", "hazard", "loop", "society")
+_TABLES = ("policy", *(f"policy-{part}" for part in _PARTS))
 _FILES = ("policy.png", *(f"{name}.csv" for name in _TABLES))
 _PERCENTILES = (5, 16, 50, 84, 95)
 _MOST_LISTED = 12
@@ -48,6 +49,12 @@ def policy(
         str | None,
         typer.Option("--region", metavar="NAME", help="The region drawn and compared. Default: the first."),
     ] = None,
+    group: Annotated[
+        str | None,
+        typer.Option(
+            "--group", metavar="NAME", help="Its group. Default: the first that the policy reaches."
+        ),
+    ] = None,
     seed: options.SeedOption = options.DEFAULT_SEED,
     replicates: Annotated[
         int | None,
@@ -72,9 +79,9 @@ def policy(
 ) -> None:
     """Solve the booster policy.
 
-    Compares knowing the titre, testing for it, and going by age. Unless boosters.hazard_per_year is set,
-    the hazard is measured from the agents. Writes the schedule to policy.csv and the boost region to
-    policy.png, with more tables beside them.
+    Compares knowing the titre, going by the record, testing, and going by age, and gives the force of
+    infection from which a dose pays. Unless boosters.hazard_per_year is set, the hazard is measured from
+    the agents. Writes the schedule to policy.csv and the policy to policy.png, with more tables beside them.
     """
     from titra.experiments.outputs import Outputs, Study
 
@@ -85,7 +92,11 @@ def policy(
     regions = study.inputs.regions
     if region is not None and region not in regions:
         raise InputError(f"--region: there is no region '{region}'. {suggest(region, regions)}")
-    region = regions[0] if region is None else region
+    strata = study.inputs.strata
+    if group is not None:
+        strata.group_indices([group], "--group")
+        if region is not None and not any(strata.select([region], None) & strata.select(None, [group])):
+            raise InputError(f"--group: '{group}' does not live in region '{region}'. Choose another.")
     outputs = Outputs("policy.json", _FILES)
     outputs.claim(out, Study(loaded), overwrite=overwrite)
     with (
@@ -94,6 +105,8 @@ def policy(
         options.open_executor(workers, scheduler) as executor,
     ):
         from titra.experiments.policy.solve import solve_policy
+        from titra.experiments.policy.solved import choose_stratum
+        from titra.optimizer.booster.break_even import break_even_table
         from titra.optimizer.booster.policy import cohorts_for
 
         solved = solve_policy(
@@ -108,15 +121,16 @@ def policy(
         )
         progress("Comparing levels of information", 0, 2)
         extra = solved.society.extra_case_loss if solved.society else 0
-        cohort = list(cohorts_for(study, solved.hazard, extra_case_loss=extra).values())[
-            solved.regions.index(region)
-        ]
-        levels = cohort.compare()
+        labels = strata.labels(range(strata.size))
+        stratum = choose_stratum(solved, labels, region, group)
+        chosen = {key: str(names[stratum]) for key, names in labels.items()}
+        name, cohort = list(cohorts_for(study, solved.hazard, extra_case_loss=extra).items())[stratum]
+        levels, break_even = cohort.compare(), break_even_table(cohort)
         progress("Writing", 1, 2)
         facts = {
             "strategy": strategy,
             "society": solved.society is not None,
-            "region": region,
+            **chosen,
             "seed": seed,
             "replicates": replicates,
             "max_rounds": max_rounds,
@@ -124,13 +138,15 @@ def policy(
             "converged": solved.converged,
             "notes": solved.notes,
         }
-        contents = _contents(solved, study, cohort, levels, region)
+        contents = _contents(solved, study, cohort, levels, break_even, chosen)
         written = outputs.write(out, Study(loaded), contents, facts, overwrite=overwrite)
 
     assert study.boosters is not None
     say(f"{title}: objective {study.boosters.objective}, perspective {study.boosters.perspective}")
-    _show_schedule(solved)
-    _show_levels(levels, study, f" in {region}" if len(regions) > 1 else "", cohort)
+    _show_schedule(solved, study)
+    where = f" in {name}" if strata.size > 1 else ""
+    _show_levels(levels, study, where, cohort)
+    _show_break_even(break_even, where)
     _show_simulations(solved, study.economics.currency)
     for note in solved.notes:
         say(f"\n{note}", wrap=True)
@@ -147,16 +163,25 @@ def _chosen_tables(scenario: Scenario, strategy: str | None, society: bool) -> t
 
 
 def _contents(
-    solved: SolvedPolicy, study: Scenario, cohort: ScenarioCohort, levels: pd.DataFrame, region: str
+    solved: SolvedPolicy,
+    study: Scenario,
+    cohort: ScenarioCohort,
+    levels: pd.DataFrame,
+    break_even: pd.DataFrame,
+    chosen: dict[str, str],
 ) -> dict[str, Content | None]:
+    from titra.experiments.policy.visits import visit_table
     from titra.viz.policy import policy_figure
 
     lists = {name: levels[name].map(_listed) for name in ("ages_years", "threshold_titres") if name in levels}
+    by_record = solved.information == "record"
     contents = (
-        policy_figure(solved, study, region=region),
+        policy_figure(solved, study, break_even, cohort.problem.hazard_per_year, **chosen),
         solved.schedule,
-        _boundary_table(solved, cohort),
-        levels.assign(region=region, **lists),
+        None if by_record else _boundary_table(solved, study, cohort),
+        visit_table(solved, study.inputs.strata) if by_record else None,
+        break_even.assign(**chosen),
+        levels.assign(**chosen, **lists),
         solved.hazard,
         None if solved.iterations.empty else solved.iterations,
         None if solved.society is None else solved.society.table,
@@ -164,20 +189,19 @@ def _contents(
     return dict(zip(_FILES, contents, strict=True))
 
 
-def _boundary_table(solved: SolvedPolicy, cohort: ScenarioCohort) -> pd.DataFrame:
-    """The boundary by region and age, for the median waning rate and a few percentiles of the response."""
+def _boundary_table(solved: SolvedPolicy, study: Scenario, cohort: ScenarioCohort) -> pd.DataFrame:
+    """The boundary by stratum and age, for the median waning rate and a few percentiles of the response."""
     import pandas as pd
     from scipy.special import ndtri
 
-    from titra.results import ONE_REGION
+    from titra.experiments.policy.solved import row_labels
 
-    names = solved.regions if len(solved.boundary_titres) > 1 else (ONE_REGION,)
     tables = []
-    for place, name in enumerate(names):
+    for place, names in enumerate(row_labels(solved, study.inputs.strata)):
         for percentile in _PERCENTILES if solved.response_titres.size > 1 else (50,):
             response = cohort.problem.response_titre * math.exp(cohort.titre_log_sd * ndtri(percentile / 100))
             columns = {
-                "region": name,
+                **names,
                 "response_percentile": percentile,
                 "response_titre": response,
                 "age_years": solved.ages_years,
@@ -187,23 +211,54 @@ def _boundary_table(solved: SolvedPolicy, cohort: ScenarioCohort) -> pd.DataFram
     return pd.concat(tables, ignore_index=True)
 
 
-def _show_schedule(solved: SolvedPolicy) -> None:
+def _show_schedule(solved: SolvedPolicy, study: Scenario) -> None:
+    from titra.experiments.policy.solved import row_labels
+    from titra.optimizer.booster.policy import stratum_names
+
     if solved.schedule.empty:
         say("\nThe median person gets no booster.")
         return
     say("\nBoosters of the median person, if no dose fails")
     rows: dict[tuple[str, str], list[str]] = {}
-    for region, boosters in solved.schedule.groupby("region", sort=False):
-        row = _brief(boosters["age_years"].tolist()), _brief(boosters["titre"].round().tolist())
-        rows.setdefault(row, []).append(str(region))
-    boosted = set(solved.schedule["region"])
-    if len(solved.boundary_titres) > 1 and len(boosted) < len(solved.regions):
-        rows["none", ""] = [name for name in solved.regions if name not in boosted]
+    labels = row_labels(solved, study.inputs.strata)
+    names = stratum_names({key: [each[key] for each in labels] for key in labels[0]})
+    for name, own in zip(names, labels, strict=True):
+        boosters = solved.schedule[(solved.schedule[list(own)] == list(own.values())).all(axis=1)]
+        row = _brief(boosters["age_years"].tolist()) or "none", _brief(boosters["titre"].round().tolist())
+        rows.setdefault(row, []).append(name)
     show_table(
-        ["region", "at ages", "titre then, mIU/ml"],
-        [(", ".join(regions), *row) for row, regions in rows.items()],
+        ["where" if solved.groups else "region", "at ages", "titre then, mIU/ml"],
+        [(("; " if solved.groups else ", ").join(places), *row) for row, places in rows.items()],
         text_columns=3,
     )
+
+
+def _show_break_even(table: pd.DataFrame, where: str) -> None:
+    from titra.experiments.policy.visits import name_doses
+
+    if table.empty:
+        return
+    most = int(table["doses"].max())
+    names = [name_doses(doses, most) for doses in range(most + 1)]
+    for column, title, form in (
+        (
+            "hazard_per_year",
+            f"One more dose pays{where} from this force of infection, per year, kept for life",
+            "{:.2g}",
+        ),
+        (
+            "exposure_chance",
+            "For a trip in the next three months, it pays from this chance of an exposure",
+            "{:.1%}",
+        ),
+    ):
+        say(f"\n{title}")
+        by_age = table.pivot(index="age_years", columns="doses", values=column)
+        rows = [
+            (f"{age:g}", *(form.format(value) if math.isfinite(value) else "never" for value in values))
+            for age, values in zip(by_age.index, by_age.to_numpy().tolist(), strict=True)
+        ]
+        show_table(["age", *names], rows)
 
 
 def _show_levels(levels: pd.DataFrame, study: Scenario, where: str, cohort: ScenarioCohort) -> None:

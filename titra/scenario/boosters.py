@@ -9,6 +9,7 @@ from titra.scenario.base import NonNegative, Positive, Share, Table
 from titra.scenario.policy import Information
 
 AgeBands = tuple[tuple[NonNegative, NonNegative], ...]
+Hazard = NonNegative | AgeBands
 
 
 class Boosters(Table):
@@ -23,9 +24,10 @@ class Boosters(Table):
     quality of life, valued in money."""
     uptake: Share = 1
     """Share of those eligible who follow the policy. The others never take a booster."""
-    hazard_per_year: NonNegative | AgeBands | None = None
+    hazard_per_year: Hazard | dict[str, Hazard] | None = None
     """Force of infection on a fully susceptible person: a number, or pairs of an age and the hazard from
-    that age on, such as [[0, 0.2], [19, 0.01]]. By default it is measured from the simulation."""
+    that age on, such as [[0, 0.2], [19, 0.01]]; or a table with one of those for each group. By default it is
+    measured from the simulation."""
     review_years: NonNegative = 1
     """Time between the occasions on which a booster can be given. 0 allows one at any time."""
     until_age_years: Annotated[Positive, Field(le=150)] = 72
@@ -50,22 +52,13 @@ class Boosters(Table):
 
     @field_validator("hazard_per_year", mode="plain")
     @classmethod
-    def _read_hazard(cls, value: Any) -> float | AgeBands | None:
+    def _read_hazard(cls, value: Any) -> Hazard | dict[str, Hazard] | None:
         # Plain, so that a mistake gets one message and not one per member of the union.
         if value is None:
             return None
-        try:
-            if not isinstance(value, list | tuple):
-                return float(TypeAdapter(NonNegative).validate_python(value))
-            bands: AgeBands = TypeAdapter(AgeBands).validate_python(value)
-        except ValidationError:
-            bands = ()
-        if not bands or any(early[0] >= late[0] for early, late in pairwise(bands)):
-            raise ValueError(
-                "it is not a hazard. Give a number, 0 or more, or pairs of a rising age and a hazard, "
-                "such as [[0, 0.2], [19, 0.01]]"
-            )
-        return bands
+        if isinstance(value, dict) and value:
+            return {str(group): _hazard(own) for group, own in value.items()}
+        return _hazard(value)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,3 +77,18 @@ class Boosters(Table):
     def can_be_followed(self) -> bool:
         """Whether a clinic could follow the policy. Titres known for free give only a bound."""
         return self.information != "titre"
+
+
+def _hazard(value: Any) -> Hazard:
+    try:
+        if not isinstance(value, list | tuple):
+            return float(TypeAdapter(NonNegative).validate_python(value))
+        bands: AgeBands = TypeAdapter(AgeBands).validate_python(value)
+    except ValidationError:
+        bands = ()
+    if not bands or any(early[0] >= late[0] for early, late in pairwise(bands)):
+        raise ValueError(
+            "it is not a hazard. Give a number, 0 or more, or pairs of a rising age and a hazard, "
+            "such as [[0, 0.2], [19, 0.01]]"
+        )
+    return bands

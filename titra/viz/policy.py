@@ -1,9 +1,13 @@
 """Pictures of a booster policy and of the loop that found it."""
 
-from itertools import pairwise
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
@@ -11,8 +15,10 @@ from numpy.typing import NDArray
 
 from titra.arrays import Floats
 from titra.experiments.policy.solved import SocietalGap, SolvedPolicy, choose_stratum
+from titra.experiments.policy.visits import first_visits, name_doses
 from titra.optimizer.booster.course import Course, nominal_visits
 from titra.optimizer.booster.policy import stratum_names
+from titra.optimizer.booster.terms import ByAge, at_ages
 from titra.scenario.boosters import Boosters
 from titra.scenario.policy import Policy, require_policy
 from titra.scenario.schema import Scenario, require_scenario
@@ -39,7 +45,8 @@ def plot_boost_region(
     """Where the policy boosts, over age and titre, with the path of the median person.
 
     Where people differ, it adds someone whose response is one standard deviation lower. `region` and `group`
-    name one of the scenario's; by default the first in which the policy does anything.
+    name one of the scenario's; by default the first in which the policy does anything. A policy by record is
+    drawn as what it does for each number of doses, with the visits of those two people.
     """
     require_policy(policy)
     place, name = _stratum(policy, require_scenario(scenario), region, group)
@@ -48,29 +55,112 @@ def plot_boost_region(
     people = [("Median person", 1.0, _BLUE)]
     if spread := vaccine.titre_log_sd:
         people.append(("Weak responder (16th percentile)", float(np.exp(-spread)), _GREEN))
+    ax = given_or_new(ax)
+    title = "When to boost" if policy.acts else "No booster is worth its price"
+    if policy.information == "record" and policy.acts:
+        title = "Who is seen, by age and record"
+    ax.set_title(f"{title}: {plain_label(name)}" if len(policy.boundary_titres) > 1 else title)
+    if policy.information == "record":
+        return _draw_visits(ax, policy, course, place, people, span)
     paths = [_path(policy, course, span, factor, place) for _, factor, _ in people]
     titres = np.concatenate([titre for _, titre, _ in paths])
     boundary = policy.boundary(vaccine.titre_gmt[-1], vaccine.curves[-1].rate_per_year, place)
     none, full = scenario.protection.band_titres
-    band = max(none, full / 25), full
+    half = scenario.protection.half_titre
+    band, limits = (
+        ((half, half), "Half protection")
+        if half
+        else ((max(none, full / 20), full), "No and full protection")
+    )
     low = max(min(titres.min(), band[0]), band[0] / 20) / 1.5
     high = max(titres.max(), band[1], boundary[np.isfinite(boundary)].max(initial=0)) * 1.3
 
-    ax = given_or_new(ax)
     _shade(ax, policy, np.clip(boundary, low, high), boundary > 0, low)
     for level in band:
         ax.axhline(level, color=MUTED, linewidth=0.8, linestyle=":")
-    ax.plot([], [], color=MUTED, linewidth=0.8, linestyle=":", label="No and full protection")
+    ax.plot([], [], color=MUTED, linewidth=0.8, linestyle=":", label=limits)
     for (label, _, colour), (ages, titre, boosters) in zip(people, paths, strict=True):
         ax.plot(ages, np.maximum(titre, 1e-300), color=colour, linewidth=1.5, label=label)
         ax.plot(boosters[:, 0], np.maximum(boosters[:, 1], low), "o", color=colour, markersize=4)
-    title = "When to boost" if policy.acts else "No booster is worth its price"
-    ax.set_title(f"{title} in {plain_label(name)}" if len(policy.boundary_titres) > 1 else title)
     ax.set(xlabel="Age (years)", ylabel="Titre (mIU/ml)", yscale="log", ylim=(low, high))
     ax.set_xlim(*span)
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
+    _legend_below(ax)
+    return ax
+
+
+def _draw_visits(
+    ax: Axes,
+    policy: Policy,
+    course: Course,
+    stratum: int,
+    people: list[tuple[str, float, str]],
+    span: tuple[float, float],
+) -> Axes:
+    """A row for each number of doses with no entry on record, and one for each nominal path."""
+    table, most = first_visits(policy, stratum), policy.visits[1].shape[1] - 1
+    gap = float(np.diff(policy.ages_years).min(initial=1))
+    for action, colour in (("vaccinate", _ORANGE), ("test", _BLUE)):
+        if not (runs := table[table["action"] == action]).empty:
+            starts, widths = (
+                runs["first_age_years"] - gap / 2,
+                runs["last_age_years"] - runs["first_age_years"] + gap,
+            )
+            ax.barh(
+                runs["doses"],
+                widths,
+                0.6,
+                starts,
+                color=colour,
+                label=f"{action.capitalize()} if not seen yet",
+            )
+    paths = [nominal_visits(policy, course, stratum, factor=factor) for _, factor, _ in people]
+    for label, marker, colour, size, field in (
+        ("Test", "s", _BLUE, 8, "tested"),
+        ("Dose", "o", _ORANGE, 4.5, "dosed"),
+    ):
+        marks = [
+            (visit.age_years, most + 1 + row)
+            for row, visits in enumerate(paths)
+            for visit in visits
+            if getattr(visit, field)
+        ]
+        if marks:
+            ax.plot(*np.array(marks).T, marker, color=colour, markersize=size, label=label)
+    names = [name_doses(doses, most).capitalize() for doses in range(most + 1)]
+    names += [label.split(" (")[0] for label, _, _ in people]
+    is_seen = [*np.isin(range(most + 1), table["doses"]), *map(bool, paths)]
+    for row in np.flatnonzero(~np.array(is_seen)).tolist():
+        ax.text(sum(span) / 2, row, "no test and no dose", color=MUTED, ha="center", va="center")
+    ax.axhline(most + 0.5, color=MUTED, linewidth=0.8)
+    ax.set_yticks(range(len(names)), names)
+    ax.set(xlabel="Age (years)", xlim=span, ylim=(len(names) - 0.5, -0.5))
+    if not table.empty:
+        _legend_below(ax)
+    return ax
+
+
+def _draw_break_even(ax: Axes, table: pd.DataFrame, hazard: ByAge) -> Axes:
+    """The hazard from which a dose pays, by age and doses, beside the one that was solved for."""
+    most, ages = (
+        int(table["doses"].max()),
+        np.linspace(table["age_years"].min(), table["age_years"].max(), 300),
+    )
+    for doses in range(most + 1):
+        rows, name = table[table["doses"] == doses], name_doses(doses, most).capitalize()
+        pays = np.isfinite(rows["hazard_per_year"])
+        label = name if pays.any() else f"{name}: never"
+        levels = rows["hazard_per_year"].where(pays)
+        ax.plot(
+            rows["age_years"], levels, "o-", color=PALETTE[doses % len(PALETTE)], markersize=3, label=label
+        )
+    met = at_ages(hazard, ages)
+    ax.plot(ages, np.where(met > 0, met, np.nan), "--", color=MUTED, label="The hazard solved for")
+    if (met > 0).any() or table["hazard_per_year"].between(1e-300, 1e300).any():
+        ax.set_yscale("log")
+    ax.set(xlabel="Age (years)", ylabel="Hazard per year", title="The hazard from which a dose pays")
     _legend_below(ax)
     return ax
 
@@ -97,24 +187,21 @@ def _draw_convergence(ax: Axes, policy: SolvedPolicy) -> Axes:
 
 
 def _draw_hazard(ax: Axes, policy: SolvedPolicy) -> Axes:
-    """The hazard that the policy was solved for, by age, with a line for each region."""
-    regions = policy.hazard.groupby(
-        np.array(stratum_names(policy.hazard.filter(["region", "group"]).to_dict("list"))), sort=False
-    )
-    end = max(policy.ages_years.max(initial=0), policy.hazard["age_from"].max() + 10)
-    named = 1 < len(regions) <= _NAMED_REGIONS
-    lines = [
-        ax.stairs(
-            rows["hazard_per_year"],
-            [*rows["age_from"], end],
-            baseline=None,
-            color=PALETTE[number] if named else _BLUE,
-            linewidth=1.3,
-        )
-        for number, (_, rows) in enumerate(regions)
-    ]
+    """The hazard that the policy was solved for, by age, with a line for each stratum."""
+    table = policy.hazard
+    names = np.array(stratum_names(table.filter(["region", "group"]).to_dict("list")))
+    # Lines take their colour from their group where there are groups.
+    kinds = table["group"].to_numpy() if "group" in table else names
+    colours = dict(zip(dict.fromkeys(kinds), PALETTE, strict=False))
+    named = 1 < len(set(kinds)) <= _NAMED_REGIONS
+    end, lines = max(policy.ages_years.max(initial=0), table["age_from"].max() + 10), {}
+    for name in dict.fromkeys(names):
+        rows, kind = table[names == name], kinds[names == name][0]
+        colour = colours[kind] if named else _BLUE
+        edges = [*rows["age_from"], end]
+        lines[kind] = ax.stairs(rows["hazard_per_year"], edges, baseline=None, color=colour, linewidth=1.3)
     if named:
-        ax.legend(lines, [plain_label(name, limit=14) for name, _ in regions], ncols=4, **_BELOW)
+        ax.legend(lines.values(), [plain_label(kind, limit=14) for kind in lines], ncols=4, **_BELOW)
     ax.set_ylim(bottom=0)
     ax.set(xlabel="Age (years)", ylabel="Hazard per year", title="The hazard solved for")
     return ax
@@ -135,20 +222,34 @@ def _draw_societal_search(ax: Axes, gap: SocietalGap, currency: str) -> Axes:
 
 
 def policy_figure(
-    policy: SolvedPolicy, scenario: Scenario, *, region: str | None = None, group: str | None = None
+    policy: SolvedPolicy,
+    scenario: Scenario,
+    break_even: pd.DataFrame,
+    hazard: ByAge,
+    *,
+    region: str | None = None,
+    group: str | None = None,
 ) -> Figure:
-    """The boost region, with the loop, its hazard and society's search where there were any."""
-    looped = not policy.iterations.empty
-    panels = 1 + 2 * looped + (policy.society is not None)
-    rows, columns = (2, 2) if panels == 4 else (1, panels)
-    width = 7.0 if panels == 1 else 5.2 * columns
-    figure, axes = new_figure(rows, columns, width_inches=width, height_inches=4.6 * rows)
-    plot_boost_region(policy, scenario, region=region, group=group, ax=axes[0])
-    if looped:
-        _draw_hazard(axes[1], policy)
-        _draw_convergence(axes[2], policy)
+    """The policy, the break-even hazard beside the stratum's own, and any loop and search for society."""
+    panels: list[Callable[[Axes], Axes]] = [
+        lambda ax: plot_boost_region(policy, scenario, region=region, group=group, ax=ax)
+    ]
+    if not break_even.empty:
+        panels.append(partial(_draw_break_even, table=break_even, hazard=hazard))
+    if not policy.iterations.empty:
+        panels += [partial(_draw_hazard, policy=policy), partial(_draw_convergence, policy=policy)]
     if policy.society is not None:
-        _draw_societal_search(axes[-1], policy.society, scenario.economics.currency)
+        panels.append(
+            partial(_draw_societal_search, gap=policy.society, currency=scenario.economics.currency)
+        )
+    columns = 3 if len(panels) in (3, 5) else 2
+    rows = math.ceil(len(panels) / columns)
+    figure, axes = new_figure(rows, columns, width_inches=5.4 * columns, height_inches=4.6 * rows)
+    for ax, draw in zip_longest(axes, panels):
+        if draw is None:
+            ax.set_axis_off()
+        else:
+            draw(ax)
     return figure
 
 

@@ -22,11 +22,14 @@ from titra.runs.products import Product
 from titra.runs.runner import Runner
 from titra.runs.single_run import Setup, simulate
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
 from titra.scenario.strata import Strata
 
 NO_BOOSTERS = Policy(np.empty(0), np.ones(1), np.ones(1), np.zeros((1, 1, 1, 0)))
 _ENOUGH_SPARKS = 10  # first cases, or imports a year: more would start hardly any more large outbreaks
+_ENOUGH_IMPORTS = 200  # in all the runs of a policy, to measure what follows one
+_ENOUGH_COMMUNITIES = 5  # of a group, for outbreaks to pass between them as they do among more
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Observed:
         passed_on: The loss of the people whom those infected directly.
         loss: Doses, tests and all cases, discounted to the start, per head at the start.
         cases, boosters: Per 1,000 people at the start and year.
+        large_outbreaks: Their number.
     """
 
     exposures: Floats
@@ -48,6 +52,7 @@ class Observed:
     loss: Floats
     cases: Floats
     boosters: Floats
+    large_outbreaks: Floats = dataclasses.field(default_factory=lambda: np.zeros(1))
 
 
 @dataclass(frozen=True)
@@ -64,11 +69,7 @@ class PolicyEvaluator:
         So the sparks that start outbreaks are kept, and cases in small outbreaks are weighted down.
         """
         setup, scenario, initial = self.setup, self.setup.scenario, self.setup.scenario.initial
-        counted = any(measure.after_detected for measure in scenario.interventions) or any(
-            effect.counts_people for effect in scenario.effects
-        )
-        named = initial.infectious_people or initial.immune_people or scenario.contacts.graph
-        if counted or named or setup.network is not None or setup.has_user_code or setup.inputs.size <= size:
+        if self._is_tied_to_its_size or setup.inputs.size <= (size := max(size, _least_size(setup.inputs))):
             return self
         share = size / setup.inputs.size
         changes: dict[str, float] = {"population.size": size, "record.every_days": 1}
@@ -82,6 +83,33 @@ class PolicyEvaluator:
             changes["importation.per_year"], weights["import"] = kept_rate, share * rate / kept_rate
         return PolicyEvaluator(Setup(scenario.replace(changes)), PolicyFigures(self.figures.cohort, weights))
 
+    def with_more_imports(self, runs: int) -> "PolicyEvaluator | None":
+        """The same study with enough imports in so many runs to show what follows one, if it needs more."""
+        setup, scenario = self.setup, self.setup.scenario
+        years = scenario.days / DAYS_PER_YEAR
+        if (
+            self._is_tied_to_its_size
+            or scenario.importation is None
+            or scenario.initial.infectious
+            or not years
+        ):
+            return None
+        rate = scenario.importation.mean_per_day(setup.inputs.size) * DAYS_PER_YEAR
+        wanted = min(_ENOUGH_IMPORTS / runs / years, _ENOUGH_SPARKS)
+        if not 0 < rate < wanted / 2:
+            return None
+        figures = dataclasses.replace(self.figures, import_factor=wanted / rate)
+        return PolicyEvaluator(Setup(scenario.replace({"importation.per_year": wanted})), figures)
+
+    @property
+    def _is_tied_to_its_size(self) -> bool:
+        setup, scenario, initial = self.setup, self.setup.scenario, self.setup.scenario.initial
+        counted = any(measure.after_detected for measure in scenario.interventions) or any(
+            effect.counts_people for effect in scenario.effects
+        )
+        named = initial.infectious_people or initial.immune_people or scenario.contacts.graph
+        return bool(counted or named or setup.network is not None or setup.has_user_code)
+
     def jobs(self, policy: Policy, seeds: Sequence[int]) -> list[Job[tuple[Floats, ...]]]:
         setup = dataclasses.replace(self.setup, policy=policy)
         return [Job(setup, self.figures, seed) for seed in seeds]
@@ -94,20 +122,34 @@ class PolicyFigures(Product[tuple[Floats, ...]]):
     Attributes:
         cohort: Supplies the prices, which are the same in every region.
         small_outbreak_weights: What a case in a small outbreak counts for, by how the outbreak began.
+        import_factor: How many times the real number of imports the run has. Every case counts for so much
+            less, and the run counts only up to its first large outbreak, which uses up the susceptible.
     """
 
     cohort: ScenarioCohort
     small_outbreak_weights: dict[str, float] = dataclasses.field(default_factory=dict)
+    import_factor: float = 1.0
 
     def key(self) -> str:
-        return digest(type(self).__name__, repr(self.cohort), self.small_outbreak_weights)
+        return digest(type(self).__name__, repr(self.cohort), self.small_outbreak_weights, self.import_factor)
 
     def make(self, setup: Setup, seed: int) -> tuple[Floats, ...]:
         results = simulate(setup, seed)
         cases, daily, days = results.cases, results.daily, setup.scenario.days
         size, years = daily["population"].iloc[0], max(days, 1) / DAYS_PER_YEAR
         parents = _parent_rows(cases)
-        weights = self._weights(cases, parents, size)
+        roots = _root_rows(parents)
+        # An outbreak that fits in one community is as large in any population.
+        least_large = max(math.sqrt(size), setup.inputs.strata.community_sizes.max())
+        is_large = np.bincount(roots, minlength=1)[roots] >= least_large
+        weights, layers = np.ones(len(cases)), cases["layer"].to_numpy()[roots]
+        for origin, weight in self.small_outbreak_weights.items():
+            weights[~is_large & (layers == origin)] = weight
+        first_large = cases["day"].to_numpy()[roots == roots[is_large].min(initial=len(cases))]
+        counted = first_large[[0, -1]] if first_large.size and self.import_factor > 1 else np.full(2, np.inf)
+        import_weight = self.small_outbreak_weights.get("import", 1)
+        exposures, person_years = _exposure(results, setup.inputs.strata, weights, import_weight, counted)
+        weights /= self.import_factor
         losses = self.case_loss(cases["age_years"].to_numpy(), cases["waned"].to_numpy())
         losses *= (cases["layer"] != "initial").to_numpy()
 
@@ -122,10 +164,12 @@ class PolicyFigures(Product[tuple[Floats, ...]]):
         )
         per_1000 = np.array([weights[cases["layer"] != "initial"].sum(), daily["boosters"].sum()]) * 1000
         return (
-            *_exposure(results, setup.inputs.strata, weights, self.small_outbreak_weights.get("import", 1)),
+            exposures / self.import_factor,
+            person_years,
             *_onward(cases, parents, losses, days),
             np.asarray(loss / size),
             *(per_1000 / size / years),
+            np.asarray(np.unique(roots[is_large]).size, np.float64),
         )
 
     def case_loss(self, ages_years: Floats, breakthrough: ArrayLike = False) -> Floats:
@@ -144,18 +188,6 @@ class PolicyFigures(Product[tuple[Floats, ...]]):
         )
         return np.where(breakthrough, *losses)
 
-    def _weights(self, cases: pd.DataFrame, parents: NDArray[np.intp], size: int) -> Floats:
-        if not self.small_outbreak_weights:
-            return np.ones(len(cases))
-        roots = parents
-        while not np.array_equal(roots, further := roots[roots]):
-            roots = further
-        small = np.bincount(roots)[roots] < math.sqrt(size)
-        weights = np.ones(len(cases))
-        for origin, weight in self.small_outbreak_weights.items():
-            weights[small & (cases["layer"] == origin).to_numpy()[roots]] = weight
-        return weights
-
 
 class PairedRuns:
     """Runs policies on one set of seeds, so that they differ only by what the policy changes."""
@@ -168,11 +200,42 @@ class PairedRuns:
         for earlier, observed in self._done:
             if same_decisions(policy, earlier):
                 return observed
-        jobs = self._evaluator.jobs(policy, self._seeds)
-        rows = run_jobs(jobs, self._runner, f"{self._stage} {len(self._done) + 1}").all(jobs)
-        observed = Observed(*(np.array(column) for column in zip(*rows, strict=True)))
+        observed = self._run(policy, self._seeds, len(self._done) + 1)
         self._done.append((policy, observed))
         return observed
+
+    def extend_to(self, seeds: Sequence[int]) -> None:
+        """Go on with more seeds, of which the present ones are the first."""
+        for place, (policy, observed) in enumerate(self._done):
+            more = self._run(policy, seeds[len(self._seeds) :], place + 1)
+            pairs = zip(dataclasses.astuple(observed), dataclasses.astuple(more), strict=True)
+            self._done[place] = policy, Observed(*map(np.concatenate, pairs))
+        self._seeds = seeds
+
+    def _run(self, policy: Policy, seeds: Sequence[int], number: int) -> Observed:
+        jobs = self._evaluator.jobs(policy, seeds)
+        rows = run_jobs(jobs, self._runner, f"{self._stage} {number}").all(jobs)
+        return Observed(*(np.array(column) for column in zip(*rows, strict=True)))
+
+
+def _least_size(inputs: Inputs) -> int:
+    """The fewest people among whom every group that lives in communities has enough of them."""
+    strata = inputs.strata
+    apart = strata.community_sizes > 0
+    if not apart.any():
+        return 0
+    each = np.bincount(
+        strata.group[apart], (inputs.shares_by_age([0])[:, 0] / strata.community_sizes.clip(1))[apart]
+    )
+    return math.ceil(_ENOUGH_COMMUNITIES / each[each > 0].min(initial=1))
+
+
+def _root_rows(parents: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The row of the case with which each one's outbreak began."""
+    roots = parents
+    while not np.array_equal(roots, further := roots[roots]):
+        roots = further
+    return roots
 
 
 def _parent_rows(cases: pd.DataFrame) -> NDArray[np.intp]:
@@ -184,8 +247,13 @@ def _parent_rows(cases: pd.DataFrame) -> NDArray[np.intp]:
     return np.where(infectors >= 0, latest, rows)
 
 
-def _exposure(results: AgentResults, strata: Strata, weights: Floats, import_weight: float) -> list[Floats]:
-    """Exposures and person-years by stratum and age band. A year's exposures weigh what its cases do."""
+def _exposure(
+    results: AgentResults, strata: Strata, weights: Floats, import_weight: float, counted_days: Floats
+) -> list[Floats]:
+    """Exposures and person-years by stratum and age band. A year's exposures weigh what its cases do.
+
+    Time counts up to the first of `counted_days`, and exposures up to the year of the second.
+    """
     hazard, daily, days = results.hazard, results.daily, results.cases["day"].to_numpy()
     years, case_years = hazard["year"].to_numpy(), (days // DAYS_PER_YEAR).astype(np.intp)
     n_years = max(years.max(initial=0), case_years.max(initial=0)) + 1
@@ -205,7 +273,10 @@ def _exposure(results: AgentResults, strata: Strata, weights: Floats, import_wei
         np.bincount(cells, values, strata.size * AGE_FROM_YEARS.size)
         .reshape(strata.size, -1)
         .astype(np.float64)
-        for values in (hazard["exposures"].to_numpy() * by_year[years], hazard["person_years"].to_numpy())
+        for values in (
+            hazard["exposures"].to_numpy() * by_year[years] * (years <= counted_days[1] / DAYS_PER_YEAR),
+            hazard["person_years"].to_numpy() * np.clip(counted_days[0] / DAYS_PER_YEAR - years, 0, 1),
+        )
     ]
 
 

@@ -43,14 +43,19 @@ def pooled_rates(events: Floats, at_risk: Floats) -> Floats:
     return np.asarray(overall * factors / np.average(factors, weights=at_risk.sum(axis=0)))
 
 
-def rates_by_group(events: Floats, at_risk: Floats, groups: NDArray[np.intp]) -> Floats:
-    """`pooled_rates` for the strata of each group on their own.
+def rates_by_group(
+    events: Floats, at_risk: Floats, groups: NDArray[np.intp], *, by_region: bool = True
+) -> Floats:
+    """`pooled_rates` for the strata of each group on their own, or for each group as a whole.
 
     Groups are defined because their risks differ, and a few outbreaks would never prove that they do.
     """
     rates = np.zeros(events.shape[1:])
     for group in np.unique(groups):
-        rates[groups == group] = pooled_rates(events[:, groups == group], at_risk[:, groups == group])
+        own = [counts[:, groups == group] for counts in (events, at_risk)]
+        rates[groups == group] = pooled_rates(
+            *(each if by_region else each.sum(1, keepdims=True) for each in own)
+        )
     return rates
 
 

@@ -1,19 +1,26 @@
 """What a solved policy means, in plain sentences."""
 
+import numpy as np
+
 from titra.experiments.policy.loop import Loop
 from titra.experiments.policy.solved import SocietalGap
+from titra.experiments.policy.visits import describe_first_visits
+from titra.optimizer.booster.policy import stratum_names
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
+from titra.scenario.strata import Strata
 
 _LONG_ENOUGH_DAYS = int(10 * DAYS_PER_YEAR)
 
 
-def answer_notes(scenario: Scenario, policy: Policy, median_is_boosted: bool) -> list[str]:
+def answer_notes(scenario: Scenario, policy: Policy, strata: Strata, median_is_boosted: bool) -> list[str]:
     notes = []
     if not policy.acts:
         notes.append("The best policy is no booster at all: at this hazard a dose costs more than it saves.")
-    elif not median_is_boosted and policy.information != "record":
+    elif policy.information == "record":
+        notes += _record_notes(policy, strata)
+    elif not median_is_boosted:
         notes.append(
             "The median person never needs a booster. Only people with a lower titre than theirs get one."
         )
@@ -28,6 +35,34 @@ def answer_notes(scenario: Scenario, policy: Policy, median_is_boosted: bool) ->
             )
         )
     return notes
+
+
+def _record_notes(policy: Policy, strata: Strata) -> list[str]:
+    names = stratum_names(strata.labels(np.arange(strata.size)))
+    places: dict[str, list[int]] = {}
+    for stratum in np.flatnonzero(policy.acts_by_row).tolist():
+        rules = describe_first_visits(policy, stratum)
+        text = "; ".join(f"with {record} on record, {action}" for record, action in rules.items())
+        places.setdefault(text, []).append(stratum)
+    notes = []
+    for text, own in places.items():
+        groups = np.unique(strata.group[own])
+        is_whole = strata.has_groups and np.isin(strata.group, groups).sum() == len(own)
+        listed = [strata.groups[group] for group in groups] if is_whole else [names[each] for each in own]
+        where = f" ({'; '.join(listed)})" if len(policy.boundary_titres) > 1 else ""
+        notes.append(f"First visits, by age{where}: {text}.")
+    if not np.isfinite(policy.visits[1][:, -1, 0]).any():
+        notes.append("No booster and no test pays for people who have had the whole calendar.")
+    if not policy.acts_by_row.all():
+        notes.append("In other regions and groups nobody is tested or vaccinated.")
+    return notes
+
+
+def imports_note(factor: float) -> str:
+    return (
+        f"Imports are too rare for a few runs to measure the hazard, so the loop ran with "
+        f"{factor:,.0f} times as many and counted each case for that much less."
+    )
 
 
 def loop_notes(loop: Loop, scenario: Scenario) -> list[str]:

@@ -15,15 +15,20 @@ from titra.abm.simulation import Rng, to_seed
 from titra.arrays import Floats
 from titra.checks import whole
 from titra.experiments.policy import notes as wording
-from titra.experiments.policy.evaluator import PairedRuns, PolicyEvaluator, PolicyFigures
-from titra.experiments.policy.hazard import hazard_table, rates_by_group
-from titra.experiments.policy.loop import close_loop, iteration_table
+from titra.experiments.policy.evaluator import (
+    NO_BOOSTERS,
+    Observed,
+    PairedRuns,
+    PolicyEvaluator,
+    PolicyFigures,
+)
+from titra.experiments.policy.hazard import hazard_table, mean_rate, rates_by_group
+from titra.experiments.policy.loop import NOISE_TOLERANCE, close_loop, iteration_table
 from titra.experiments.policy.society import best_for_society
 from titra.experiments.policy.solved import SolvedPolicy, nominal_schedule
 from titra.io.limits import MAX_PEOPLE
 from titra.optimizer.booster.course import Course
-from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes
-from titra.results import ONE_REGION
+from titra.optimizer.booster.policy import cohorts_for, policy_for, policy_notes, stated_hazard
 from titra.runs.cache import RunCache
 from titra.runs.runner import Progress, Runner, Workers
 from titra.runs.single_run import Setup, runner_for
@@ -35,6 +40,7 @@ from titra.scenario.strata import Strata
 _MAX_ROUNDS = 8
 _MAX_SIMULATED_PEOPLE = 100_000
 _PERSON_YEARS_PER_ROUND = 8e6
+_MOST_PERSON_YEARS_PER_ROUND, _MOST_RUNS = 2e8, 32
 _STREAM = 0x626F6F7374  # keeps these runs apart from those that a study makes with the same seed
 
 
@@ -63,7 +69,8 @@ def solve_policy(
         rng: The seed of the simulations. None is a fixed seed, so that a scenario has one policy.
         graph, interventions, person_class: As for `Model`. Each run gets its own copy of the interventions.
         executor, progress, store: As for `replicate`.
-        replicates: Runs of each policy tried. By default 4 to 16, the more the smaller the study.
+        replicates: Runs of each policy tried. By default 4 to 16, the more the smaller the study, and up
+            to 32 where the hazard rests on a few large outbreaks.
         max_rounds: The most policies that the loop tries.
         max_people: A larger population is simulated at this size, unless a graph, your own classes or a
             measure that counts people ties the study to its size.
@@ -93,7 +100,7 @@ def solve_setup(
     programme = _DynamicProgramme(scenario, graph, inputs.strata)
     cohort = next(iter(cohorts_for(scenario, 0, extra_case_loss=0, graph=graph).values()))
     stated, societal = scenario.boosters.hazard_per_year, scenario.boosters.perspective == "society"
-    hazard = _stated_hazard(stated or 0.0, inputs.strata)
+    hazard = stated_hazard(scenario.boosters, inputs.strata)
     iterations, converged, gap, notes = iteration_table([]), True, None, []
 
     if scenario.disease is None or (stated is not None and not societal):
@@ -107,10 +114,28 @@ def solve_setup(
         size = evaluator.setup.inputs.size
         person_years = size * max(scenario.days / DAYS_PER_YEAR, 1)
         runs = replicates or int(np.clip(_PERSON_YEARS_PER_ROUND / person_years, 4, 16))
-        seeds = np.random.SeedSequence([seed, _STREAM]).generate_state(2 * runs).tolist()
-        simulate = PairedRuns(evaluator, seeds[0::2], runner, "Trying booster policy")
+        most_runs = replicates or int(np.clip(_MOST_PERSON_YEARS_PER_ROUND / person_years, runs, _MOST_RUNS))
+        seeds = (
+            np.random.SeedSequence([seed, _STREAM]).generate_state(2 * most_runs).reshape(-1, 2).T.tolist()
+        )
+        simulate = PairedRuns(evaluator, seeds[0][:runs], runner, "Trying booster policy")
+        # A hazard that rests on a few large outbreaks needs more runs; on a few imports, more imports.
+        while stated is None and _is_unsure(first := simulate(NO_BOOSTERS)):
+            if first.large_outbreaks.any() and runs < most_runs:
+                runs = min(2 * runs, most_runs)
+                simulate.extend_to(seeds[0][:runs])
+                continue
+            if not first.large_outbreaks.any() and (enriched := evaluator.with_more_imports(runs)):
+                evaluator = enriched
+                simulate = PairedRuns(evaluator, seeds[0][:runs], runner, "With more imports, trying policy")
+                notes.append(wording.imports_note(evaluator.figures.import_factor))
+            break
         if stated is None:
-            pool = partial(rates_by_group, groups=inputs.strata.group)
+            pool = partial(
+                rates_by_group,
+                groups=inputs.strata.group,
+                by_region=scenario.boosters.information != "record",
+            )
             loop = close_loop(
                 programme.solve, simulate, programme.expected_loss, max_rounds=max_rounds, pool=pool
             )
@@ -124,7 +149,7 @@ def solve_setup(
                 policy,
                 lambda extra: programme.solve(hazard, extra),
                 simulate,
-                PairedRuns(evaluator, seeds[1::2], runner, "Checking booster policy"),
+                PairedRuns(evaluator, seeds[1][:runs], runner, "Checking booster policy"),
                 waned_infectiousness=scenario.disease.waned_infectiousness,
             )
             notes += wording.society_notes(gap, scenario)
@@ -142,19 +167,22 @@ def solve_setup(
         iterations=iterations,
         converged=converged,
         society=gap,
-        notes=(*wording.answer_notes(scenario, policy, not schedule.empty), *notes, *policy_notes(scenario)),
+        notes=(
+            *wording.answer_notes(scenario, policy, inputs.strata, not schedule.empty),
+            *notes,
+            *policy_notes(scenario),
+        ),
     )
+
+
+def _is_unsure(observed: Observed) -> bool:
+    rate, error = mean_rate(observed.exposures, observed.person_years)
+    return error >= NOISE_TOLERANCE * rate
 
 
 def with_boosters(scenario: Scenario) -> Scenario:
     """The scenario, with the default [boosters] if it has none."""
     return scenario if require_scenario(scenario).boosters else scenario.replace({"boosters": {}})
-
-
-def _stated_hazard(hazard: float | tuple[tuple[float, float], ...], strata: Strata) -> pd.DataFrame:
-    bands = hazard if isinstance(hazard, tuple) else ((0.0, hazard),)
-    table = pd.DataFrame(bands, columns=["age_from", "hazard_per_year"], dtype=float)
-    return pd.DataFrame(dict.fromkeys(strata.labels([0]), ONE_REGION), index=table.index).join(table)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -244,7 +244,7 @@ def _draw_edges(protection: Protection, lifetime_exposures: float, most: float) 
 
     That overstates the risk only in people who are exposed twice, so rare exposures need few classes.
     """
-    count = math.ceil(most * min(2 * lifetime_exposures, 1))
+    count = round(most * min(2 * lifetime_exposures, 1))
     if protection.mode == "leaky" or count < 2:
         return np.array([0.0, 1.0])
     lowest, highest = protection.primed_susceptibility * np.array([1 - protection.efficacy, 1])

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import get_args
 
 import numpy as np
@@ -22,7 +23,7 @@ from titra.optimizer.booster.course import Course
 from titra.optimizer.booster.following import follow
 from titra.optimizer.booster.grid import BoosterOutcome, Grids, Programme, Resolution, Timeline, make_timeline
 from titra.optimizer.booster.problem import BoosterProblem
-from titra.optimizer.booster.terms import HUGE, Terms
+from titra.optimizer.booster.terms import HUGE, ByAge, Terms
 from titra.scenario.policy import Information, Policy, require_policy
 
 _MANY_GRIDS = Resolution(finest=0.002, coarsest=0.005, most_cells=4000)
@@ -39,7 +40,9 @@ class _Detail:
     most_histories: int
 
 
-_CHOOSING = _Detail(gap=0.3, most_kinds=100, most_draws=4, most_histories=80)
+_CHOOSING = _Detail(gap=0.3, most_kinds=100, most_draws=2, most_histories=80)
+_CHOOSING_BY_RECORD = _Detail(gap=0.3, most_kinds=60, most_draws=2, most_histories=64)
+_ONE_DOSE = _Detail(gap=0.3, most_kinds=100, most_draws=16, most_histories=32)
 _JUDGING = _Detail(gap=0.15, most_kinds=400, most_draws=32, most_histories=160)
 
 
@@ -110,14 +113,18 @@ class BoosterCohort:
             )
         rows = len(policy.boundary_titres)
         region = whole("region", region, high=rows - 1 if rows > 1 else np.inf)
-        suits_grid = self._grid_is_exact or (self._course.is_plain and ages.size > MOST_REVIEWS)
+        suits_grid = self._grid_is_exact and not self._cuts_sharply(policy)
+        suits_grid |= self._course.is_plain and ages.size > MOST_REVIEWS
         if policy.information == "record" or doses is not None or not suits_grid:
             return self._evaluate_on_chain(policy, region, doses)
         timeline = self._landing_on(ages, self._timeline(terms))
         tested = policy.information == "test"
         noise = policy.assay_log_sd if tested else 0.0
         factors, waning, weights = self._kinds()
-        programme = self._programme(timeline, factors, waning, noise=noise)
+        # The grid must reach below the lowest threshold, or people with no titre would seem to be near it.
+        lowest = policy.boundary_titres[policy.boundary_titres > 0].min(initial=np.inf) if noise else np.inf
+        deeper = float(np.clip(self._band()[0] - np.log(lowest), 0, 12))
+        programme = self._programme(timeline, factors, waning, noise=noise + deeper / 3)
         boundary = policy.boundary(programme.grids.boost_titres, waning, region)
         edges = programme.below(boundary * self._course.is_open(ages) if ages.size else 0.0)
         totals = programme.follow(edges, assay_log_sd=noise, test_cost=self._price(policy.information))
@@ -203,6 +210,7 @@ class BoosterCohort:
         kept = (titres > 0) | (information == "titre")
         return self._one_boundary(ages[kept], titres[kept], information)
 
+    @lru_cache(maxsize=16)  # noqa: B019  # a cohort is small, and is asked again when levels are compared
     def _record_policy(self) -> Policy:
         """Where tests have no price, it chooses between waiting and a dose."""
         timeline = self._review_timeline(MOST_REVIEWS // 2)
@@ -210,7 +218,7 @@ class BoosterCohort:
         if self._nothing_pays:
             visits = records.no_visits(self._course, ages.size)
         else:
-            chain = self._chain(_CHOOSING, timeline, records.doses_told_apart(self._course))
+            chain = self._chain(_CHOOSING_BY_RECORD, timeline, records.doses_told_apart(self._course))
             visits = records.best_visits(chain, self.assay_log_sd, self.test_price)
         idle = self._one_boundary(ages, np.zeros(ages.size), "age")
         grid = idle.response_titres, idle.waning_per_year, idle.boundary_titres
@@ -248,13 +256,21 @@ class BoosterCohort:
             return make_timeline(terms).reviewed_at(ages_years)
         return reviewed
 
+    def _cuts_sharply(self, policy: Policy) -> bool:
+        """Whether one exact threshold for all falls between kinds of person, which must then lie close."""
+        if policy.tests:
+            return self._people_differ and policy.assay_log_sd < 0.1
+        is_shared = policy.information == "titre" and policy.boundary_titres[0, ..., :1].size == 1
+        return self._people_differ and is_shared
+
     def _evaluate_on_chain(self, policy: Policy, stratum: int, doses: int | None) -> BoosterOutcome:
         calendar = len(self._course.dose_ages_years)
         doses = calendar if doses is None else whole("doses", doses, high=calendar + 10)
         timeline = self._review_timeline()
         if policy.acts and not np.isin(policy.ages_years, timeline.review_ages).all():
             timeline = self._landing_on(policy.ages_years, timeline)
-        chain, totals = self._chain(_JUDGING, timeline, (doses,)), np.zeros(4)
+        detail = dataclasses.replace(_JUDGING, gap=0.04) if self._cuts_sharply(policy) else _JUDGING
+        chain, totals = self._chain(detail, timeline, (doses,)), np.zeros(4)
         price = self._price("test") if policy.tests else 0.0
         for share, followed in ((self.uptake, policy if policy.acts else None), (1 - self.uptake, None)):
             if share:
@@ -386,6 +402,23 @@ class ScenarioCohort(BoosterCohort):
     def _grid_is_exact(self) -> bool:
         course = self.course
         return course.is_plain and course.doses_that_differ == 0 and len(course.dose_ages_years) == 1
+
+    def dose_savings(self, age_years: float, hazard_per_year: ByAge) -> Floats:
+        """The loss that one dose at this age averts, for each of `records.doses_told_apart`."""
+        years = self.problem.start_age_years + self.problem.horizon_years - age_years
+        problem = self.problem.replace(
+            start_age_years=age_years,
+            horizon_years=years,
+            review_years=1,
+            hazard_per_year=hazard_per_year,
+            dose_price=0,
+        )
+        timeline = make_timeline(Terms(problem), MOMENT_YEARS).reviewed_at(np.array([age_years]))
+        later = dataclasses.replace(self, problem=problem)
+        chain = later._chain(_ONE_DOSE, timeline, records.doses_told_apart(self.course))
+        return np.asarray(
+            (chain.start * chain.dose_back(0, np.zeros(chain.start.shape[1:]))).sum(axis=(1, 2))
+        )
 
 
 def _march(first: float, last: float, gap: Callable[[float], float]) -> Floats:

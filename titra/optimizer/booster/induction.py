@@ -9,6 +9,7 @@ which says who would have the records that the policy does not lead to.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ _LEVEL_WIDTH = 0.02  # of the grid of log titres on which a test's errors are ta
 _LEVELS_EACH_SIDE = 450
 _STRAYING = 1e-5  # the chance, in a forward pass, that a test's result is not acted on
 _OTHER_STARTS = 0.01  # the weight of people with other doses, or who join later, against the cohort's own
+_NEXT_TO_NOTHING = 0.02  # of a dose's price
 _TIE = 1e-9  # gains below this share of a dose's price are rounding error, and a tie waits
 
 
@@ -178,7 +180,7 @@ class Induction:
         plans = np.zeros((n_reviews, self._n_actions, *chain.start.shape[1:]))
         next_review = np.zeros((self._n_records, n_reviews), np.intp)
         actions, total, review = np.zeros_like(next_review), 0.0, n_reviews
-        least_gain = _TIE * self._unit
+        least_gain, allowed = _TIE * self._unit, self._records.allowed
         for number, now in reversed(list(enumerate(chain.review_of))):
             chain.step_back(number, plans[review:])
             if now is None:
@@ -186,20 +188,35 @@ class Induction:
             review, shares = now, self._shares[now]
             sizes = np.maximum(shares.sum(axis=(1, 2)), 1e-300)
             gains = np.zeros((self._n_records, n_reviews - review, self._n_actions))
-            gains[starts:] = _products(shares[starts:], plans[review:]) / sizes[starts:, None, None]
+            gains[starts:] = (
+                _products(shares[starts:], plans[review:], allowed[starts:]) / sizes[starts:, None, None]
+            )
             ahead, action, pays = _best(self._masked(gains), least_gain)
             onward = plans[review + ahead, action] * pays[:, None, None]
             chain.wait_back(number, plans[review + 1 :])
             plans[review] = self._visit_back(number, review, onward)
 
-            gains[:starts] = _products(shares[:starts], plans[review:]) / sizes[:starts, None, None]
+            gains[:starts] = (
+                _products(shares[:starts], plans[review:], allowed[:starts]) / sizes[:starts, None, None]
+            )
             self._mean_gains[review] = gains = self._masked(gains)
             ahead, actions[:, review], pays = _best(gains, least_gain)
             next_review[:, review] = np.where(pays, review + ahead, n_reviews)
             total += float(self._entering[review] @ (sizes * gains.max(axis=(1, 2)).clip(0))[:starts])
+        self._close_gaps(next_review, actions)
         thresholds = self._thresholds[np.minimum(next_review, n_reviews - 1), actions]
         titres = np.where(self._records.is_test[actions], self._records.threshold_titres[thresholds], np.inf)
         return total, Choices(next_review, np.where(next_review < n_reviews, titres, 0.0))
+
+    def _close_gaps(self, next_review: Indices, actions: Indices) -> None:
+        """Spare late joiners a wait that gains next to nothing, so that first visits are ranges of ages."""
+        for review, start in product(range(1, self._n_reviews), range(self._n_starts)):
+            gains = self._mean_gains[review][start]
+            follows_a_visit = next_review[start, review - 1] == review - 1
+            if follows_a_visit and gains[0].max() > max(
+                gains.max() - _NEXT_TO_NOTHING * self._unit, _TIE * self._unit
+            ):
+                next_review[start, review], actions[start, review] = review, gains[0].argmax()
 
     def _visit_back(self, number: int, review: int, onward: Floats) -> Floats:
         """The gain of each action now, given that of each record after it. Sets the tests' thresholds."""
@@ -237,11 +254,17 @@ def _near_best(gains: Floats, regret: float) -> Floats:
     return np.asarray(chances / (chances.sum(axis=(1, 2), keepdims=True) + never))
 
 
-def _products(shares: Floats, plans: Floats) -> Floats:
-    """By record, review and action: the sum over hidden states."""
-    hidden = shares[0].size
-    return (shares.reshape(-1, hidden) @ plans.reshape(-1, hidden).T).reshape(len(shares), *plans.shape[:2])
+def _products(shares: Floats, plans: Floats, allowed: NDArray[np.bool_]) -> Floats:
+    """By record, review and action: the sum over hidden states, where the record allows the action."""
+    hidden, sums = shares[0].size, np.zeros((len(shares), *plans.shape[:2]))
+    for action in np.flatnonzero(allowed.any(axis=0)):
+        own = allowed[:, action]
+        sums[own, :, action] = shares[own].reshape(-1, hidden) @ plans[:, action].reshape(-1, hidden).T
+    return sums
 
 
 def _add_products(coming: Floats, chances: Floats, shares: Floats) -> None:
-    coming += np.tensordot(chances, shares, (0, 0))
+    """Book the people of each record for the visits that they may come to."""
+    for action in np.flatnonzero(chances.any(axis=(0, 1))):
+        own = chances[:, :, action].any(axis=1)
+        coming[:, action] += np.tensordot(chances[own, :, action], shares[own], (0, 0))

@@ -85,6 +85,25 @@ def stratum_names(labels: Mapping[Any, Iterable[str]]) -> list[str]:
     return [", ".join(names) for names in zip(*columns, strict=True)]
 
 
+def stated_hazard(table: Boosters, strata: Strata) -> pd.DataFrame:
+    """`boosters.hazard_per_year` as a table, with 0 where it is not given."""
+    stated = table.hazard_per_year or 0.0
+    by_group = stated if isinstance(stated, dict) else {ONE_REGION: stated}
+    if isinstance(stated, dict):
+        strata.group_indices(stated, "boosters.hazard_per_year")
+        for name in table.groups or strata.groups:
+            if name not in stated:
+                raise InputError(f"boosters.hazard_per_year has no value for group '{name}'. Give it one.")
+        by_group = dict.fromkeys(strata.groups, 0.0) | stated
+    rows = [
+        (ONE_REGION, group, float(age), float(rate))
+        for group, hazard in by_group.items()
+        for age, rate in (hazard if isinstance(hazard, tuple) else ((0, hazard),))
+    ]
+    whole = pd.DataFrame(rows, columns=["region", "group", "age_from", "hazard_per_year"])
+    return whole if strata.has_groups else whole.drop(columns="group")
+
+
 def cohorts_for(
     scenario: Scenario,
     hazard: ByRegionAndAge | None = None,
@@ -97,7 +116,9 @@ def cohorts_for(
     inputs = scenario.inputs.of(scenario, graph)
     course, strata = Course.of(scenario), inputs.strata
     start_age = course.dose_ages_years[-1]
-    if hazard is None and (hazard := table.hazard_per_year) is None:
+    if hazard is None and table.hazard_per_year is not None:
+        hazard = stated_hazard(table, strata)
+    if hazard is None:
         raise InputError(
             "boosters.hazard_per_year is missing. Set it, or let titra.solve_policy measure the hazard."
         )
@@ -139,6 +160,10 @@ def cohorts_for(
         assay_log_sd=table.assay_log_sd,
         course=course,
     )
+    death_rates = deaths.values
+    if table.information == "record":  # a record has no region, so its group shares one rule where it can
+        weights = (strata.group[:, None] == strata.group) * (inputs.shares_by_age([0])[:, 0] + 1e-300)
+        death_rates = np.array([np.average(death_rates, axis=0, weights=row) for row in weights])
     hazards = _by_stratum("hazard_per_year", hazard, "hazard_per_year", strata, start_age)
     extra = 0 if extra_case_loss is None else extra_case_loss
     extras = _by_stratum("extra_case_loss", extra, "loss", strata, start_age)
@@ -148,7 +173,7 @@ def cohorts_for(
             problem=problem.replace(
                 hazard_per_year=hazards[stratum],
                 extra_case_loss=extras[stratum],
-                deaths_per_year=np.column_stack([deaths.age_from, deaths.values[stratum]]),
+                deaths_per_year=np.column_stack([deaths.age_from, death_rates[stratum]]),
             ),
         )
         for stratum, name in enumerate(stratum_names(strata.labels(np.arange(strata.size))))

@@ -13,8 +13,8 @@ _BANDS = np.array([-9, 0, 3, 6, 9, 12]) / 15
 _BANDED_THRESHOLDS = np.r_[-15, -12, -9:16] / 15
 _FINE_THRESHOLDS = np.r_[-120:-60:10, -60:90, 90:181:10] / 60
 
-_RECORD_SWEEPS = [(10.0, [0.1, 0.02, 0.003, 1e-4, 1e-4])]
-_CALENDAR_SWEEPS = [(years, [0.3, 0.1, 0.03, 0.01, 0.003, 0.001, *[1e-4] * 6]) for years in (3.0, 10.0, 30.0)]
+_RECORD_SWEEPS = [(10.0, [0.05, 0.003, 1e-4])]
+_CALENDAR_SWEEPS = [(years, [0.2, 0.05, 0.01, 0.002, *[1e-4] * 3]) for years in (3.0, 15.0)]
 
 
 def doses_told_apart(course: Course) -> tuple[int, ...]:
@@ -26,18 +26,17 @@ def doses_told_apart(course: Course) -> tuple[int, ...]:
 def best_calendar(chain: Chain, assay_log_sd: float, test_cost: float | None) -> Floats:
     """By review, the result of a test below which anyone is boosted; with no `test_cost`, 0 or infinity.
 
-    The record is only the age of the last visit, which is the same for all.
+    The record is the same for all: the age of the last visit, and whether their number is odd. That keeps two
+    pasts for each age, such as the first and the second of a pair of doses.
     """
     thresholds = np.r_[0, chain.course.protection.midpoint_titre * 10**_FINE_THRESHOLDS]
-    visited = np.ones((1, 1), np.intp)
-    records = Records(
-        np.ones((2, 1), bool), np.array([test_cost is not None]), visited, visited, thresholds, np.empty(0)
-    )
+    allowed, after = np.array([[True, False], [False, True], [True, False]]), np.array([[1], [2]])
+    records = Records(allowed, np.full(2, test_cost is not None), after, after, thresholds, np.empty(0))
     induction = Induction(chain, records, 0, assay_log_sd=assay_log_sd, test_cost=test_cost or 0)
     choices, titres = induction.solve(_CALENDAR_SWEEPS), np.zeros(chain.review_ages.size)
     record = 0, 0
     while (review := choices.next_review[record]) < titres.size:
-        titres[review], record = choices.below_titres[record], (1, review)
+        titres[review], record = choices.below_titres[record], (1 + record[0] % 2, review)
     return titres
 
 
@@ -45,7 +44,7 @@ def best_visits(chain: Chain, assay_log_sd: float, test_cost: float | None) -> t
     """The three tables of a policy by "record", for one stratum. The chain starts with `doses_told_apart`."""
     bands = band_titres(chain.course)
     thresholds = np.unique([0, *_rounded(chain.course.protection.midpoint_titre * 10**_BANDED_THRESHOLDS)])
-    may_test = test_cost is not None and _largest_loss(chain) > test_cost
+    may_test = test_cost is not None and _most_to_save(chain) > test_cost
     top, results = chain.doses[-1], range(1, bands.size + 2)
 
     # A record is its doses and its kind of entry. Someone with no dose has no titre to test for.
@@ -97,12 +96,14 @@ def _rounded(titres: Floats) -> Floats:
     return np.array([float(f"{titre:.2g}") for titre in titres])
 
 
-def _largest_loss(chain: Chain) -> float:
-    """The highest mean loss ahead of anyone who has had a dose and no visit. A dearer test cannot pay."""
+def _most_to_save(chain: Chain) -> float:
+    """The most that a test could save in people who have had a dose and no visit: all loss above a dose's."""
     shares, largest = chain.start[1:].copy(), 0.0
     for number, losses in enumerate(chain.losses_without_boosters):
         chain.wait_forward(number, shares)
-        means = (shares * losses).sum(axis=(1, 2)) / np.maximum(shares.sum(axis=(1, 2)), 1e-300)
+        means = (shares * (losses - chain.dose_cost).clip(0)).sum(axis=(1, 2)) / np.maximum(
+            shares.sum(axis=(1, 2)), 1e-300
+        )
         largest = max(largest, float(means.max()))
         chain.step_forward(number, shares)
     return largest
