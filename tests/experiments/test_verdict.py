@@ -138,3 +138,16 @@ def test_the_compartments_can_make_the_main_runs(monkeypatch, tmp_path, seed):
     assert set(titra.load_results(tmp_path).daily["engine"]) == {"compartments", "ode"}
     with pytest.raises(titra.InputError, match="'exclude-unvaccinated' needs the agents"):
         evaluate(titra.Scenario.load("school"), engine="compartments")
+
+
+def test_milder_breakthroughs_reach_the_summary():
+    scenario = sir(
+        protection={"efficacy": 0.3}, **CAMPAIGN, economics={"case_qaly_loss": 1, "discount_per_year": 0}
+    )
+    row = evaluate(
+        scenario.replace({"economics.breakthrough_health_factor": 0.25}), replicates=1
+    ).summary.iloc[0]
+    assert (
+        row["qalys_lost"] == pytest.approx(row["cases"] - 0.75 * row["breakthroughs"])
+        and row["breakthroughs"]
+    )

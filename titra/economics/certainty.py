@@ -160,8 +160,8 @@ def _errors(
     multiples = rng.choice([-1, 1], size) * (1 + rng.pareto(_TAIL_INDEX, size))
     imagined = multiples[:, None, None] * extreme
     if outbreaks is not None:
-        limits = np.log([outbreaks.fewest_cases, max(outbreaks.most_cases, outbreaks.fewest_cases)])
-        cases = np.exp(rng.uniform(*limits, size))
+        low, high = np.log([outbreaks.fewest_cases, max(outbreaks.most_cases, outbreaks.fewest_cases)])
+        cases = np.exp(rng.uniform(low, high, size))
         struck = rng.random((size, n_strategies)) < 0.5
         struck[:, outbreaks.alike[outbreaks.least_active]] = True
         struck = struck[:, outbreaks.alike]

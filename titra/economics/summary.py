@@ -114,7 +114,12 @@ def summarise(runs: PairedRuns, probability_best: Floats) -> pd.DataFrame:
         | {"benefit_cost_ratio": _benefit_cost_ratios(runs)}
     )
     places = frontier(table[ranked].assign(effect=-table["qalys_lost"])).set_axis(table.index[ranked])
-    of_a_bound = {"on_frontier": False, "icer": np.nan, "status": "bound", "tied": False}
+    of_a_bound: dict[str, bool | float | str] = {
+        "on_frontier": False,
+        "icer": np.nan,
+        "status": "bound",
+        "tied": False,
+    }
     for column, value in of_a_bound.items():
         table[column] = places[column].reindex(table.index, fill_value=value)
     table["probability_best"] = pd.Series(probability_best, places.index)
@@ -140,7 +145,7 @@ def interval(values: Floats, exact: bool) -> tuple[Floats, Floats, Floats]:
 
 
 def _interval_columns(quantities: dict[str, Floats], exact: bool, lowest: float = 0) -> dict[str, Floats]:
-    columns = {}
+    columns: dict[str, Floats] = {}
     for key, values in quantities.items():
         mean, low, high = interval(values, exact)
         columns |= {key: mean, f"{key}_low": np.maximum(low, lowest), f"{key}_high": high}

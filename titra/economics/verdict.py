@@ -90,7 +90,7 @@ class Verdict:
         return clause
 
     def _against_baseline(self, name: str) -> str:
-        gains = _gains(self.table.loc[name])
+        gains = _gains(self.table.iloc[self.runs.names.index(name)])
         return f"Against {self._named(self.baseline)}, in {self.scope}, {self._named(name)} {gains}."
 
     def _bound(self, name: str) -> str:
@@ -158,7 +158,7 @@ class Verdict:
     @property
     def _prices_vary(self) -> bool:
         spreads = self.runs.economics.uncertainty
-        used = self.runs.losses.any(axis=(0, 1))
+        used = self.runs.losses.sum(axis=(0, 1))
         return any(getattr(spreads, key) for key, is_used in zip(INPUTS, used, strict=True) if is_used)
 
     def _share(self, shares: Floats) -> float:

@@ -233,7 +233,8 @@ def _require_prices(setups: dict[str, Setup]) -> None:
     for name, setup in setups.items():
         scenario = setup.scenario
         used = {"infections": int(scenario.disease is not None), "doses": int(bool(scenario.calendar))}
-        day = pd.DataFrame([dict.fromkeys(DAILY_COLUMNS, 0) | used | {"day": 1, "year": 0, "age_years": 0}])
+        day = pd.DataFrame([dict.fromkeys(DAILY_COLUMNS, 0) | used | {"day": 1}])
+        day = day.assign(year=0, age_years=0, breakthroughs=0)
         appraisals[name] = appraise(Results(day, day, day, day), scenario.economics)
     require_comparable(appraisals)
 

@@ -96,7 +96,7 @@ class Sensitivity:
                     "key": tried.key.name,
                     "value": as_text(point.value),
                     "is_base": number == 0,
-                    "best": table["strategy"][table["rank"].idxmin()],
+                    "best": runs.names[int(table["rank"].argmin())],
                 }
                 part = pd.DataFrame(labels, index=table.index).join(table)
                 part["engine"] = self._trials.main.engine if tried.repriced else self._trials.engine

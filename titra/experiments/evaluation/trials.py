@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from titra.arrays import Floats
 from titra.economics.appraisal import priced
 from titra.economics.certainty import anchored
@@ -104,4 +106,4 @@ class Trials:
     def anchored_benefits(self, own: PairedRuns, varied: PairedRuns) -> Floats:
         """Each strategy's mean net benefit, if the main result moves as these runs did."""
         main, before, after = (runs.losses.mean(axis=1) for runs in (self.main.runs, own, varied))
-        return -anchored(main, [(before, after)]).sum(axis=1)
+        return np.asarray(-anchored(main, [(before, after)]).sum(axis=1))
