@@ -6,7 +6,10 @@ import pytest
 
 import titra
 from tests.policy.cohorts import HAZARD, cohort_scenario, town
+from titra.experiments.policy.evaluator import PolicyEvaluator, PolicyFigures
 from titra.experiments.policy.hazard import mean_rate, pooled_rates, rates_by_group
+from titra.optimizer.booster.policy import cohorts_for
+from titra.runs.single_run import Setup
 
 SHAPE = (4, 8, 9)  # replicates, regions, age bands
 
@@ -104,3 +107,24 @@ def test_a_group_keeps_its_own_hazard_however_few_the_outbreaks():
     rates = rates_by_group(events, at_risk, np.array([0] * 7 + [1]))
     assert rates[:7] == pytest.approx(1e-4)
     assert rates[7] == pytest.approx(403 / 4e4)
+
+
+def test_a_hazard_that_rests_on_a_few_large_outbreaks_gets_more_runs(seed):
+    tables = {
+        "duration_years": 1,
+        "population": {"size": 500},
+        "disease": {"r0": 6, "infectious_days": 8},
+        "importation": {"per_year": 0.45},
+        "economics": {"dose_price": 1e6},
+    }
+    scenario = titra.Scenario.from_dict(tables)
+    grown, whole = (titra.solve_policy(scenario, rng=seed, replicates=runs) for runs in (None, 32))
+    assert "from 32 runs" in " ".join(grown.notes)
+    assert grown.hazard.equals(whole.hazard)
+
+
+def test_a_smaller_population_keeps_several_communities():
+    groups = {"remote": {"share": 0.05, "community_size": 200}}
+    scenario = town({"population.size": 100_000, "groups": groups, "contacts.household": {}})
+    evaluator = PolicyEvaluator(Setup(scenario), PolicyFigures(cohorts_for(scenario, 0)["general"]))
+    assert evaluator.reduced_to(1000).setup.inputs.size == pytest.approx(5 * 200 / 0.05, abs=1)
