@@ -97,6 +97,15 @@ def test_a_dose_lowers_no_titre_then_or_later(vaccine, gaps, recovered, has_moth
         people, day = dosed, day + gap
 
 
+def test_a_weak_third_dose_does_not_hasten_the_fall_of_the_second(seed):
+    vaccine = {"titre_gmt": [2000, 1000, 300], "waning_power": 0.9, "waning_scale_years": 2}
+    model = titra.Model(make(2, vaccine=vaccine), rng=seed)
+    for people, days in (([0, 1], 3650), ([0, 1], 700), ([0], 1000)):
+        model.vaccinate(people)
+        model.run(days)
+    assert model.people.titre.tolist() == pytest.approx([1000 * (1 + 1700 / YEAR / 2) ** -0.9] * 2)
+
+
 def test_a_dose_does_not_end_natural_immunity_and_outlasts_it(seed):
     tables = {"recovery": {"titre": 1000, "waning_per_year": 1}, "initial": {"immune_share": 1}}
     model = titra.Model(make(10, vaccine={"titre_gmt": 2000}, **tables), rng=seed)

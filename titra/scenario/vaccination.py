@@ -82,7 +82,8 @@ class Vaccine(Table):
         """The fall after each dose. The last serves all later ones."""
         if self.waning_power is None or self.waning_scale_years is None:
             return tuple(Exponential(rate) for rate in self.waning_per_year)
-        doses = range(max(len(self.waning_power), len(self.waning_scale_years)))
+        # One earlier dose is remembered for each curve, so doses of different heights must not share one.
+        doses = range(max(len(self.waning_power), len(self.waning_scale_years), len(self.titre_gmt)))
         powers, scales = (
             np.take(key, doses, mode="clip") for key in (self.waning_power, self.waning_scale_years)
         )
