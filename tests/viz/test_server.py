@@ -69,6 +69,20 @@ def test_each_control_reaches_the_scenario():
     assert model.config.vaccine.waning_per_year == pytest.approx((0.2, 0.1))
 
 
+@pytest.mark.parametrize("strategy", ["as-now", "earlier"])
+def test_the_coverage_slider_leaves_the_past_alone(strategy):
+    tables = {
+        "population": {"size": 300},
+        "calendar": [{"age_months": 12, "coverage": 0.9}],
+        "initial": {"history": {}},
+        "strategies": {"as-now": {}, "earlier": {"calendar.0.age_months": 9}},
+    }
+    options = {"config": titra.Scenario.from_dict(tables), "strategy": strategy}
+    untouched, lowered = LiveModel(**options), LiveModel(**options, coverage_per_cent=0)
+    assert lowered.people.equals(untouched.people)
+    assert lowered.run(300).doses.empty and not untouched.run(300).doses.empty
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -160,9 +160,13 @@ class Scenario(Table):
         own, baseline = self._with_strategy(name), next(iter(self.strategies))
         if name == baseline or own.initial.history is None:
             return own
-        doses = baseline_doses(own, self._with_strategy(baseline))
-        remarks = {key: getattr(own, key) for key in merging.REMARKS if getattr(own, key)}
-        return own if doses is None else own.replace({"initial.history.doses": doses} | remarks)
+        return own.with_past_of(self._with_strategy(baseline))
+
+    def with_past_of(self, baseline: Self) -> Self:
+        """Internal: this scenario, with its own calendar and vaccine failure kept out of the past."""
+        doses = baseline_doses(self, baseline)
+        remarks = {key: getattr(self, key) for key in merging.REMARKS if getattr(self, key)}
+        return self if doses is None else self.replace({"initial.history.doses": doses} | remarks)
 
     def _with_strategy(self, name: str) -> Self:
         if name not in list(self.strategies):

@@ -31,7 +31,7 @@ class LiveModel(Model):
         config: A scenario, a built-in name or a path.
         strategy: One of its strategies. By default the first.
         people: The size of the population.
-        coverage_per_cent: Of every dose in the calendar.
+        coverage_per_cent: Of every dose in the calendar, from day 0 on.
         waning_per_year: After the last dose. The rates of earlier doses keep their ratio to it.
         seed: The model's `rng`: a whole number.
         step_length: What `step()` advances: a "day", a "month" or a "year". It can be changed later.
@@ -69,7 +69,8 @@ class LiveModel(Model):
         }
         self.chosen_seed = to_seed(seed)
         try:
-            self._start(scenario.replace(_overrides(scenario, self.changes)) if self.changes else scenario)
+            changed = scenario.replace(_overrides(scenario, self.changes)) if self.changes else scenario
+            self._start(changed.with_past_of(scenario))
         except InputError as error:
             if strict:
                 raise
