@@ -50,6 +50,7 @@ def test_the_people_named_are_reached(model, named):
         lambda model: model.people.reset_index(drop=True).head(9),
         lambda model: model.people.groupby("doses").size() > 0,
         lambda model: model.people.doses.head(2),
+        lambda model: model.results.cases.query("infector >= 0").infector.value_counts(),
         lambda model: (model.people.doses == 0).astype("boolean").shift(),
     ],
 )
@@ -57,6 +58,13 @@ def test_what_does_not_name_people_is_refused(model, unclear):
     with pytest.raises(titra.InputError):
         model.isolate(unclear(model), 5)
     assert not isolated(model)
+
+
+def test_the_row_numbers_of_cases_do_not_pass_for_people_in_silence(model):
+    with pytest.warns(UserWarning, match="counts rows"):
+        model.isolate(model.results.cases.query("day > 0").index, 5)
+    model.isolate(model.people.head(2).index, 5)
+    model.isolate(pd.Index([150, 199]), 5)
 
 
 def test_values_are_matched_by_their_index(model):

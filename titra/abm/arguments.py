@@ -1,5 +1,6 @@
 """Checks on what users pass to the model, so that the kernels can trust it."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ Selection = int | np.integer[Any] | Person | Iterable[Any]
 
 # Names of an index that holds person numbers, and of whole-number columns that do not.
 _PERSON_NAMES = ("person", "contact", "infector", "row", "unique_id", "AgentID")
-_OTHER_NUMBERS = ("household", "doses", "day", "year", "generation")
+_OTHER_NUMBERS = ("household", "doses", "day", "year", "generation", "count", "size", "infections")
 # Columns of the tables of cases, doses and ties, whose rows are not people.
 _OTHER_COLUMNS = ("person", "contact", "infector", "day", "layer", "reason", "weight")
 _UNMATCHED = (
@@ -78,7 +79,18 @@ def _named_in(given: "pd.DataFrame | pd.Series[Any] | pd.Index[Any]", world: Wor
         return np.asarray(named_level)
     if given.name in _OTHER_NUMBERS:
         raise InputError(f"These are values of '{given.name}', not people. Give the rows that you mean.")
+    if isinstance(given, pd.Index) and given.name is None and _could_be_rows_of_a_log(given, world):
+        warnings.warn(
+            "This index has no name, and is read as person numbers. The index of results.cases or "
+            "results.doses counts rows instead: give that table itself. If these are people, name the index "
+            "with rename('person').",
+            stacklevel=4,
+        )
     return np.asarray(given)
+
+
+def _could_be_rows_of_a_log(index: "pd.Index[Any]", world: World) -> bool:
+    return pd.api.types.is_integer_dtype(index) and index.max() < max(world.n_cases, world.n_doses)
 
 
 def _masked(mask: "pd.Series[Any]", world: World) -> NDArray[Any]:
