@@ -10,6 +10,10 @@ from titra.compartmental import thresholds
 from titra.scenario.offers import zero_dose_shares
 
 YEAR = 365.25
+ONE_DOSE = {"calendar": [{"age_months": 12, "coverage": 0.8}]}
+NO_DISEASE = {"disease": None, "initial": None}
+SCHOOLS = {"school": {"holidays": [["12-20", "01-06"]]}, "community": {}}
+CLOSURE = {"kind": "school_closure", "days": 5}
 
 
 @pytest.fixture(params=["agents", "twin"])
@@ -125,12 +129,88 @@ def test_the_share_with_no_dose_is_given(correlation, share):
             "after the run",
         ),
         ({"calendar": [{"age_months": 12}, {"age_months": 12}]}, "same age"),
+        ({"interventions": [{"kind": "dose", "age_months": 24}] * 2}, "same age, 24 months"),
+        (
+            {"initial.history.doses": [{"dose": n, "age_months": 9, "coverage": 0.1} for n in (1, 2)]},
+            "same age, 9 months",
+        ),
+        (ONE_DOSE | {"interventions": [{"kind": "coverage", "coverage": 0.8}]}, "is 0.8 already"),
+        (
+            ONE_DOSE | {"interventions": [{"kind": "coverage", "coverage": share} for share in (0.9, 0.5)]},
+            "[1] (coverage) has no effect",
+        ),
+        (ONE_DOSE | {"uptake.trend_to": 0.8}, "at trend_to already"),
+        (ONE_DOSE | {"vaccine.recall": {"titre_gmt": 300, "half_life_years": 1}}, "so many doses"),
+        (ONE_DOSE | {"vaccine.titre_gmt": 1.2}, "protects nobody"),
+        ({"groups.remote": {"share": 0.2, "community_size": 20}}, "community_size has no effect"),
+        ({"protection.efficacy": 0.5}, "[protection] has no effect"),
+        ({"disease.waned_infectiousness": 0.5}, "waned_infectiousness has no effect"),
+        ({"maternal.blocking_titre": 50}, "blocking_titre has no effect"),
+        ({"season": {"amplitude": 0, "peak_day_of_year": 99}}, "the amplitude is 0"),
+        ({"initial.history.cohorts": [{"first_cohort": 2062, "recovered_share": 1}]}, "born after the start"),
+        ({"initial.history.cohorts": [{"unvaccinated_share": 0.5}]}, "no past doses to miss"),
+        (NO_DISEASE | {"interventions": [{"kind": "masks", "worn_share": 0.5}]}, "there is no [disease]"),
+        (NO_DISEASE | {"protection.natural_boost_chance": 0.5}, "there is no [disease]"),
+        (NO_DISEASE | {"recovery.waning_per_year": 0.5}, "nobody has had the infection"),
+        (
+            {"contacts": SCHOOLS, "interventions": [CLOSURE]},
+            "wholly in the school holidays",
+        ),
     ],
 )
 def test_a_setting_without_effect_gets_a_note(simulate, overrides, note):
     scenario = outbreak(200, days=10)
     assert note not in " ".join(simulate(scenario).notes)
     assert note in " ".join(simulate(scenario.replace(overrides)).notes)
+
+
+@pytest.mark.parametrize(
+    "measures",
+    [
+        [
+            {"kind": "move_dose", "dose": 1, "age_months": 9},
+            {"kind": "dose", "age_months": 12, "from_day": 100},
+        ],
+        [{"kind": "dose", "age_months": 24, "days": 50}, {"kind": "dose", "age_months": 24, "from_day": 50}],
+        [{"kind": "coverage", "coverage": 0.5}, {"kind": "coverage", "coverage": 0.8, "from_day": 50}],
+        [CLOSURE | {"days": 30}],
+    ],
+)
+def test_measures_that_act_get_no_note(measures):
+    scenario = outbreak(200, contacts=SCHOOLS, **ONE_DOSE)
+    assert scenario.replace({"interventions": measures}).inputs.notes == scenario.inputs.notes
+
+
+@pytest.mark.parametrize(
+    ("measure", "idle", "note"),
+    [
+        ({"kind": "campaign", "age_from": 5}, {"interventions.0.age_below": 5.0001}, "gave no dose"),
+        ({"kind": "import", "cases": 9}, {"initial.immune_share": 0.88}, "fewer cases than asked"),
+        ({"kind": "isolation"}, {"detection": {"delay_days": 90, "delay_shape": 99}}, "detected no case"),
+        ({"kind": "ring"}, {"interventions.0.delay_days": 9}, "before delay_days have passed"),
+    ],
+)
+def test_a_measure_that_reaches_too_few_gets_a_note(measure, idle, note, seed):
+    contacts = {"household": {}, "community": {}}
+    scenario = outbreak(200, days=10, contacts=contacts, detection={}, interventions=[measure])
+    assert run(scenario, seed).notes == ()
+    (found,) = run(scenario.replace(idle), seed).notes
+    assert note in found
+
+
+def test_a_users_doses_disprove_the_note_on_recall(seed):
+    vaccine = {"recall": {"from_dose": 2, "titre_gmt": 300, "half_life_years": 1}}
+    model = titra.Model(make(5, vaccine=vaccine, interventions=[{"kind": "campaign"}]), rng=seed)
+    assert "vaccine.recall has no effect" in model.run(2).notes[0]
+    model.vaccinate(0)
+    assert model.results.notes == ()
+
+
+def test_of_two_coverages_from_one_day_that_for_a_single_dose_holds(simulate):
+    measures = [{"kind": "coverage", "coverage": 1}, {"kind": "coverage", "coverage": 0, "dose": 2}]
+    calendar = [{"age_months": 12, "coverage": 0}, {"age_months": 120}]
+    doses = simulate(make(2000, calendar=calendar, interventions=measures)).yearly.groupby("age_years").doses
+    assert doses.sum().loc[:2].sum() > 0 and doses.sum().loc[3:].sum() == 0
 
 
 def test_the_run_corrects_and_adds_to_the_scenarios_notes(seed):

@@ -123,11 +123,11 @@ class Measures:
         if measure.after_detected is None:
             return dated_spell(measure, self.inputs.scenario.start, len(spells))
         since = max(spells[-1][1] if spells else 0, day - (measure.within_days or day))
-        if since < day and self._detected(action, since, day).size >= measure.after_detected:
+        if since < day and self.detected(action, since, day).size >= measure.after_detected:
             return day, day + (measure.days or math.inf)
         return math.inf, math.inf
 
-    def _detected(self, action: Action, from_day: float, until_day: float) -> People:
+    def detected(self, action: Action, from_day: float, until_day: float) -> People:
         """Cases of a measure's strata who were detected on the days [from, until)."""
         days = self.world["detection_day"][: self.world.n_detections]
         first, last = np.searchsorted(days, [from_day, until_day], side="right")
@@ -190,7 +190,7 @@ class Measures:
     def _contacts_found(self, action: Action, effect: effects.FollowContacts) -> People:
         """The contacts who are reached today, of the cases detected on one earlier day."""
         world, until_day = self.world, self.world.day - effect.delay_days
-        if until_day < 1 or not (cases := self._detected(action, until_day - 1, until_day)).size:
+        if until_day < 1 or not (cases := self.detected(action, until_day - 1, until_day)).size:
             return np.empty(0, np.int32)
         people = np.unique(
             np.concatenate([world.ties(cases, LAYERS.index(name))[1] for name in effect.layers])

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from titra.abm.measures import Measures
-from titra.kernels.engine import DoseReason
-from titra.scenario.notes import NOBODY_DOSED, NOBODY_INFECTED
+from titra.kernels.engine import DoseReason, Layer
+from titra.scenario import effects
+from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.idle_keys import NO_DOSES, NOBODY_INFECTED, TOO_FEW_DOSES
+from titra.scenario.programme import Action
 
 
 def run_notes(measures: Measures) -> tuple[str, ...]:
     """The scenario's notes that the run has borne out, and the run's own."""
     world = measures.world
-    disproved = {NOBODY_INFECTED: world.n_cases, NOBODY_DOSED: world.any_titre}
-    notes = [note for note in measures.inputs.notes if not disproved.get(note)]
+    notes = [note for note in measures.inputs.notes if not _is_disproved(note, measures)]
     if world.day >= measures.inputs.scenario.days:
         notes += _on_measures(measures)
     if repeats := _count_repeated_doses(measures):
@@ -24,13 +26,52 @@ def run_notes(measures: Measures) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _is_disproved(note: str, measures: Measures) -> bool:
+    world, recall = measures.world, measures.inputs.scenario.vaccine.recall
+    if recall and TOO_FEW_DOSES in note:
+        return bool(world["doses"].max() >= recall.from_dose)
+    return bool((note == NOBODY_INFECTED and world.n_cases) or (NO_DOSES in note and world.any_titre))
+
+
 def _on_measures(measures: Measures) -> Iterator[str]:
+    """These are worded so that they stay true among the notes of several runs."""
     for action in sorted(measures.inputs.actions, key=lambda action: action.index):
         progress = measures.progress[action.index]
         if action.measure.after_detected and not progress.spells:
-            yield f"{action.place} never started, since too few cases were detected."
-        if progress.queue.size:
+            yield f"{action.place} never started in a run that detected too few cases."
+        elif progress.queue.size:
             yield f"{action.place} ended with people still waiting. Raise doses_per_day, or lengthen it."
+        elif progress.spells and not any(
+            note.startswith(f"{action.place} has no effect") for note in measures.inputs.notes
+        ):
+            yield from (f"{action.place} {note}" for note in _on_reach(measures, action))
+
+
+def _on_reach(measures: Measures, action: Action) -> Iterator[str]:
+    world, spells = measures.world, measures.progress[action.index].spells
+    match effect := action.effect:
+        case effects.VaccinateOnce():
+            if not any(_gave_doses(measures, action, effect, begin) for begin, _ in spells):
+                yield "gave no dose in a run where nobody was both eligible and willing."
+        case effects.ImportCases():
+            cases = world.used("cases")
+            abroad = np.flatnonzero(cases["case_layer"] == Layer.ABROAD.value)
+            days = cases["case_day"][abroad[action.strata[world["stratum"][cases["case_person"][abroad]]]]]
+            if any(np.count_nonzero(days == begin) < effect.cases for begin, _ in spells):
+                yield "brought in fewer cases than asked in a run with too few susceptible people."
+        case _ if effect.needs_detection:
+            lag = effect.delay_days + 1 if isinstance(effect, effects.FollowContacts) else 0
+            if not any(measures.detected(action, begin - lag, end - lag).size for begin, end in spells):
+                yield "did nothing in a run that detected no case while it was in force."
+
+
+def _gave_doses(measures: Measures, action: Action, campaign: effects.VaccinateOnce, day: float) -> bool:
+    """Whether anyone of a campaign's ages and strata had a campaign's dose on that day."""
+    world, log = measures.world, measures.world.doses_since(day)
+    rows = slice(np.searchsorted(log["dose_day"], day, side="right"))
+    people = log["dose_person"][rows][log["dose_reason"][rows] == DoseReason.CAMPAIGN.value]
+    of_age = campaign.who.is_of_age((day - world["birth_day"][people]) / DAYS_PER_YEAR)
+    return bool((of_age & action.strata[world["stratum"][people]]).any())
 
 
 def _count_repeated_doses(measures: Measures) -> int:

@@ -112,7 +112,7 @@ class MovedDose(Measure):
 class CoverageChange(Measure):
     """Another routine coverage for those who reach a dose's age while it is in force. The past is left alone.
 
-    Where two apply, the one that began later holds.
+    Where two apply, the one that began later holds. Of two that begin together, the narrower one does.
     """
 
     kind: Literal["coverage"] = "coverage"

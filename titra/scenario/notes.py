@@ -8,16 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from titra.scenario import effects
-from titra.scenario.base import DAYS_PER_YEAR, Table
-from titra.scenario.offers import zero_dose_shares
+from titra.scenario.base import DAYS_PER_MONTH
+from titra.scenario.idle_keys import idle_key_notes, oldest_years
+from titra.scenario.offers import Offer, doubled_ages_days, zero_dose_shares
 from titra.scenario.programme import Action
 
 if TYPE_CHECKING:
     from titra.scenario.inputs import Inputs
-
-# A user's own code can prove these two wrong, and the agents then leave them out.
-NOBODY_INFECTED = "Nobody will be infected: there are no first cases in [initial], and no [importation]."
-NOBODY_DOSED = "[vaccine] has no effect, since nobody is given a dose. Add a [[calendar]] or a campaign."
 
 
 def scenario_notes(inputs: Inputs) -> Iterator[str]:
@@ -25,7 +22,7 @@ def scenario_notes(inputs: Inputs) -> Iterator[str]:
     yield from _on_doses(inputs)
     for action in sorted(inputs.actions, key=lambda action: action.index):
         yield from (f"{action.place} {note}" for note in _on_action(inputs, action))
-    yield from _on_idle_keys(inputs)
+    yield from idle_key_notes(inputs)
 
 
 def _on_graph(inputs: Inputs) -> Iterator[str]:
@@ -64,13 +61,19 @@ def _on_doses(inputs: Inputs) -> Iterator[str]:
             )
         elif share:
             yield f"Of the children born at the start, {share:.1%} get no routine dose."
-    ages = [dose.age_months for dose in scenario.calendar if dose.until_age_months is None]
-    for action in inputs.actions:
-        match action.effect:
-            case effects.OfferDose(age_months=age) | effects.MoveDose(age_months=age) if age in ages:
-                yield f"{action.place} falls at the age of a routine dose, and counts as a second chance."
-    if len(set(ages)) < len(ages):
-        yield "calendar: two doses fall at the same age. Each is a separate chance to respond."
+    for age_days in doubled_ages_days(inputs):
+        yield (
+            f"Two doses fall at the same age, {age_days / DAYS_PER_MONTH:g} months. Each is a separate "
+            "chance to respond."
+        )
+    vaccine = scenario.vaccine
+    highest = max(vaccine.titre_gmt) * np.exp(4 * vaccine.titre_log_sd)
+    if (
+        not vaccine.recall
+        and highest < scenario.protection.band_titres[0]
+        and not scenario.protection.is_graded
+    ):
+        yield "vaccine.titre_gmt is below protection.none_titre, so a dose protects nobody. Check its unit."
 
 
 def _on_action(inputs: Inputs, action: Action) -> Iterator[str]:
@@ -87,14 +90,24 @@ def _on_action(inputs: Inputs, action: Action) -> Iterator[str]:
         case effects.VaccinateOnce():
             if measure.days and measure.days > 1 and effect.doses_per_day is None:
                 yield "gives every dose on its first day. To spread them over its days, set doses_per_day."
-            if effect.who.age_from_years >= _oldest_years(inputs):
+            if effect.who.age_from_years >= oldest_years(inputs):
                 yield f"has no effect, since nobody reaches the age of {effect.who.age_from_years:g}."
-        case effects.OfferDose() if effect.age_months / 12 >= _oldest_years(inputs):
+        case effects.OfferDose() if effect.age_months / 12 >= oldest_years(inputs):
             yield f"has no effect, since nobody reaches the age of {effect.age_months:g} months."
         case effects.MoveDose() if effect.age_months == scenario.calendar[effect.dose - 1].age_months:
             yield "moves the dose to the age that it already has."
         case effects.FollowContacts(found_share=0) | effects.IsolateCases(adherence=0):
             yield "has no effect, since it reaches nobody."
+        case effects.SetCoverage():
+            yield from _on_coverage(inputs, action, effect)
+        case effects.FollowContacts() if effect.delay_days >= scenario.days - 1:
+            yield "has no effect, since the run ends before delay_days have passed."
+        case effects.ThinContacts() | effects.ExcludeUnvaccinated() if scenario.disease is None:
+            yield "has no effect, since there is no [disease]."
+        case effects.ThinContacts(layers=("school",)) | effects.ExcludeUnvaccinated(layers=("school",)) if (
+            _misses_term(inputs, action)
+        ):
+            yield "has no effect, since it falls wholly in the school holidays."
         case effects.ThinContacts(one_end=1, both_ends=1):
             yield "has no effect, since it stops no contact."
         case effects.ExcludeUnvaccinated() if not any(offer.past for offer in inputs.offers):
@@ -110,87 +123,30 @@ def _on_action(inputs: Inputs, action: Action) -> Iterator[str]:
         yield "has no effect, since detection.share is 0."
 
 
-def _oldest_years(inputs: Inputs) -> float:
-    return float(inputs.pyramid[0][-1]) + inputs.scenario.days / DAYS_PER_YEAR
+def _on_coverage(inputs: Inputs, action: Action, change: effects.SetCoverage) -> Iterator[str]:
+    rivals = [
+        (other, other.effect)
+        for other in inputs.actions
+        if isinstance(other.effect, effects.SetCoverage) and other is not action
+    ]
+    offers = [offer for offer in inputs.offers if change.dose in (None, offer.dose)]
+    if not rivals and all(_future_coverage(offer, action) <= {change.coverage} for offer in offers):
+        yield f"has no effect, since coverage is {change.coverage:g} already."
+    spells = inputs.dated_spells
+    for other, rival in rivals:
+        together = action.index in spells and spells[action.index] == spells.get(other.index)
+        alike = rival.dose == change.dose and (other.strata == action.strata).all()
+        if together and alike and rival.coverage > change.coverage:
+            yield f"has no effect, since {other.place} sets a higher coverage for the same people and days."
 
 
-def _on_idle_keys(inputs: Inputs) -> Iterator[str]:
-    s, edges = inputs.scenario, inputs.pyramid[0]
-    imports = any(isinstance(effect, effects.ImportCases) for effect in s.effects)
-    if s.disease and not (
-        s.initial.first_cases or imports or inputs.imports_per_day(np.arange(s.days)).any()
-    ):
-        yield NOBODY_INFECTED
-    dosed = inputs.offers or any(effect.gives_doses for effect in s.effects)
-    if _is_set(s.vaccine) and not dosed:
-        yield NOBODY_DOSED
-
-    crude = inputs.crude_births_per_year
-    has_births = crude is None or bool(crude.any())
-    youngest = 0.0 if has_births else float(edges[np.flatnonzero(inputs.pyramid[1].any(axis=0))[0]])
-    last_year = s.start.year + s.days / DAYS_PER_YEAR + s.start.timetuple().tm_yday / DAYS_PER_YEAR
-    community, work, school = s.contacts.community, s.contacts.work, s.contacts.school
-    one_region, disease = len(inputs.regions) == 1, s.disease
-    idle = {
-        "contacts.community.own_region_share": (
-            one_region and community and community.own_region_share,
-            "there is one region",
-        ),
-        "contacts.work.commuting": (one_region and work and work.commuting, "there is one region"),
-        "contacts.school": (
-            school and not any(youngest < stage.age_below for stage in school.stages),
-            "nobody is of school age",
-        ),
-        "contacts.mixed": (s.contacts.mixed and inputs.layers == ("community",), "there are no lasting ties"),
-        "[maternal]": (s.maternal and youngest > 2, "there are no births and no infants"),
-        "population.mother_age_years": (
-            _is_set(s.population, "mother_age_years") and not (s.maternal or s.contacts.household),
-            "there are neither households nor maternal antibodies",
-        ),
-        "uptake.trend_to": ((s.uptake.trend_from_year or 0) >= last_year, "the trend begins after the run"),
-        "uptake.dose_correlation": (
-            s.uptake.dose_correlation
-            and len({offer.dose for offer in inputs.offers}) == 1
-            and not s.interventions,
-            "there is one routine dose",
-        ),
-        "importation.by_year": (
-            s.importation and s.importation.by_year and min(map(int, s.importation.by_year)) >= last_year,
-            "its years come after the run",
-        ),
-        "disease.rash_after_days": (
-            disease and disease.rash_after_days and disease.rash_infectiousness == 1,
-            "rash_infectiousness is 1",
-        ),
-        "disease.rash_infectiousness": (
-            disease
-            and disease.infectious_shape == np.inf
-            and (disease.rash_after_days or 0) >= disease.infectious_days,
-            "every case recovers before the rash",
-        ),
-        "[detection]": (
-            disease
-            and s.detection
-            and disease.infectious_shape == s.detection.delay_shape == np.inf
-            and s.detection.delay_days >= disease.infectious_days,
-            "every case recovers before the delay is over",
-        ),
-        "vaccine.waning_log_sd": (s.vaccine.waning_log_sd and not s.vaccine.wanes, "titres do not wane"),
-        "protection.steepness_per_titre": (
-            _is_set(s.protection, "steepness_per_titre")
-            and s.protection.none_titre == s.protection.full_titre,
-            "the threshold is sharp",
-        ),
-    }
-    for number, dose in enumerate(s.calendar):
-        last_age_years = (dose.until_age_months or dose.age_months) / 12
-        missed = last_age_years < youngest and not s.initial.has_past
-        idle[f"calendar[{number}]"] = (
-            missed or dose.age_months / 12 >= _oldest_years(inputs),
-            "nobody reaches its age",
-        )
-    yield from (f"{key} has no effect, since {why}." for key, (applies, why) in idle.items() if applies)
+def _future_coverage(offer: Offer, action: Action) -> set[float]:
+    """The values that an offer's coverage takes from day 0 on, where an action applies."""
+    first = max(offer.born_from, -offer.age_days)
+    births = np.r_[first, offer.birth_edges[offer.birth_edges > first]]
+    return set(offer.coverage_at(births[births < offer.born_below])[action.strata].flat)
 
 
-def _is_set(table: Table, *keys: str) -> bool:
-    return any(table.is_changed(key) for key in keys or type(table).model_fields)
+def _misses_term(inputs: Inputs, action: Action) -> bool:
+    spells = inputs.dated_spells.get(action.index)
+    return spells is not None and not any(inputs.in_term(np.arange(*spell)).any() for spell in spells)

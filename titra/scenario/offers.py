@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import TYPE_CHECKING, assert_never
 
 import numpy as np
@@ -60,6 +62,7 @@ class Offer:
 
 LocalOffers = list[tuple[Offer, NDArray[np.bool_]]]
 """Offers, each with the strata where it holds."""
+_CoverageSpell = tuple[float, float, SetCoverage, NDArray[np.bool_]]
 
 
 def routine_offers(inputs: Inputs) -> tuple[Offer, ...]:
@@ -104,7 +107,7 @@ def amend_offers(inputs: Inputs, spells: Spells) -> LocalOffers:
     """The offers once interventions have added or moved doses."""
     everywhere = np.ones(inputs.strata.size, dtype=bool)
     offers = [(offer, everywhere) for offer in inputs.offers]
-    changes: list[tuple[float, float, SetCoverage, NDArray[np.bool_]]] = []
+    changes: list[_CoverageSpell] = []
     for action in inputs.actions:
         if not isinstance(effect := action.effect, Amendment):
             continue
@@ -123,9 +126,15 @@ def amend_offers(inputs: Inputs, spells: Spells) -> LocalOffers:
                     changes.append((begin, end, effect, action.strata))
                 case _:
                     assert_never(effect)
-    for begin, end, change, here in sorted(changes, key=lambda spell: spell[0]):
+    for begin, end, change, here in sorted(changes, key=_precedence):
         offers = [(_with_coverage(offer, change, begin, end, here), strata) for offer, strata in offers]
     return offers
+
+
+def _precedence(spell: _CoverageSpell) -> tuple[float, int, bool, float]:
+    """The last holds: the later, then that for fewer strata, then that for one dose, then the higher."""
+    begin, _, change, strata = spell
+    return begin, -int(strata.sum()), change.dose is not None, change.coverage
 
 
 def _with_coverage(
@@ -154,6 +163,27 @@ def _moved(offers: LocalOffers, new: Offer, begin: float, end: float, here: NDAr
         amended += [(offer, strata & ~here), (moved, strata & here)]
         amended += [(part, strata & here) for part in _without([offer], moved.born_from, moved.born_below)]
     return [(offer, strata) for offer, strata in amended if strata.any()]
+
+
+def doubled_ages_days(inputs: Inputs) -> list[float]:
+    """The ages at which someone is offered two doses at once, if triggered measures begin on day 0."""
+    days = inputs.scenario.days
+    spells = {action.index: [(0, days)] for action in inputs.actions} | inputs.dated_spells
+    by_age: dict[float, LocalOffers] = defaultdict(list)
+    for offer, strata in amend_offers(inputs, spells):
+        due = offer.within(-math.inf if offer.past else -offer.age_days, days - offer.age_days)
+        if not offer.spread_days and due.born_from < due.born_below:
+            by_age[offer.age_days].append((due, strata))
+    return [
+        age_days
+        for age_days, offers in sorted(by_age.items())
+        if len({offer.dose for offer, _ in offers}) > 1
+        and any(
+            max(one.born_from, other.born_from) < min(one.born_below, other.born_below)
+            and (here & there).any()
+            for (one, here), (other, there) in combinations(offers, 2)
+        )
+    ]
 
 
 def zero_dose_shares(inputs: Inputs) -> Floats:
