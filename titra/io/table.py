@@ -416,11 +416,13 @@ def first_rows(group: NDArray[np.intp]) -> NDArray[np.intp]:
 
 def group_codes(keys: Sequence[ArrayLike]) -> NDArray[np.intp]:
     """A number for each distinct combination of keys, counted from 0 in order of appearance."""
-    group = np.zeros(len(np.asarray(keys[0])), np.intp)
+    group, n_groups = np.zeros(len(np.asarray(keys[0])), np.intp), 1
     for values in keys:
-        codes, distinct = pd.factorize(np.asarray(values), use_na_sentinel=False)
-        group = pd.factorize(group * len(distinct) + codes)[0]
-    return group
+        if n_groups * (len(group) + 1) > np.iinfo(np.intp).max:
+            group, n_groups = pd.factorize(group)[0], len(group)
+        codes, distinct = pd.factorize(np.asarray(values))  # NaN is -1
+        group, n_groups = group * (len(distinct) + 1) + codes + 1, n_groups * (len(distinct) + 1)
+    return pd.factorize(group)[0]
 
 
 def make_table(grid: Grid, roles: Roles, layout: Layout, least_known: int = 1) -> Table:

@@ -117,7 +117,10 @@ def _splits_few(region: ArrayLike, labels: ArrayLike) -> bool:
 
 def drop_copies(table: Table, *, only_if_all: bool = False) -> None:
     """Count identical rows once. Counts may be alike by chance, so they need every row to be repeated."""
-    group = group_codes([*table.columns.values(), *table.origins.values()])
+    columns = [*table.columns.values(), *table.origins.values()]
+    if only_if_all and np.all([texts == texts[0] for texts in columns], axis=0).sum() == 1:
+        return
+    group = group_codes(columns)
     copies = np.bincount(group)
     if not only_if_all or (len(copies) > 1 and copies.min() == copies.max()):
         table.drop(first_rows(group)[group] != np.arange(len(table)), "identical to an earlier one")

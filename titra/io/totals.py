@@ -150,19 +150,20 @@ class Totals:
 
     def _sums_in_order(self, order: Rows, limit: float, fewest_parts: int) -> list[Sum]:
         """Rows that equal the run just before them. A total leaves the run, so any depth is found."""
-        found, run, running = list[Sum](), list[int](), [0.0]
-        for row in self._among(order).tolist():
-            size = self._size[row]
+        rows = self._among(order)
+        found, run, running = list[Sum](), np.empty_like(rows), [0.0]
+        for row, size in zip(rows.tolist(), self._size[rows].tolist(), strict=True):
+            n_run = len(running) - 1
             start = running[-1] - size
             at = bisect.bisect(running, start)
             at -= at > 0 and start - running[at - 1] < running[at] - start
-            n_parts = len(run) - at
+            n_parts = n_run - at
             if n_parts >= fewest_parts and abs(running[at] - start) <= self._slack(size, n_parts):
-                parts = np.array(run[at:])
+                parts = run[at:n_run]
                 if (chance := n_parts * self._chance(self._counts[row], parts)) < limit:
                     found.append(Sum(row, parts, chance))
                     continue
-            run.append(row)
+            run[n_run] = row
             running.append(running[-1] + size)
         return found
 

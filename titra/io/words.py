@@ -92,9 +92,14 @@ def spaced(text: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
 
 
+@functools.lru_cache(maxsize=1 << 15)
+def _forms(text: str) -> frozenset[str]:
+    return frozenset(map(key, {text, spaced(text)}))
+
+
 def means(pattern: str, text: str) -> bool:
     """Whether the text is one of the pattern's words."""
-    return any(re.fullmatch(pattern, key(form)) for form in {text, spaced(text)})
+    return any(map(re.compile(pattern).fullmatch, _forms(text)))
 
 
 def listing(items: list[str], most: int = 8) -> str:
