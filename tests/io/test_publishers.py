@@ -403,6 +403,147 @@ READ_AS_IT_IS = {
         {},
         [1, 0, 1],
     ),
+    # What stands around the numbers
+    "GENESIS blocks by date": (
+        "population",
+        ";männlich;weiblich|31.12.2022;;|unter 1 Jahr;36;34|1 Jahr und mehr;405;418|31.12.2023;;|unter 1 Jahr;35;33|1 Jahr und mehr;406;411",
+        {"year": 2023},
+        {"all": 885},
+    ),
+    "blocks by sex": (
+        "population",
+        "age,population|Males,|0-14,511|15+,2103|Females,|0-14,487|15+,2211",
+        {},
+        {"all": 5312},
+    ),
+    "blocks by place": (
+        "population",
+        "age,population|Up,|0-14,511|15+,2103|Low,|0-14,487|15+,2211",
+        {},
+        {"Up": 2614, "Low": 2698},
+    ),
+    "one block of several": (
+        "population",
+        "age,population|Up,|0-14,511|15+,2103|Low,|0-14,487|15+,2211",
+        {"where": {"section": "Low"}},
+        {"Low": 2698},
+    ),
+    "a city beside its region": (
+        "population",
+        "region,population|North,120311|South,230457|of which Capital,98011|East,87113|Total,437881",
+        {},
+        {"North": 120311, "South": 230457, "East": 87113},
+    ),
+    "CBS years are no region": (
+        "population",
+        "Leeftijd;Perioden;Bevolking (aantal)|0 tot 5 jaar;2024;460|5 tot 10 jaar;2024;500|10 jaar of ouder;2024;5101",
+        {},
+        {"all": 6061},
+    ),
+    "INE single ages": (
+        "population",
+        "Edad simple;Provincias;Total|0 años;Up;270|0 años;Low;641|1 año;Up;283|1 año;Low;699",
+        {},
+        {"Up": 553, "Low": 1340},
+    ),
+    "a place called Thousand": (
+        "population",
+        "age,Thousand Oaks,Ventura|0-14,150,151|15+,850,853",
+        {},
+        {"Thousand Oaks": 1000, "Ventura": 1004},
+    ),
+    "places in thousands": (
+        "population",
+        "age,Up (thousands),Low (thousands)|0-14,15,16|15+,85,87",
+        {},
+        {"Up": 100_000, "Low": 103_000},
+    ),
+    "10 thousand persons": (
+        "population",
+        "age,Population (10 thousand persons)|0-14,14|15+,110",
+        {},
+        {"all": 1_240_000},
+    ),
+    "lakhs": ("population", "Population (in lakhs)|age,population|0-14,3|15+,8", {}, {"all": 1_100_000}),
+    "WONDER total under Notes": (
+        "life_table",
+        "Notes,Ten-Year Age Groups,Deaths,Population|,< 1 year,5,1000|,1-4 years,1,4000|,5+ years,900,90000|Total,,906,95000",
+        {},
+        approx([0.005, 0.00025, 0.01]),
+    ),
+    "GHO probabilities": (
+        "life_table",
+        "Indicator,Dim2,Value|nqx - probability of dying,<1 year,0.033|nqx - probability of dying,1-4 years,0.012",
+        {},
+        approx([-np.log(0.967), -np.log(0.988) / 4]),
+    ),
+    "Eurostat probabilities": (
+        "life_table",
+        "indic_de,age,value|PROBDEATH,Y_LT1,0.033|PROBDEATH,Y1-4,0.012",
+        {},
+        approx([-np.log(0.967), -np.log(0.988) / 4]),
+    ),
+    "GHO survivors": (
+        "life_table",
+        "Indicator,Dim2,Value|lx - number left alive,<1 year,1000|lx - number left alive,1+ years,967",
+        {},
+        approx([-np.log(0.967)] * 2),
+    ),
+    "probabilities in the title": (
+        "life_table",
+        "Probability of dying||age,value|0,0.033|1-4,0.012",
+        {},
+        approx([-np.log(0.967), -np.log(0.988) / 4]),
+    ),
+    "SurvStat unknown age": (
+        "cases",
+        "week,A00..04,A05..09,Unknown|2024-w01,3,4,0|2024-w02,2,5,1",
+        {},
+        [7, 8],
+    ),
+    "SurvStat weeks": (
+        "cases",
+        "Meldewoche,Bundesland,|,Bayern,Berlin|2024-KW01,3,1|2024-KW02,2,5",
+        {"where": {"region": "Berlin"}},
+        [1, 5],
+    ),
+    "running totals across": (
+        "cases",
+        "country,1/22/20,1/23/20,1/24/20|Up,2,3,7",
+        {"cumulative": True},
+        [2, 1, 4],
+    ),
+    "a late day is no total": ("cases", "day,cases|0,1|1,2|2,3|3,5|30,11", {}, [1, 2, 3, 5, 11]),
+    "a remark discards nothing": (
+        "cases",
+        "day,index cases,event|0,1,|1,2,pupils excluded from school",
+        {},
+        [1, 2],
+    ),
+    "VaxView": (
+        "coverage",
+        "Vaccine,Dose,Geography,Birth Year/Birth Cohort,Estimate (%)|≥1 Dose MMR,,Up,2019,88|≥1 Dose MMR,,Up,2020,89",
+        {},
+        [[1, 0.88], [1, 0.89]],
+    ),
+    "doses in words": (
+        "coverage",
+        "Indicator Name,Area Name,Value|MMR for one dose,Up,92|MMR for two doses,Up,84",
+        {},
+        [[1, 0.92], [2, 0.84]],
+    ),
+    "counts with percentages": (
+        "serosurvey",
+        "Age group,No. tested,No. positive (%)|1-4,120,102 (85.0)|5-9,140,133 (95.0)",
+        {},
+        [235, 260],
+    ),
+    "rounds of a survey": (
+        "serosurvey",
+        "age,tested,positive,round|1-4,100,50,1|1-4,90,70,2",
+        {},
+        [120, 190],
+    ),
 }
 
 
@@ -515,6 +656,42 @@ REFUSED = {
     "titres alone": ("serosurvey", "age,titre|1,500|2,100", "no results", [1, 2]),
     "deaths per thousand": ("life_table", "age,mx|0,5|1+,250", "too high", [0.005, 0.25]),
     "shares of fertility": ("fertility", "age,rate|15-29,60|30-44,40", "shares", approx([0.06, 0.04])),
+    "finer places": (
+        "coverage",
+        "UTLA code,UTLA name,Region,MMR1%|E1,Aa,North,95|E2,Bb,North,90",
+        'region = "UTLA name"',
+        [[1, 0.95], [1, 0.9]],
+    ),
+    "years by another name": (
+        "coverage",
+        "Jaar,coverage|2019,95|2020,90",
+        "if these are years",
+        [[0, 0.95], [0, 0.9]],
+    ),
+    "exemptions among doses": (
+        "coverage",
+        "Dose,Estimate (%)|2,89|Any Exemption,3.8",
+        "Any Exemption",
+        [[2, 0.89]],
+    ),
+    "a year among months": (
+        "cases",
+        "date,cases|2024-02,13|2024-03,27|2024-04,41|2024,81",
+        "whole years",
+        [13, 27, 41],
+    ),
+    "running total in the title": (
+        "cases",
+        "Cumulative cases||country,2019,2020,2021|Up,4,10,17",
+        "never falls",
+        [4, 6, 7],
+    ),
+    "a disease that is not known": (
+        "cases",
+        "day,Krankheit,cases|0,Masern,9|1,Keuchhusten,30|2,Masern,12",
+        "different things",
+        [9, 12],
+    ),
     "repeated commuters": ("commuting", "home,work,count|A,B,1|A,B,2", "same pair", [3]),
 }
 
@@ -554,6 +731,39 @@ def test_following_the_advice_gives_the_right_table(read, name):
 def test_what_the_file_denies_is_refused(read, kind, source, cause):
     with pytest.raises(InputError, match=cause):
         read(kind, source)
+
+
+@pytest.mark.parametrize(
+    ("kind", "source", "warning"),
+    [
+        (
+            "population",
+            "Sweden, Deaths (period 1x1)||Age,Female,Male|0,101,132|1+,47000,47400",
+            "that the numbers are people",
+        ),
+        ("population", "region,population|Aa,5113|Bb,7001|Total,19000", "63.8% of the file's own total"),
+        ("population", "region,population|Aa,5113|Bb,", "no figures for 'Bb'"),
+        ("population", "age,population (female)|0-14,511|15+,2103", "one sex only"),
+        ("cases", "Weekly deaths||day,count|0,4|7,6", "that the numbers are cases"),
+        ("cases", "day,cases|" + "|".join(f"{day},{day // 2 + 1}" for day in range(12)), "cumulative = true"),
+        (
+            "coverage",
+            "county,category,percent|Aa,Exemption,41|Bb,Exemption,36",
+            "that the numbers are coverage",
+        ),
+        ("population", "Population by age||age,count|0-14,511|15+,2103", None),
+        ("population", "region,population|Aa,5113|Bb,7001|Total,12114", None),
+        ("cases", "day,cases|" + "|".join(f"{day},{day % 7}" for day in range(12)), None),
+    ],
+)
+def test_what_may_be_wrong_is_warned_of(read, kind, source, warning):
+    warnings = read(kind, source).attrs["reading"]["warnings"]
+    assert [warning in text for text in warnings] == [True] if warning else not warnings
+
+
+def test_a_unit_of_age_stands_in_its_heading_or_beside_it(read):
+    assert read("serosurvey", "Alter (Monate),tested,positive|6,20,3")["age_from"].tolist() == [0.5]
+    assert read("serosurvey", "age,result,shift|4,1,day|9,0,day")["age_from"].tolist() == [4, 9]
 
 
 def test_units_of_age(read):

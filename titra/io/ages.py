@@ -4,6 +4,7 @@ import functools
 import math
 import re
 import unicodedata
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -39,11 +40,11 @@ _SPELLINGS = (
         r"|-?jahrige|jaar|ar|ans?|anos?|anni|ev|eves)\b\.?( old| of age)?",
         "y",
     ),
-    (r"(?<![a-z])(months?|mos?|mths?|mesiac\w*|monate?|mois|mes|meses)\b", "m"),
-    (r"(?<![a-z])(weeks?|wks?)\b", "w"),
-    (r"(?<![a-z])days?\b", "d"),
+    (r"(?<![a-z])(months?|mos?|mths?|mesiac\w*|monat(en?)?|mois|mes|meses|mesi|maanden)\b", "m"),
+    (r"(?<![a-z])(weeks?|wks?|wochen?|semaines?|semanas?)\b", "w"),
+    (r"(?<![a-z])(days?|tagen?|jours?|d[ií]as?)\b", "d"),
     (
-        r"((and|or|&|a|und|oder|et|ou|i|y|o|e) )?"
+        r"((and|or|of|&|a|und|oder|et|ou|i|y|o|e) )?"
         r"(over|older|above|more|up|plus|viac|vice?|mehr|alter|ouder|wiecej|mas|mais|piu|oltre)( y)?$",
         "+",
     ),
@@ -174,9 +175,13 @@ def are_group_numbers(labels: list[Label], header: str) -> bool:
 
 
 def _unit_of(column: str) -> str:
-    """The unit of age that a heading states, as a word that `parse_age` knows."""
-    match = re.search(r"(?<![a-z])(month|week|day|mo(?![a-z]))", spaced(column).lower())
-    return match[1] if match else ""
+    """The unit of age that a heading states, as the letter that `parse_age` knows."""
+    text = spaced(column).lower()
+    for pattern, plain in _SPELLINGS:
+        if plain in ("m", "w", "d") and re.search(pattern, text.replace("_", " ")):
+            return plain
+    match = re.search(r"(?<![a-z])(month|week|day)", text)
+    return match[1][0] if match else ""
 
 
 def _holds_units(table: Table, column: str) -> bool:
@@ -196,12 +201,14 @@ def _is_unit(text: str) -> bool:
 def _with_units(table: Table, column: str) -> Cells:
     """Ages with the unit that their heading, or a column of units, gives them."""
     texts = table.columns[column]
-    if stated := table.find("age_unit") or next((n for n in table.free() if _holds_units(table, n)), None):
+    beside = dict(pairwise(table.columns)).get(column)
+    others = [name for name in table.free() if name == beside or re.search("(?i)unit|age|type", name)]
+    if stated := table.find("age_unit") or next((name for name in others if _holds_units(table, name)), None):
         units = table.columns[table.claim("age_unit", stated)]
         known = each(lambda text: not text or _is_unit(text), units, bool)
         table.require(known, stated, "is not a unit of age. Write years, months, weeks or days.")
     elif unit := _unit_of(column):
-        units = np.full(len(table), unit[0], object)
+        units = np.full(len(table), unit, object)
     else:
         return texts
     return each(_with_unit, texts + "|" + units)
@@ -270,7 +277,7 @@ def _paired_bands(table: Table, column: str, end_column: str) -> Floats:
         touching = np.isin(below, start) & (below > start)
         if touching.sum() <= np.isin(below[np.isfinite(below)] + 1, start).sum():
             below = np.where(below == np.floor(below), below + 1, below)
-    start, below = np.array([start, below]) / _PER_YEAR[_unit_of(f"{column} {end_column}")[:1] or "y"]
+    start, below = np.array([start, below]) / _PER_YEAR[_unit_of(f"{column} {end_column}") or "y"]
     table.require(
         start <= MAX_AGE_YEARS, column, f"is above {MAX_AGE_YEARS} years, the limit. Give ages in years."
     )

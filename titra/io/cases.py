@@ -10,7 +10,7 @@ from titra.io import limits
 from titra.io.ages import parse_age
 from titra.io.dates import MONTH_NAME, YEAR_WEEK, parse_date, read_times
 from titra.io.labels import find_region, find_sex, is_school_year, read_regions
-from titra.io.meaning import counts, is_described, refuse_meaning
+from titra.io.meaning import counts, is_described, refuse_meaning, title_says
 from titra.io.options import FilePath, Layout, as_option, reader
 from titra.io.table import Table, each, read_table
 from titra.io.tidy import add_up, drop_copies, note_pooled, refuse_mixtures, sort_rows
@@ -62,16 +62,18 @@ _ROLES = {
     "cumulative": (r"(cum|cumul|cumulative)( confirmed)?( cases)?|cases (cum|cumulative)",),
 }
 _NOT_CASES = (
-    r".*\b(deaths?|births?|pop|population|recovered|suspected|hospitali[sz]\w+|icu|tests"
+    r".*\b(deaths?|died|births?|pop|population|recovered|suspected|hospitali[sz]\w+|icu|tests"
     r"|doses|rate|pct|attack|age|time|lat|lon|long)\b.*"
 )
 _CASES_AFFIX = re.compile(r"(?i)[ _]cases$|^cases[ _]")
 _DISCARDED = (
-    r"(.* )?(discard\w*|not a case|non ?case|ruled out|excluded|rejected|descartad[oa]|verworfen)( .*)?"
+    r"(.* )?(discard\w*|not a case|non ?case|ruled out|descartad[oa]|verworfen)( .*)?"
+    r"|(case )?(excluded|rejected)( case)?"
 )
 _RUNNING = r"cumul|kumul|\bytd\b|to date|running total"
 _OTHER_COUNTS = r"^(?!.*\bcases\b).*\b(deaths|hospitali[sz]ations|admissions|tests|doses)\b"
 _DAYS_PER_YEAR = 365.25
+_LONG_RISE = 10  # steps without a fall, which new cases seldom take
 
 
 def _stack_times(table: Table) -> None:
@@ -104,7 +106,21 @@ def _refuse_running_total(table: Table, column: str) -> None:
     if (steps >= 0).all() and (steps > 0).any():
         raise table.error(
             f"'{column}' never falls, so it may be a running total. Say which it is: "
-            f'columns = {{cumulative = "{column}"}} or columns = {{cases = "{column}"}}.'
+            "cumulative = true or cumulative = false."
+        )
+
+
+def _warn_of_running_total(table: Table) -> None:
+    region, cases = table.fields["region"], table.fields["cases"]
+    steps = np.diff(cases)[region[1:] == region[:-1]]
+    if (
+        len(steps) >= _LONG_RISE
+        and (steps > 0).sum() > 2
+        and (steps < 0).mean() < 0.01
+        and (cases > 0).mean() > 0.2
+    ):
+        table.warnings.append(
+            "The counts hardly ever fall. If they are running totals, give cumulative = true."
         )
 
 
@@ -140,7 +156,7 @@ def _is_sporadic(table: Table, column: str) -> bool:
     return bool(np.mean(np.abs(steps / np.median(steps) - 1) > 0.15) >= 0.5)
 
 
-def _count_column(table: Table, count_rows: bool | None) -> str | None:
+def _count_column(table: Table, count_rows: bool | None, cumulative: bool | None) -> str | None:
     """The column of counts, or None for a list with a row for each case."""
     if count_rows:
         table.need("date")
@@ -150,13 +166,18 @@ def _count_column(table: Table, count_rows: bool | None) -> str | None:
     )
     column = None if "cumulative" in table.chosen else table.find("cases")
     numeric = [name for name in unnamed_numbers(table) if not means(_NOT_CASES, name)]
-    if column and column not in table.picked and is_described(table, column, _RUNNING):
-        table.release("cases")
-        return table.claim("cumulative", column)
-    if column:
-        refuse_meaning(table, column, _RUNNING, "new cases, but a running total")
-        if column not in table.picked and "tot" in key(column):
+    if column and cumulative is None:
+        if column not in table.picked and is_described(table, column, _RUNNING):
+            table.release("cases")
+            return table.claim("cumulative", column)
+        refuse_meaning(table, column, _RUNNING, "new cases")
+        if column not in table.picked and ("tot" in key(column) or title_says(table, column, _RUNNING)):
             _refuse_running_total(table, column)
+    if column:
+        for other in [name for name in numeric if means(f"{TOTAL}|probable( cases)?", name)][-1:]:
+            if column not in table.picked and column not in table.origins:
+                option = as_option("columns", {"cases": other})
+                table.notes.append(f"'{column}' was taken as the cases column; {option} takes another.")
         if means(_PREVALENCE, column):
             table.notes.append(f"'{column}' counts those ill at the time (prevalence), not new cases.")
         numbered = len(table) > 3 and table.columns[column].tolist() == list(
@@ -206,6 +227,18 @@ def _refuse_discarded(table: Table) -> None:
             )
 
 
+def _refuse_whole_years(table: Table) -> None:
+    """A bare year among months or days is their total, and not the first of January."""
+    if column := table.chosen.get("date"):
+        times = table.distinct(column)
+        if 0 < len(years := [text for text in times if re.fullmatch(r"(19|20)\d\d", text)]) < len(times) / 2:
+            raise table.error(
+                f"there are whole years ({listing(years, 3)}) among shorter periods. "
+                f"Leave them out with {as_option('where', {column: {'except': years}})}.",
+                column=column,
+            )
+
+
 def _drop_corrections(table: Table, column: str) -> None:
     """In a compilation such as WHO's, and only there, a rare negative count corrects an earlier one."""
     if "region" in table.chosen and len(set(table.columns[table.chosen["region"]])) >= 20:
@@ -237,6 +270,8 @@ def _time_columns(table: Table) -> list[str]:
             continue
         if column == found.get("week") and re.fullmatch(YEAR_WEEK, text):
             continue
+        if not found and re.fullmatch(YEAR_WEEK, text) and "kw" in text.lower():
+            return [table.claim("week", column)]
         if parse_date(text, True) or parse_date(text, False):
             return [*found.values(), table.claim("date", column)]
     return list(found.values()) or [table.need("date")]
@@ -277,7 +312,15 @@ def _drop_total_time(table: Table) -> None:
     """Leave out a time such as week 99, which stands apart and holds as many cases as all the others."""
     day, cases = table.fields["day"], table.fields["cases"]
     steps, last = np.diff(np.unique(day)), day == day.max()
-    if len(steps) > 2 and steps[-1] > 2 * steps[:-1].max() and cases[last].sum() == cases[~last].sum() > 10:
+    label = table.columns[table.chosen.get("week") or table.chosen.get("day") or table.chosen["year"]][last][
+        0
+    ]
+    least = 10 if re.fullmatch("9{2,}", label) else 200  # smaller sums agree by chance
+    if (
+        len(steps) > 2
+        and steps[-1] > 2 * steps[:-1].max()
+        and cases[last].sum() == cases[~last].sum() > least
+    ):
         table.drop(last, "for the last time, which is the total of the others")
 
 
@@ -316,6 +359,7 @@ def read_cases(
     repeated: str | None = None,
     count_rows: bool | None = None,
     weeks: str | None = None,
+    cumulative: bool | None = None,
     **layout: Unpack[Layout],
 ) -> pd.DataFrame:
     """Cases over time. Blank counts are left out, never read as 0, and a list of cases is counted by day.
@@ -327,6 +371,7 @@ def read_cases(
         repeated: "sum" adds up rows that an unused column tells apart.
         count_rows: Whether each row is one case.
         weeks: The calendar of numbered weeks: "iso", or "mmwr" for that of the United States.
+        cumulative: Whether the counts are running totals, where no heading says so.
 
     Returns:
         The columns region and date, if the file has them; day, which is the file's own day number or the
@@ -346,7 +391,12 @@ def read_cases(
     if "cumulative" not in table.chosen and not count_rows:
         stack_headings(table, ["cases"], year=None, years=False, ages=age is None)
     find_sex(table)
-    column = _count_column(table, count_rows)
+    column = _count_column(table, count_rows, cumulative)
+    if cumulative and not column:
+        raise table.error("each row is one case, so the option cumulative cannot apply. Remove it.")
+    if column and cumulative is not None:
+        table.release("cases" if table.chosen.get("cases") == column else "cumulative")
+        table.claim("cumulative" if cumulative else "cases", column)
     if repeated is None:
         _refuse_discarded(table)
     region = table.chosen.get("region", "")
@@ -358,8 +408,8 @@ def read_cases(
     if column:
         counted = table.distinct(when, ~table.blank(column))
         table.drop(~pd.Series(table.columns[when]).isin(counted).to_numpy(), "with no value")
-        for name in table.free():  # a last row may say Total anywhere
-            table.drop(table.blank(when) & table.matches(name, TOTAL), "giving a total", routine=True)
+        table.drop_marked_totals(when)
+        _refuse_whole_years(table)
     else:
         table.drop(table.blank(when), "with no date")
     read_regions(table)
@@ -370,6 +420,8 @@ def read_cases(
         )
     if column:
         _add_counts(table, column, repeated)
+        if cumulative is None and column == table.chosen.get("cases") and column not in table.picked:
+            _warn_of_running_total(table)
     else:
         if repeated is None:
             refuse_mixtures(table)

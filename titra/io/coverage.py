@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from titra.io.labels import find_region, prefer_both_sexes, read_regions, read_years
-from titra.io.meaning import is_described, is_unnamed, refuse_meaning, shares
+from titra.io.meaning import is_described, refuse_meaning, shares
 from titra.io.numerals import parse_number
 from titra.io.options import FilePath, Layout, as_option, reader
 from titra.io.table import Table, each, read_table
@@ -33,7 +33,8 @@ _ROLES = {
     "dose": (r"(n )?dose( number| no)?|davka|dosis",),
     "vaccine": (r"vaccine|antigen",),
     "cohort": (
-        r"(birth )?cohort( year)?|birth ?year|year of birth|born|yob|rocnik( narodenia)?|geburtsjahr",
+        r"(birth )?cohort( year)?|birth ?year( birth cohort)?|year of birth|born|yob"
+        r"|rocnik( narodenia)?|geburtsjahr",
     ),
     "year": YEAR_OR_TIME,
     "coverage": (
@@ -48,6 +49,7 @@ _ROLES = {
     "children": (r"children|eligible|target( number| population)?|population",),
 }
 _ORDINALS = ("first", "second", "third", "fourth", "fifth")
+_CARDINALS = ("one", "two", "three", "four", "five")
 _AGE = r"\b\d+( \d+)? ?(months?|mos?|mths?|m|years?|yrs?|y|weeks?)\b|\b(\w+ birthday|\d in 1|\w+ grade)\b"
 _NOT_COVERAGE = (
     r"exempt|refus|hesitan|declin|drop.?out|wast(age|ed)|\b(un|non|not|never)[ -]?(vacc|immuni|compl)"
@@ -63,7 +65,7 @@ def _dose(text: str, *, in_dose_column: bool = False) -> int:
     """The number in MCV2, 2 doses or second dose, and 0 if there is none. An age is not a dose."""
     words = re.sub(_AGE, " ", key(re.sub(r"[()\[\]]", " ", re.sub(r"[.,]0+$", "", text))))
     for number, ordinal in enumerate(_ORDINALS, 1):
-        words = re.sub(rf"\b{ordinal}\b", f"{number}th", words)
+        words = re.sub(rf"\b({ordinal}|{_CARDINALS[number - 1]}(?= doses?\b))\b", f"{number}th", words)
     if in_dose_column and text:
         numbers = re.findall(r"\d+", words)
         return int(numbers[0]) if len(numbers) == 1 and len(numbers[0]) < 3 and text[0] != "-" else -1
@@ -102,15 +104,18 @@ def _read_doses(table: Table) -> None:
             alike = [text for text, kind in zip(labels, kinds, strict=True) if kind == kinds[0]]
             option = as_option("where", {name: alike if len(alike) > 1 else alike[0]})
             raise table.error(f"there are several vaccines: {listing(labels)}. Keep one with {option}.")
-    if column:
-        doses = each(lambda text: _dose(text, in_dose_column=True), table.columns[column], np.int64)
-        table.require(doses >= 0, column, "is not the number of a dose. Write 1, 2 and so on.")
-    elif named:
+    if named:
         doses = each(
             lambda text: _dose(text) or _dose(re.sub(r" (?=\d$)", "", text)), table.columns[named], np.int64
         )
     else:
         doses = np.full(len(table), _dose(table.chosen.get("coverage", "")))
+    if column:
+        given = each(lambda text: _dose(text, in_dose_column=True), table.columns[column], np.int64)
+        option = as_option("where", {column: {"except": table.distinct(column, given < 0)[:8]}})
+        problem = f"is not the number of a dose. Write 1, 2 and so on, or leave such rows out with {option}."
+        table.require(given >= 0, column, problem)
+        doses = np.where(table.columns[column] == "", doses * bool(named), given)
     table.fields["dose"] = doses
 
 
@@ -194,8 +199,6 @@ def read_coverage(
     counted = "coverage" not in table.chosen and "vaccinated" in table.chosen
     column = table.need("vaccinated" if counted else "coverage")
     refuse_meaning(table, column, _NOT_COVERAGE, "coverage")
-    if is_unnamed(table, column) and (denial := re.search(_NOT_COVERAGE, table.title.lower())):
-        table.warnings.append(f"The title has '{denial[0]}'. Check that the numbers are coverage.")
     if time_role:
         table.drop_totals(table.chosen[time_role])
     table.columns[column] = each(lambda text: re.sub(_ANNOTATION, "", text), table.columns[column])

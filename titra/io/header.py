@@ -10,7 +10,7 @@ import numpy as np
 from titra.errors import InputError
 from titra.io.grid import Cells, Grid
 from titra.io.numerals import is_number
-from titra.io.words import FEMALE, MALE, MISSING, TOTAL, key, listing, means, spaced
+from titra.io.words import FEMALE, MALE, MISSING, PLACE, TOTAL, key, listing, means, spaced
 
 YEAR_HEADER = (
     r"(?i:(?:x|y|yr|sy|year|pop|population|count|cases|coverage|cohort|mx|qx)[ _]?)?"
@@ -185,7 +185,7 @@ def _joined(upper: Iterable[str], lower: list[str], body: Cells) -> list[str]:
         is_label = not any(map(is_number, body[:5, i])) or any(
             (body[:, j] == body[:, i]).all() for j in twins
         )
-        if not name or is_label or (i == 0 and not twins):
+        if not name or is_label or (not twins and (i == 0 or means(PLACE, above))):
             names.append(name or top)
         else:
             names.append(f"{above} {name}".strip())

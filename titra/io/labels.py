@@ -1,5 +1,6 @@
 """The columns that say whom a row is about: its place, sex and year."""
 
+import copy
 import re
 import unicodedata
 
@@ -46,6 +47,7 @@ def find_region(table: Table) -> str | None:
         )
     fill_down(table, table.chosen["region"])
     column = table.need("region")
+    table.with_totals = copy.copy(table)
     table.drop_totals(column)
     return column
 

@@ -19,17 +19,19 @@ _PER_WORDS = {
     "per 1000": rf"({_PER}|x ?)(1[ ,.]?000|thousand|mille)|‰|^p thab$",
     "percent": r"%|\bpct\b|per ?cent|per 100\b|^pc$",
 }
-_STATED_SCALES = SCALES | {"hundreds": 1e2, "ten thousands": 1e4}
+_STATED_SCALES = SCALES | {"hundreds": 1e2, "ten thousands": 1e4, "lakhs": 1e5, "crores": 1e7}
 _SCALE_WORDS = {
-    "ten thousands": r"(\(\W*|\b(in|x) ?)10[ ,.]?000\b(?![ ,.]?0)|tens? (of )?thousand",
+    "ten thousands": r"(\(\W*|\b(in|x) ?)10[ ,.]?000\b(?![ ,.]?0)|\b(tens?|10) (of )?thousand|万人",
+    "lakhs": r"(\(|\bin )lakhs?\b",
+    "crores": r"(\(|\bin )crores?\b",
     "hundreds": r"\bhundreds\b|\((in |x ?)?['1]?00s?\)",
-    "thousands": r"thousand|\(\W*(in |x ?)?1?[ ,.']?000s?\)|\b(in|x) ?1[ ,.]?000"
+    "thousands": r"thousand|千人|\(\W*(in |x ?)?1?[ ,.']?000s?\)|\b(in|x) ?1[ ,.]?000"
     r"|(?<![\d,.] )(?<![\d,.])000s?\b|\b(tis|ths|tsd|tausend|milliers|en miles|miles de)\b"
     r"|(^|[:(] ?)1[ ,.]?000 (person|people|inhab|einwohner)",
     "millions": r"\bmillions\b|\(million\)|\bin million|^mio\b",
 }
-_DENOMINATOR = rf"(\b|(?=/)){_PER}(10|1[ ,.]0|1e|thousand|million|capita|km|sq|hectare)|‰|^p h?thab$"
-_RATE = r"\b(rates?|density|ratio|index|tasa|taux|inzidenz)\b|^rt$"
+_DENOMINATOR = rf"(\b|(?=/)){_PER}(10|1[ ,.]0|1e|lakh|thousand|million|capita|km|sq|hectare)|‰|^p h?thab$"
+_RATE = r"\b(rates?|density|ratio|index(?! (case|date))|tasa|taux|inzidenz)\b|^rt$"
 _MULTIPLIER = r"unit mult(iplier)?|multiplier|scal(e|ar|ing)( factor)?|power ?code( code)?"
 
 
@@ -49,9 +51,12 @@ def stated_unit(
     table: Table, column: str, words: dict[str, str] = _PER_WORDS, *, title: bool = True
 ) -> str | None:
     """The unit that a column's heading gives, or else a column of units or the title."""
+    of_places = table.chosen.get("region") in table.from_headings
     for text, place in (*_descriptions(table, column), (table.title if title else "", "title")):
+        # A word in the name of one place, as in Thousand Oaks, is no unit.
+        witnesses = table.headings(column) if of_places and place is None else [text]
         for unit, pattern in words.items():
-            if _says(pattern, text):
+            if all(_says(pattern, witness) for witness in witnesses):
                 if place in table.columns:
                     alike = each(lambda cell, p=pattern: _says(p, cell), table.columns[place], bool)  # type: ignore[misc]
                     option = as_option("where", {place: text})
@@ -65,8 +70,13 @@ def stated_unit(
 def refuse_meaning(table: Table, column: str, pattern: str, wanted: str, *, certain: bool = False) -> None:
     """Refuse a column that the file describes with one of the pattern's words, as it is not `wanted`.
 
-    Unless the words are `certain`, a column that the user picked is only warned of.
+    Unless the words are `certain`, a column that the user picked is only warned of. So are such
+    words in the title or in a column with one value, which may be about something else.
     """
+    if not certain and column not in table.picked and _is_unnamed(table, column):
+        for text in (table.title, *table.constants().values()):
+            if _says(pattern, text):
+                table.warnings.append(f"The file says '{text[:80]}'. Check that the numbers are {wanted}.")
     for text, place in _descriptions(table, column):
         if not _says(pattern, text):
             continue
@@ -88,9 +98,15 @@ def is_described(table: Table, column: str, pattern: str) -> bool:
     return any(_says(pattern, text) for text, _ in _descriptions(table, column))
 
 
-def is_unnamed(table: Table, column: str) -> bool:
+def _is_unnamed(table: Table, column: str) -> bool:
     """Whether a column's heading leaves it to the title to say what its numbers are."""
-    return column in table.origins or means(rf"{VALUE}|\d{{4}}.*|total|pct|percent|share|rate", column)
+    words = rf"{VALUE}|\d{{4}}.*|total|pct|percent|share|rate|counts?|number|n"
+    return column in table.origins or means(words, column)
+
+
+def title_says(table: Table, column: str, pattern: str) -> bool:
+    """Whether the title has one of the pattern's words, and the column's heading says nothing itself."""
+    return _is_unnamed(table, column) and _says(pattern, table.title)
 
 
 def percent_signs(table: Table, column: str) -> Mask:
@@ -140,7 +156,7 @@ def counts(
     in_percent = percent and bool(percent_signs(table, column).all())
     size = "small" if in_percent else "count" if np.all(scale == 1) else "any"
     values = table.numbers(column, size, blanks=True, percent=in_percent)  # type: ignore[arg-type]
-    if is_unnamed(table, column) and column not in table.picked and _says(_DENOMINATOR, table.title):
+    if column not in table.picked and title_says(table, column, _DENOMINATOR):
         table.require(~(values % 1 > 0), column, f"is a rate, as the title says. Use a file of {wanted}.")
     return np.where(scale == 1, values, np.round(values * scale, 6))
 

@@ -108,6 +108,7 @@ _EXPECTED: dict[str, tuple[Callable[[object], bool], str]] = {
     "cutoff_titre": (_positive, "a positive number"),
     "dayfirst": _FLAG,
     "count_rows": _FLAG,
+    "cumulative": _FLAG,
     "transpose": _FLAG,
 }
 

@@ -30,6 +30,7 @@ from titra.io.words import (
     VALUE,
     YEAR_OR_TIME,
     key,
+    listing,
     means,
 )
 
@@ -45,11 +46,12 @@ _ROLES = {
     "count": (
         rf"count|(total |number of |n )?({_PEOPLE})( size| count| total| ?estimates?)?( in)?"
         r"( thousands?| millions?| 000s?)?",
-        rf"counts|number|n|size|pocet( obyvatel\w*| osob)?|anzahl|bevolkerung|poblacion|ludnosc|{VALUE}",
+        r"counts|number|nombre|nb|n|size|pocet( obyvatel\w*| osob)?|anzahl|bevolkerung|poblacion|ludnosc"
+        rf"|{VALUE}",
     ),
 }
 _NOT_PEOPLE = (
-    r"^(?!.*\b(population|persons|people|residents) (living )?in\b)"
+    r"^(?!.*\b(population|persons|people|residents) (living )?in\b)(?!.*\bpopulation\b.* by\b)"
     r".*\b(deaths|births|cases|households|dwellings|km2|change|growth|migra\w+|median|income)\b"
 )
 
@@ -65,8 +67,6 @@ def _count_column(table: Table) -> str:
     decimals = {any(re.search(r"[.,]\d\d?%?$", text) for text in table.columns[name]) for name in parts}
     alike = len(decimals) == 1 and not any(re.search(f"{NOT_COUNTS}|{_NOT_PEOPLE}", key(n)) for n in parts)
     column = guess_values(table, "count", numeric, as_regions=alike and "age" in table.chosen)
-    if column and means(f"{MALE}|{FEMALE}", column):
-        table.warnings.append(f"'{column}' is one sex only.")
     return column or table.need("count")
 
 
@@ -92,6 +92,10 @@ def _drop_unavailable(table: Table, column: str) -> None:
     if missing.any() and not missing.all():
         whole_place = missing.groupby(table.columns[table.chosen.get("region", column)]).transform("all")
         rows = (table.columns[column] == ":") | (whole_place.to_numpy() & ("region" in table.chosen))
+        if "region" in table.chosen and (
+            lost := table.distinct(table.chosen["region"], whole_place.to_numpy())
+        ):
+            table.warnings.append(f"There are no figures for {listing(lost, 4)}, which were left out.")
         table.drop(rows, "with no value")
 
 
@@ -144,6 +148,9 @@ def read_population(
     find_sex(table)
     column = _count_column(table)
     refuse_meaning(table, column, _NOT_PEOPLE, "people")
+    words = re.findall(r"\w\w+", column) or [column]
+    if column not in table.picked and sum(any(means(sex, w) for w in words) for sex in (MALE, FEMALE)) == 1:
+        table.warnings.append(f"'{column}' is one sex only.")
     if unit is None and _is_wpp(table, column):
         unit = "thousands"
         table.notes.append(

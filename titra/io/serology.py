@@ -39,6 +39,7 @@ _ROLES = {
 }
 _POSITIVE = r"1( 0+)?|(sero)?pos(itive)?|yes|y|true|immune|reactive"
 _NEGATIVE = r"0( 0+)?|(sero)?neg(ative)?|no|n|false|susceptible|non ?reactive"
+_COUNT_AND_SHARE = r"(\d[\d, ]*?) ?\([\d.,]+ ?%?\)"  # as in 102 (85.0)
 _UNDECIDED = r"|na|n a|nan|equivocal|borderline|indeterminate|inconclusive"
 _UNDETECTED = r"(?i)neg(ative)?|not detected|undetect\w+|(<|below) ?(the )?l?lo[dq]|bl[dq]|bloq"
 _MEASURED = (
@@ -49,6 +50,7 @@ _MEASURED = (
 _GROUPS = (
     rf"{PLACE}|{'|'.join(YEAR)}|(study |survey )?(site|centre|center|clinic|hospital|village|cluster|stratum)"
     r"|lab(oratory)?|ethnic\w*( group)?|race|residence|urban( rural)?|(un)?vaccinat\w+( status)?|doses"
+    r"|study|survey|round|wave|cohort|(sub ?)?group"
 )
 
 
@@ -123,7 +125,11 @@ def _refuse_several_tests(table: Table, age: str) -> None:
 
 def _groups(table: Table) -> dict[str, Floats]:
     tested_column = table.find("tested")
-    if (column := table.find("positive")) and (
+    column = table.find("positive")
+    if column and all(pairs := [re.fullmatch(_COUNT_AND_SHARE, text) for text in table.columns[column]]):
+        table.columns[column] = np.array([pair[1] for pair in pairs if pair], object)
+        table.routine.append(f"Left out the percentages in brackets in '{column}'.")
+    elif column and (
         stated_unit(table, column, title=False) == "percent" or percent_signs(table, column).all()
     ):
         table.release("positive")

@@ -50,6 +50,7 @@ class Table:
         picked: The columns that the option columns names.
         selected: The columns that the option where names, each "kept" or "left out".
         total_labels: For a column that was added over, the label that is its total.
+        with_totals: The table as it was before the rows for all places together were left out.
         warnings: Notes on what may well be wrong.
         notes: Notes on what was assumed or left out.
         routine: Notes that nearly every file gets.
@@ -67,6 +68,7 @@ class Table:
         self.chosen: dict[str, str] = {}
         self.selected: dict[str, str] = {}
         self.total_labels: dict[str, str] = {}
+        self.with_totals: Table | None = None
         self.used: set[str] = set()
         self.from_headings: set[str] = set()
         self._grid, self.roles, self._decimal = grid, roles, layout.get("decimal")
@@ -81,7 +83,9 @@ class Table:
         self.picked = frozenset(self.chosen.values())
         self._where_roles = {}
         for name, wanted in (layout.get("where") or {}).items():
-            if name in (*roles, "measure") and not any(key(name) == key(column) for column in self.columns):
+            if name in (*roles, "measure", "section") and not any(
+                key(name) == key(column) for column in self.columns
+            ):
                 self._where_roles[name] = wanted  # applies once the role's column is known
             else:
                 self._select(self._named(name), wanted)
@@ -177,13 +181,22 @@ class Table:
         """The columns that have no role yet."""
         return [name for name in self.columns if name not in self.used and name not in self.chosen.values()]
 
+    def constants(self) -> dict[str, str]:
+        """The free columns that have one value, which often says what the numbers are."""
+        free = {name: self.columns[name] for name in self.free() if len(self) > 1}
+        return {name: texts[0] for name, texts in free.items() if texts[0] and (texts == texts[0]).all()}
+
     def claim(self, role: str, column: str) -> str:
         """Give a column a role."""
         self.used.add(column)
         self.chosen[role] = column
+        self.apply_where(role, column)
+        return column
+
+    def apply_where(self, role: str, column: str) -> None:
+        """Apply the option where to a column that was not known when the table was made."""
         if role in self._where_roles:
             self._select(column, self._where_roles.pop(role))
-        return column
 
     def find(self, role: str) -> str | None:
         """The column with this role: the user's choice, or the one with the most telling name."""
@@ -252,6 +265,12 @@ class Table:
         """Leave out the rows that are a total over this column, unless there are no others."""
         totals = self.matches(column, TOTAL)
         if not totals.all():
+            self.drop(totals, f"giving a total over '{column}'", routine=True)
+
+    def drop_marked_totals(self, column: str) -> None:
+        """Leave out the rows that have nothing in this column and say Total in another."""
+        for name in self.free() if (self.columns[column] == "").any() else ():
+            totals = (self.columns[column] == "") & self.matches(name, TOTAL)
             self.drop(totals, f"giving a total over '{column}'", routine=True)
 
     def blank_withheld(self, column: str, pattern: str) -> None:
@@ -396,10 +415,7 @@ class Table:
                 "the headings" if column in self.from_headings else listing(self.headings(column), 3)
             )
         routine = [*self.routine, *([f"Columns not used: {listing(self.free())}."] if self.free() else [])]
-        # A column with one value often says what the numbers are.
-        alike = {name: self.columns[name] for name in self.free() if len(self) > 1}
-        about = {name: texts[0] for name, texts in alike.items() if texts[0] and (texts == texts[0]).all()}
-        reading = {"roles": roles, "about": about, "warnings": self.warnings, "routine": routine}
+        reading = {"roles": roles, "about": self.constants(), "warnings": self.warnings, "routine": routine}
         return {"notes": list(dict.fromkeys([*self.warnings, *self.notes, *routine])), "reading": reading}
 
     def result(self, names: Sequence[str]) -> pd.DataFrame:

@@ -11,12 +11,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from titra.arrays import Floats
+from titra.errors import InputError
 from titra.io import limits
 from titra.io.ages import band_name, parse_age
+from titra.io.labels import period
 from titra.io.options import as_option
 from titra.io.table import Mask, Table, each, first_rows, group_codes
 from titra.io.totals import Rows, Totals, finest_bands, resolution
-from titra.io.words import BOTH_SEXES, DISEASE, FEMALE, KIND, MALE, PLACE, TOTAL, UNIT, key, listing, means
+from titra.io.words import (
+    BOTH_SEXES,
+    DISEASE,
+    FEMALE,
+    KIND,
+    MALE,
+    PLACE,
+    SEX,
+    TOTAL,
+    UNIT,
+    key,
+    listing,
+    means,
+)
 
 BAND = ("age_from", "age_below")
 # Roles that split the same people into parts, so that adding over them loses nothing that was asked for.
@@ -30,7 +45,11 @@ def refuse_mixtures(table: Table, headings: str = KIND) -> None:
         if name in table.selected or len(values := [v for v in table.distinct(name) if v]) < 2:
             continue
         diseases = {match[0] for value in values[:50] if (match := re.match(DISEASE, key(value)))}
-        about_people = re.search(r"(?i)complic|history|previous|prior|comorb|vaccinat|note|comment", name)
+        if len(values) < 9 and any(
+            means(DISEASE, value) for value in values
+        ):  # the others may be unknown ones
+            diseases |= {key(value) for value in values if not re.search(DISEASE, key(value))}
+        about_people = re.search(r"(?i)complic|history|previous|prior|comorb|vaccin|note|comment", name)
         if len(set(map(str.casefold, values))) > 1 and (
             means(headings, name)
             or (means(UNIT, name) and "/" in "".join(values))
@@ -98,11 +117,8 @@ def refuse_repeats(table: Table, keys: Sequence[ArrayLike], what: str, *, can_su
         remedies = [f"keep one with {as_option('where', {name: values[0]})}"]
         if total := table.total_labels.get(name):
             remedies.insert(0, f"keep their total with {as_option('where', {name: total})}")
-        elif "region" in table.roles and "region" not in table.chosen:
-            remedies.insert(0, f"if these are places, give {as_option('columns', {'region': name})}")
-        elif "region" in table.fields and _splits_few(table.fields["region"], table.columns[name]):
-            option = as_option("columns", {"parent_region": name})
-            remedies.insert(0, f"if it tells places of one name apart, give {option}")
+        elif guess := _role_to_advise(table, name):
+            remedies.insert(0, guess)
         remedies[0] = f"The column '{name}' has {listing(values, 5)}: {remedies[0]}"
     if can_sum:
         remedies.append('add them up with repeated = "sum"')
@@ -111,8 +127,25 @@ def refuse_repeats(table: Table, keys: Sequence[ArrayLike], what: str, *, can_su
     )
 
 
-def _splits_few(region: ArrayLike, labels: ArrayLike) -> bool:
-    return bool(group_codes([region, labels]).max() + 1 < 1.5 * (group_codes([region]).max() + 1))
+def _role_to_advise(table: Table, name: str) -> str | None:
+    """The option that makes years or places of a column which tells rows apart, if it may hold them."""
+    values, region = table.distinct(name), table.chosen.get("region")
+    if all(periods := [period(text) for text in values]):
+        role = "cohort" if "cohort" in table.roles and re.search("(?i)birth|cohort|born", name) else "year"
+        is_free = role in table.roles and role not in table.chosen and len(set(periods)) == len(values)
+        return f"if these are years, give {as_option('columns', {role: name})}" if is_free else None
+    if "region" not in table.roles or means(SEX[0], name):
+        return None
+    if region is None or table.determines(name, region):
+        twins = [other for other in table.free() if re.search("(?i)name|label", other)]
+        twin = next(
+            (one for one in twins if table.determines(one, name) and table.determines(name, one)), name
+        )
+        return f"if these are places, give {as_option('columns', {'region': twin})}"
+    places = table.fields["region"]
+    if group_codes([places, table.columns[name]]).max() + 1 < 1.5 * (group_codes([places]).max() + 1):
+        return f"if it tells places of one name apart, give {as_option('columns', {'parent_region': name})}"
+    return None
 
 
 def drop_copies(table: Table, *, only_if_all: bool = False) -> None:
@@ -275,6 +308,42 @@ def drop_total_places(table: Table, role: str, keys: Sequence[str], counts: Sequ
         _drop_sums(table, table.chosen[role], sums)
 
 
+def _check_stated_total(table: Table) -> None:
+    """Compare the places with the row called Total. One that is just the excess is a part of another."""
+    column, values = table.chosen.get("region"), table.chosen.get("count") or table.chosen.get("cases")
+    if not (before := table.with_totals) or not column or not values or column in table.selected:
+        return
+    if not all(name in before.columns for name in (column, *table.headings(values))):
+        return
+    totals, places = before.matches(column, TOTAL), table.distinct(column)
+    if not totals.any() or totals.all():
+        return
+    before.notes = []
+    try:
+        numbers = sum(before.numbers(name, "count") for name in table.headings(values))
+    except InputError:  # with blanks or withheld values, the sum says nothing
+        return
+    by_place = pd.Series(numbers).groupby(before.columns[column]).agg(["sum", "size"])
+    found, stated = by_place.reindex(places), np.sum(np.compress(totals, numbers))
+    excess = found["sum"].sum() - stated
+    if (found["size"] != totals.sum()).any() or abs(excess) <= max(_AGREEMENT * stated, len(places) / 2):
+        return
+    twice = found.index[found["sum"] == excess].tolist()
+    if len(twice) == 1 and excess > 200 * len(places):
+        table.drop(
+            table.columns[column] == twice[0], f"for '{twice[0]}', which the file's total does not add"
+        )
+    elif stated:
+        table.warnings.append(
+            f"The places in '{column}' add up to {1 + excess / stated:.1%} of the file's own total. "
+            + (
+                "Leave out any that count twice with the option where."
+                if excess > 0
+                else "Some may be missing."
+            )
+        )
+
+
 def add_up(
     table: Table,
     keys: Sequence[str],
@@ -325,6 +394,7 @@ def add_up(
         refuse_repeats(table, labels(columns=known), what, can_sum=True)
     for place in places:
         drop_total_places(table, place, keys, counts)
+    _check_stated_total(table)
     if complete:
         table.require_filled(complete)
     if (missing := np.isnan(table.fields[counts[0]])).any():

@@ -11,7 +11,7 @@ import pandas as pd
 from titra.arrays import Floats
 from titra.io.ages import parse_age, read_ages
 from titra.io.labels import prefer_both_sexes, read_regions
-from titra.io.meaning import PER, counts, percent_signs, refuse_meaning, stated_unit
+from titra.io.meaning import PER, counts, is_described, percent_signs, refuse_meaning, stated_unit, title_says
 from titra.io.options import FilePath, Layout, reader
 from titra.io.table import Table, each, group_codes, read_table
 from titra.io.tidy import BAND, check_bands, drop_wider_bands, merge, one_row_each
@@ -43,6 +43,11 @@ _BIRTH_ROLES = {
     "births": (r"(live |number of )?births",),
     "women": (r"women|females?|(female )?population|exposures?",),
 }
+_RISK = r"\bn?qx\b|probabilit\w+ of (dying|death)|death probabilit|probdeath"
+_SURVIVORS = r"^(?-i:lx)\b|^survivors|left alive"
+_NOT_DEATH_RATES = (
+    r"\b(births?|fertility|expectancy|lifexp)\b(?<!live births)|expectation of life|prob\w* ?(of )?surv"
+)
 _FERTILE_YEARS = (10.0, 55.0)
 
 
@@ -150,7 +155,9 @@ def read_life_table(
     if measure == "probability":
         measures = ("probability", "survivors", "value")
     role, column = _read_rows(table, measures, year, age_edges_years)
-    refuse_meaning(table, column, r"\b(births?|fertility|expectancy|lifexp)\b(?<!live births)", "death rates")
+    refuse_meaning(table, column, _NOT_DEATH_RATES, "death rates")
+    if role == "value" and is_described(table, column, _SURVIVORS):
+        role = "survivors"
     region, sex, start, below = (table.fields[name] for name in ("region", "sex", *BAND))
     previous = _previous_rows(group_codes([region, sex]), start)
     last = ~np.isin(np.arange(len(table)), previous)
@@ -169,7 +176,8 @@ def read_life_table(
     else:
         values, unit = _per_person(table, column, unit)
     if role == "value" and measure is None:
-        measure = "probability" if np.all(values[last] == 1) else "rate"
+        said = is_described(table, column, _RISK) or title_says(table, column, rf"^(?!.*rate).*({_RISK})")
+        measure = "probability" if said or np.all(values[last] == 1) else "rate"
         table.notes.append(
             f"The values were read as a {measure} of dying; the option measure overrides that."
         )

@@ -8,10 +8,23 @@ import numpy as np
 
 from titra.io.ages import age_column, parse_age
 from titra.io.header import YEAR_HEADER
-from titra.io.labels import find_region, in_year, select_year
+from titra.io.labels import find_region, in_year, period, select_year
 from titra.io.options import as_option
 from titra.io.table import Table
-from titra.io.words import DISEASE, FEMALE, MALE, TOTAL, UNKNOWN, VACCINE, key, listing, means, spaced
+from titra.io.words import (
+    AGE,
+    DISEASE,
+    FEMALE,
+    MALE,
+    PLACE,
+    TOTAL,
+    UNKNOWN,
+    VACCINE,
+    key,
+    listing,
+    means,
+    spaced,
+)
 
 _SEXES = {"male": MALE, "female": FEMALE, "other": "other|diverse?", "total": rf"{TOTAL}|t|tot|sexes"}
 _AGE_WORDS = r"ages?|aged|years?|y|x|group|of|in|at"
@@ -105,16 +118,16 @@ def _outer_ages(table: Table, columns: dict[str, Heading]) -> dict[str, Heading]
         heading = parse_heading(name, years=bool(model.year), ages=False, letters=_has_sex_letters(table))
         numbers = re.findall(r"\d+", heading.measure)
         is_alike = model.measure in heading.measure and not re.search(NOT_COUNTS, heading.measure)
-        if name not in columns and is_alike and table.is_numeric(name):
-            if len(numbers) == 1 and numbers[0] in ends:
-                found[name] = heading._replace(measure=model.measure, age=ends[numbers[0]])
-                table.notes.append(f"'{name}' was read as the ages {found[name].age}.")
+        is_end = len(numbers) == 1 and numbers[0] in ends
+        if name not in columns and is_alike and is_end and table.is_numeric(name):
+            found[name] = heading._replace(measure=model.measure, age=ends[numbers[0]])
+            table.notes.append(f"'{name}' was read as the ages {found[name].age}.")
         elif (
-            means(TOTAL, name)
+            means(f"{TOTAL}|{UNKNOWN}", name)
             and name not in columns
             and not any(one.sex or one.year for one in columns.values())
         ):
-            found[name] = model._replace(age="Total")
+            found[name] = model._replace(age="Total" if means(TOTAL, name) else "unknown")
     return found
 
 
@@ -205,24 +218,53 @@ def stack_headings(table: Table, roles: Sequence[str], *, year: int | None, year
 
 def _ages_by_their_look(table: Table) -> str | None:
     for name in table.free():
-        texts = [text for text in table.columns[name][:50] if not means(f"{TOTAL}|{UNKNOWN}", text)]
+        texts = [text for text in table.distinct(name)[:50] if not means(f"{TOTAL}|{UNKNOWN}|", text)]
         labels = [label for text in texts if (label := parse_age(text))]
         banded = any(label.kind != "single" for label in labels)
         counted = len(labels) > 2 and labels[0].start == 0 and labels == sorted(set(labels))
-        if 2 * len(labels) > len(texts) and (banded or (counted and len(table.free()) == 2)):
+        counted = counted and len(table.free()) == 2
+        headed = re.match(rf"{AGE}(?!n)", key(name)) and len(set(labels)) > 1 and min(labels).start == 0
+        if 2 * len(labels) > len(texts) and (banded or counted or headed):
             table.notes.append(f"Ages were taken from '{name}'.")
             return table.claim("age", name)
     return None
 
 
+def _sections_to_column(table: Table) -> None:
+    """Turn lines that stand alone above blocks of ages, such as a date or a sex, into a column 'section'."""
+    (first, labels), *others = table.columns.items()
+    alone = np.ones(len(table), bool)
+    for _, texts in others:
+        alone[alone] = texts[alone] == ""
+    alone[alone] = [not parse_age(text) and not means(UNKNOWN, text) for text in labels[alone]]
+    if not alone.any() or alone[-1] or "section" in table.columns or means(PLACE, first):
+        return
+    if not all(parse_age(text) or means(TOTAL, text) for text in labels[1:][alone[:-1]]):
+        return
+    sections = labels[alone]
+    of_sexes = any(means(f"{MALE}|{FEMALE}", text) for text in sections)
+    if len(sections) > 1 or period(sections[0]):
+        table.columns["section"] = np.append("", sections)[np.cumsum(alone)]
+        if all(map(period, sections)) and alone[0]:
+            table.chosen.setdefault("year", "section")
+        elif alone[0] and not of_sexes and not any(means(PLACE, name) for name in table.columns):
+            table.chosen.setdefault("region", "section")
+    table.drop(alone, f"heading a section: {listing(sections.tolist(), 3)}")
+    if "section" in table.columns:
+        table.apply_where("section", "section")
+
+
 def to_long(table: Table, roles: Sequence[str], year: int | None) -> str | None:
     """Bring a table by age to one year and a row for each place, sex and age. Returns its column of ages."""
+    _sections_to_column(table)
     dated = select_year(table, year)
     find_region(table)
     age = age_column(table)
     if not stack_headings(table, roles, year=year, years=not dated, ages=age is None) and year and not dated:
         raise table.error(f"there is no column of years, so year = {year} cannot apply. Remove it.")
-    return age or table.chosen.get("age") or _ages_by_their_look(table)
+    if age := age or table.chosen.get("age") or _ages_by_their_look(table):
+        table.drop_marked_totals(age)
+    return age
 
 
 def year_columns(table: Table) -> list[str]:
@@ -231,11 +273,17 @@ def year_columns(table: Table) -> list[str]:
 
 
 def unnamed_numbers(table: Table) -> list[str]:
-    """The numeric columns without a role, apart from row numbers, codes and remarks."""
+    """The numeric columns without a role, apart from row numbers, codes, years and remarks."""
     ignored = r"(.* )?(id|code|postcode|zip|index|notes?|comments?|flags?)|unnamed \d+|row|no|nr"
     if table.has_header:
         ignored += r"|column \d+"
-    return [name for name in table.free() if not means(ignored, name) and table.is_numeric(name)]
+    names = [name for name in table.free() if not means(ignored, name) and table.is_numeric(name)]
+    return [name for name in names if not _repeats_years(table, name)] or names
+
+
+def _repeats_years(table: Table, column: str) -> bool:
+    texts = table.distinct(column)
+    return 2 * len(texts) <= len(table) and all(re.fullmatch(r"(19|20)\d\d", text) for text in texts)
 
 
 def guess_values(

@@ -33,10 +33,10 @@ DISEASE = (
 VACCINE = r"mcv|mmrv?|mr|dta?p|dpt|pol|ipv|opv|hep ?b|hib|pcv|rcv|var|hpv|rota|bcg|men ?[abc]|penta"
 # Headings of columns that say what was measured, and in which unit.
 UNIT = r"units?( (of )?measure(ment)?)?|uom|(titre|titer|result|value) units?|einheit|unidad|unite"
-MEASURE = rf"{UNIT}|(measure|indicator|metric|series|statistic)s?( name| label)?"
+MEASURE = rf"{UNIT}|(measure|indicator|metric|series|statistic)s?( name| label)?|indic \w+"
 KIND = r"(disease|pathogen|antigen|virus|organism|health topic)( name| code)?|unit (of )?measure(ment)?|uom"
 
-_AGE = r"(age|ages|vek|alter|edad|wiek|idade|eta|kor)"
+AGE = r"(age|ages|vek|alter|edad|wiek|idade|eta|kor)"
 _YEARS = r"( in)?( years?| yrs?)?"
 _SPAN = r"( in)?( years?| yrs?| months?)?"
 _PLACE = (
@@ -46,10 +46,10 @@ _PLACE = (
 )
 AGE_ROLES: Roles = {
     "age": (
-        rf"{_AGE}{_YEARS}",
+        rf"{AGE}{_YEARS}",
         r"age ?(group|grp|band|class|range|cat|category|interval|label|bracket)s?" + _YEARS,
         r"vekova (skupina|kategori[ae])|altersgruppen?|(mother s|maternal|participant) age|age of \w+|x",
-        rf"{_AGE}( group)?( in)? (months?|mo|weeks?|days?)",
+        rf"{AGE}( group)?( in)? (months?|mo|weeks?|days?)",
     ),
     "age_from": (
         rf"(age|band|agegrp) ?(from|min|start|lower|low|lo){_SPAN}|(min|lower|start|from) age( limit)?",
@@ -71,9 +71,9 @@ YEAR = (
     r"|periodo?|season|ref date|stichtag",
 )
 YEAR_OR_TIME = (*YEAR, "time")
-SEX = (r"sex|gender|pohlavie?|geschlecht|sexe|sexo|p[lł]ec",)
+SEX = (r"sex|gender|pohlavie?|geschlecht|geslacht|sexe|sexo|sesso|p[lł]ec",)
 PERSON = r"(case|patient|person|subject|participant|sample|serum|record)( ?id| no| number)?|e?p?id|pn|epi ?id"
-VALUE = r"(obs |num |numeric )?value|hodnota|wert"
+VALUE = r"(obs |num |numeric |metric )?value|hodnota|wert"
 
 
 @functools.lru_cache(maxsize=4096)
