@@ -69,7 +69,7 @@ def test_prices_count_as_their_distribution_says():
     worth = 100 * CASE / 10
     ranking = rank({"wait": runs([100], 0, prices, float), "act": runs([0], worth / 1.1, prices, float)})
     assert ranking.how_sure == pytest.approx(stats.gamma.cdf(1.1, 25, scale=0.04), abs=0.005)
-    assert "The prices leave a doubt" in str(ranking)
+    assert "the prices would leave the choice in doubt" in str(ranking)
 
 
 @pytest.mark.parametrize(("offsets", "expected"), [([0, -4, 1], 0.5 + 0.5 / 3), (None, 0.75)])

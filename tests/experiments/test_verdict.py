@@ -73,6 +73,7 @@ def test_a_bound_is_shown_and_not_ranked():
     }
     assert set(evaluation.sensitivity["anchored_best"]) == {"some"}
     assert "'A small campaign' comes out best of the 2 strategies" in evaluation.ranking.sentences[0]
+    assert "At those ends its smallest lead is" in str(evaluation.ranking)
     assert "'all' is a bound and is not ranked" in str(evaluation.ranking)
 
 

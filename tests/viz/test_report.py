@@ -86,7 +86,7 @@ def test_titles_bounds_warnings_and_groups_reach_the_page():
     report = Report(titra.run(outbreak(tables), replicates=2, rng=1, executor=1))
     report.check_is_sound()
     assert HOSTILE in report.parts["answer"] and report.text.count("Surveys find less.") == 1
-    for words in ("not ranked", "In few", "Breakthrough", "An outbreak is 10 cases or more"):
+    for words in ("not ranked", "Group few", "Breakthrough", "An outbreak is 10 cases or more"):
         assert words in report.parts["strategies"]
 
 

@@ -195,7 +195,7 @@ class Verdict:
         found = [name for name, shares in causes.items() if self._share(shares) < CONFIDENCE]
         if not found:
             return ""
-        doubt = f"{listed(found).capitalize()} leave a doubt that no more runs would remove"
+        doubt = f"Even if these means were exact, {listed(found)} would leave the choice in doubt"
         if "the prices" in found and self.evpi > 0:
             doubt += f"; knowing the prices exactly is worth up to {self._money(self.evpi)} for these people"
         return f"{doubt}."

@@ -21,16 +21,20 @@ def describe_switches(switches: pd.DataFrame, ranking: Ranking, scope: str) -> l
         if not changes.all():
             ranges.append(f"{key} {_tried(rows[~changes])}")
     if ranges:
-        sentence = f"The choice does not change within the range tried: {'; '.join(ranges)}."
-        if "lead" in switches:
-            held = switches[switches["best"] == ranking.best]
-            least = held.sort_values("lead").iloc[0]
-            sentence += (
-                f" At those ends its lead is least, {figure(least['lead'])} {ranking.currency} in {scope}, "
-                f"if {least['key']} is {least['value']}."
-            )
-        sentences.append(sentence)
+        holds = f"The choice does not change within the range tried: {'; '.join(ranges)}."
+        sentences.append(holds + _least_lead(switches, ranking, scope))
     return sentences
+
+
+def _least_lead(switches: pd.DataFrame, ranking: Ranking, scope: str) -> str:
+    """A choice that holds everywhere may still lose nearly all its worth."""
+    if "lead" not in switches or (switches["best"] != ranking.best).any():
+        return ""
+    least = switches.sort_values("lead").iloc[0]
+    return (
+        f" At those ends its smallest lead is {figure(least['lead'])} {ranking.currency} in {scope}, if "
+        f"{least['key']} is {least['value']}."
+    )
 
 
 def _change(row: pd.Series, titles: dict[str, str]) -> str:

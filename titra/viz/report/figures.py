@@ -19,6 +19,7 @@ from titra.viz.style import figure_html, new_figure
 
 _MOST_CURVES = 4
 _MOST_POLICIES = 2
+_SHORT_TITLE = 25  # characters; a legend of longer ones would hide the plot
 _HALF_INCHES, _WIDE_INCHES = 5.0, 10.0
 
 
@@ -56,7 +57,7 @@ def value_pictures(evaluation: Evaluation) -> list[Picture]:
     ranking, n_strategies = evaluation.ranking, len(evaluation.strategies)
     if challenger(evaluation) is None:
         return []
-    crowded = n_strategies > _MOST_CURVES
+    crowded = n_strategies > _MOST_CURVES or max(map(len, ranking.titles.values())) > _SHORT_TITLE
 
     def with_room(plot: Callable[..., Axes], *, ax: Axes) -> Axes:
         plot(ranking, ax=ax)

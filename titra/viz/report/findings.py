@@ -50,7 +50,7 @@ def kinds_of_case(evaluation: Evaluation) -> dict[str, str]:
         {"breakthroughs": "breakthrough"} if "breakthroughs" in table and table["breakthroughs"].any() else {}
     )
     groups = dict.fromkeys(name for each in evaluation.strategies.values() for name in each.scenario.groups)
-    columns = {f"cases_in_{name}": f"in {name}" for name in (GENERAL, *groups)}
+    columns = {f"cases_in_{name}": f"group {name}" for name in (GENERAL, *groups)}
     return kinds | {key: heading for key, heading in columns.items() if key in table}
 
 
