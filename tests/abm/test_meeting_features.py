@@ -51,6 +51,14 @@ def test_a_yearly_campaign_falls_once_in_every_year(simulate, from_day):
     assert doses.tolist() == pytest.approx([100] * 9)
 
 
+def test_doses_on_the_last_day_of_a_year_are_discounted_from_that_day(simulate):
+    def cost(day):
+        scenario = make(10, duration_years=7, interventions=[{"kind": "campaign", "from_day": day}])
+        return titra.economics.appraise(simulate(scenario), scenario.economics).cost
+
+    assert cost(2190) > cost(2191) > cost(2192)
+
+
 def test_two_campaigns_at_one_moment_give_one_dose(simulate):
     campaigns = [{"kind": "campaign", "age_below": 40}, {"kind": "campaign", "age_from": 20}]
     daily = simulate(make(8000, duration_days=2, vaccine={"failure": 0.5}, interventions=campaigns)).daily

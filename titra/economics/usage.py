@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from titra import checks
 from titra.arrays import Floats
@@ -35,7 +36,7 @@ class ItemUsage:
 
     def discounted(self, rate: float) -> Floats:
         """The counts, each discounted by the mean factor of its year's events, taken from their days."""
-        year_of_day, year = self.moments_years.astype(np.intp), self.years.astype(np.intp)
+        year_of_day, year = _years_of(self.moments_years), self.years.astype(np.intp)
         size = int(max(year_of_day.max(initial=0), year.max(initial=0))) + 1
         events = np.bincount(year_of_day, self.by_day, size)
         worth = np.bincount(year_of_day, self.by_day * np.exp(-rate * self.moments_years), size)
@@ -99,6 +100,11 @@ def checked_tables(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
     return checks.columns("results.daily", daily, ("day", "population", *_COUNTS.values())), results.yearly
 
 
+def _years_of(moments_years: Floats) -> NDArray[np.intp]:
+    days = moments_years * DAYS_PER_YEAR
+    return year_of(days, int(days.max(initial=0)) + 1)
+
+
 def _item_usage(name: str, days: Floats, daily: pd.DataFrame, yearly: pd.DataFrame) -> ItemUsage:
     # An equation solver may leave a count a rounding error below zero.
     recorded = checks.figures(f"results.daily: {name}", daily[name], low=-1e-3).clip(min=0)
@@ -107,7 +113,7 @@ def _item_usage(name: str, days: Floats, daily: pd.DataFrame, yearly: pd.DataFra
     used = np.flatnonzero(by_day)
     moments, by_day = np.maximum(used - 0.5, 0) / DAYS_PER_YEAR, by_day[used]
     if name not in ("infections", "doses") or (yearly.empty and not recorded.any()):
-        by_year = np.bincount(moments.astype(np.intp), by_day).astype(np.float64)
+        by_year = np.bincount(_years_of(moments), by_day).astype(np.float64)
         return ItemUsage(moments, by_day, np.arange(float(by_year.size)), np.zeros(by_year.size), by_year)
     table = checks.columns("results.yearly", yearly, ("year", "age_years", name))
     totals = table.groupby(["year", "age_years"])[name].sum().reset_index()

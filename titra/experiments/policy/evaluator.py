@@ -22,6 +22,7 @@ from titra.runs.products import Product
 from titra.runs.runner import Runner
 from titra.runs.single_run import Setup, simulate
 from titra.scenario.base import DAYS_PER_YEAR
+from titra.scenario.dates import year_of
 from titra.scenario.inputs import Inputs
 from titra.scenario.policy import Policy
 from titra.scenario.strata import Strata
@@ -255,7 +256,7 @@ def _exposure(
     Time counts up to the first of `counted_days`, and exposures up to the year of the second.
     """
     hazard, daily, days = results.hazard, results.daily, results.cases["day"].to_numpy()
-    years, case_years = hazard["year"].to_numpy(), (days // DAYS_PER_YEAR).astype(np.intp)
+    years, case_years = hazard["year"].to_numpy(), year_of(days, daily["day"].iloc[-1])
     n_years = max(years.max(initial=0), case_years.max(initial=0)) + 1
     # An import stands for as many exposures abroad as it takes to find someone susceptible.
     tries = 1 + np.interp(days, daily["day"], daily["protected"] / daily["susceptible"].clip(lower=1))
