@@ -538,6 +538,25 @@ READ_AS_IT_IS = {
         {},
         [235, 260],
     ),
+    "per cent negative": ("serosurvey", "age,n,seronegative (%)|1-4,100,20|5-9,50,10", {}, [125, 150]),
+    "negatives with percentages": (
+        "serosurvey",
+        "age,tested,negative|1-4,100,20 (20.0)|5-9,50,5 (10.0)",
+        {},
+        [125, 150],
+    ),
+    "some ages beside everyone": (
+        "population",
+        "area,Population,Population under 5,Population 65+|A,5300,311,903|B,2300,104,411",
+        {},
+        {"A": 5300, "B": 2300},
+    ),
+    "the young beside everyone": (
+        "population",
+        "area,Population,Population under 5,Population 5-14|A,5300,311,903|B,2300,104,411",
+        {},
+        {"A": 5300, "B": 2300},
+    ),
     "rounds of a survey": (
         "serosurvey",
         "age,tested,positive,round|1-4,100,50,1|1-4,90,70,2",
@@ -726,6 +745,18 @@ def test_following_the_advice_gives_the_right_table(read, name):
         ("graph", "*Vertices 2|1 a|2 b|*Edges|1 2", "Pajek"),
         ("population", 'CHARSET="ANSI";|MATRIX="x";', "PC-Axis"),
         ("population", "school.gexf", "GEXF"),
+        ("life_table", "age,px|0,0.996|1,0.9997", "not death rates"),
+        ("life_table", "age,survival probability|0,0.996|1,0.9997", "not death rates"),
+        (
+            "life_table",
+            "Indicator,age,value|ndx - number dying,<1,330|ndx - number dying,1+,120",
+            "but counts",
+        ),
+        (
+            "fertility",
+            "Indicator,age,value|Number of births,15-19,1203|Number of births,20-24,5011",
+            "but counts",
+        ),
     ],
 )
 def test_what_the_file_denies_is_refused(read, kind, source, cause):
@@ -751,6 +782,7 @@ def test_what_the_file_denies_is_refused(read, kind, source, cause):
             "county,category,percent|Aa,Exemption,41|Bb,Exemption,36",
             "that the numbers are coverage",
         ),
+        ("population", "Males by age||age,count|0-14,511|15+,2103", "one sex only"),
         ("population", "Population by age||age,count|0-14,511|15+,2103", None),
         ("population", "region,population|Aa,5113|Bb,7001|Total,12114", None),
         ("cases", "day,cases|" + "|".join(f"{day},{day % 7}" for day in range(12)), None),

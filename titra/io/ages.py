@@ -21,11 +21,12 @@ from titra.io.totals import finest_bands
 from titra.io.words import TOTAL, means, spaced
 
 Kind = Literal["exact", "single", "range", "over", "rest"]
+DAYS_PER_YEAR = 365.25
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 _NUMBER = r"(\d{1,4}(?:\.\d+)?)"
 _AMOUNT = rf"{_NUMBER} ?([mwdy])?"
-_PER_YEAR = {"y": 1.0, "m": 12.0, "w": 365.25 / 7, "d": 365.25}
+_PER_YEAR = {"y": 1.0, "m": 12.0, "w": DAYS_PER_YEAR / 7, "d": DAYS_PER_YEAR}
 _SPELLINGS = (
     (r"[‐-―−]", "-"),
     (r"≥|=>", ">="),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from titra.io import limits
-from titra.io.ages import parse_age
+from titra.io.ages import DAYS_PER_YEAR, parse_age
 from titra.io.dates import MONTH_NAME, YEAR_WEEK, parse_date, read_times
 from titra.io.labels import find_region, find_sex, is_school_year, read_regions
 from titra.io.meaning import counts, is_described, refuse_meaning, title_says
@@ -72,7 +72,6 @@ _DISCARDED = (
 )
 _RUNNING = r"cumul|kumul|\bytd\b|to date|running total"
 _OTHER_COUNTS = r"^(?!.*\bcases\b).*\b(deaths|hospitali[sz]ations|admissions|tests|doses)\b"
-_DAYS_PER_YEAR = 365.25
 _LONG_RISE = 10  # steps without a fall, which new cases seldom take
 
 
@@ -414,7 +413,7 @@ def read_cases(
         table.drop(table.blank(when), "with no date")
     read_regions(table)
     read_times(table, dayfirst, weeks)
-    if np.ptp(table.fields["day"]) > limits.MAX_YEARS * _DAYS_PER_YEAR:
+    if np.ptp(table.fields["day"]) > limits.MAX_YEARS * DAYS_PER_YEAR:
         raise table.error(
             f"the times span more than {limits.MAX_YEARS} years, the limit. Look for a mistyped one."
         )

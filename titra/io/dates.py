@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from titra.arrays import Floats
-from titra.io.ages import MONTHS
+from titra.io.ages import DAYS_PER_YEAR, MONTHS
 from titra.io.labels import read_years
 from titra.io.table import Table, each
 from titra.io.words import key, means
@@ -20,7 +20,6 @@ MONTH_NAME = (
 )
 YEAR_WEEK = r"(?i)((?:19|20)\d\d)(?:[-_/ ]?k?w|[-_/ ]|(?=\d\d$))(\d\d?)"
 _DAY = np.timedelta64(1, "D")
-_DAYS_PER_YEAR = 365.25
 _CLOCK = re.compile(r"(t|,? )\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d:?(\d\d)?)?$")
 _NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -154,7 +153,7 @@ def _calendar(table: Table, weeks: str | None) -> tuple[Dates | None, Floats | N
     week = table.whole_numbers(chosen["week"], 53) if by_week else np.ones(len(table), int)
     if years.min() < 1000:
         table.notes.append("The years have no century, so there are days but no dates.")
-        days = np.round((years + (0 if by_week else (month - 1) / 12)) * _DAYS_PER_YEAR) + 7.0 * week
+        days = np.round((years + (0 if by_week else (month - 1) / 12)) * DAYS_PER_YEAR) + 7.0 * week
         return None, days - days.min()
     if by_week:
         return _date_weeks(table, years, week, weeks), None

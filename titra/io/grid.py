@@ -65,11 +65,11 @@ class Grid:
     after_gap: list[int] = field(default_factory=list)  # columns that follow an empty one
 
 
-def _require_unpacked(n_bytes: int, name: str) -> None:
+def _require_unpacked(n_bytes: int, name: str, part: str = "") -> None:
     if n_bytes > limits.MAX_UNPACKED_BYTES:
         limit = limits.format_bytes(limits.MAX_UNPACKED_BYTES)
         raise InputError(f"{name} unpacks to more than {limit}, the limit. Keep only the rows that you need.")
-    limits.require_memory(_TEXT_COPIES * n_bytes, f"Reading {name}")
+    limits.require_memory(_TEXT_COPIES * n_bytes, f"Reading {part}{name}")
 
 
 def _require_cells(n_rows: int, n_columns: int, name: str) -> None:
@@ -88,7 +88,7 @@ def _gunzip(data: bytes, name: str) -> bytes:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             while chunk := stream.read(_CHUNK_BYTES):  # measured first, so that too much is never held
                 size += len(chunk)
-                _require_unpacked(size, name)
+                _require_unpacked(size, name, f"just the first {limits.format_bytes(size)} of ")
             stream.seek(0)
             return stream.read(size)
     except (OSError, EOFError, zlib.error):

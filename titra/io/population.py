@@ -70,6 +70,13 @@ def _count_column(table: Table) -> str:
     return column or table.need("count")
 
 
+def _warn_of_one_sex(table: Table, column: str) -> None:
+    for text in (column, table.title) if column not in table.picked and "sex" not in table.chosen else ():
+        words = re.findall(r"\w\w+", text) or [text]
+        if sum(any(means(sex, word) for word in words) for sex in (MALE, FEMALE)) == 1:
+            table.warnings.append(f"'{text[:80]}' is one sex only.")
+
+
 def _is_wpp(table: Table, column: str) -> bool:
     names = list(map(key, table.columns))
     from_wpp = names[:3] == ["country code", "name", "age"] or {"locid", "agegrp"} <= set(names)
@@ -148,9 +155,7 @@ def read_population(
     find_sex(table)
     column = _count_column(table)
     refuse_meaning(table, column, _NOT_PEOPLE, "people")
-    words = re.findall(r"\w\w+", column) or [column]
-    if column not in table.picked and sum(any(means(sex, w) for w in words) for sex in (MALE, FEMALE)) == 1:
-        table.warnings.append(f"'{column}' is one sex only.")
+    _warn_of_one_sex(table, column)
     if unit is None and _is_wpp(table, column):
         unit = "thousands"
         table.notes.append(

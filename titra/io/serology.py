@@ -123,15 +123,18 @@ def _refuse_several_tests(table: Table, age: str) -> None:
                 )
 
 
-def _groups(table: Table) -> dict[str, Floats]:
-    tested_column = table.find("tested")
-    column = table.find("positive")
-    if column and all(pairs := [re.fullmatch(_COUNT_AND_SHARE, text) for text in table.columns[column]]):
+def _holds_shares(table: Table, column: str) -> bool:
+    """Whether a column is in per cent. Of counts with their percentages in brackets, the counts stay."""
+    if all(pairs := [re.fullmatch(_COUNT_AND_SHARE, text) for text in table.columns[column]]):
         table.columns[column] = np.array([pair[1] for pair in pairs if pair], object)
         table.routine.append(f"Left out the percentages in brackets in '{column}'.")
-    elif column and (
-        stated_unit(table, column, title=False) == "percent" or percent_signs(table, column).all()
-    ):
+        return False
+    return stated_unit(table, column, title=False) == "percent" or bool(percent_signs(table, column).all())
+
+
+def _groups(table: Table) -> dict[str, Floats]:
+    tested_column = table.find("tested")
+    if (column := table.find("positive")) and _holds_shares(table, column):
         table.release("positive")
         table.claim("prevalence", column)
     if tested_column and not table.find("positive") and (share := table.find("prevalence")):
@@ -139,6 +142,11 @@ def _groups(table: Table) -> dict[str, Floats]:
         table.notes.append(f"The number positive is '{share}' times the number tested, rounded.")
         return {"tested": tested, "positive": np.round(tested * shares(table, share, None))}
     negative_column = table.find("negative")
+    if negative_column and _holds_shares(table, negative_column):
+        sampled = table.whole_numbers(table.need("tested"), 10**10)
+        counted = np.round(sampled * shares(table, negative_column, None)).astype(np.int64)
+        table.columns[negative_column] = counted.astype(str).astype(object)
+        table.notes.append(f"The number negative is '{negative_column}' times the number tested, rounded.")
     if tested_column and negative_column and not table.find("positive"):
         tested, negative = (table.whole_numbers(name, 10**10) for name in (tested_column, negative_column))
         table.require(negative <= tested, negative_column, "is more than were tested. Correct the row.")

@@ -46,8 +46,10 @@ _BIRTH_ROLES = {
 _RISK = r"\bn?qx\b|probabilit\w+ of (dying|death)|death probabilit|probdeath"
 _SURVIVORS = r"^(?-i:lx)\b|^survivors|left alive"
 _NOT_DEATH_RATES = (
-    r"\b(births?|fertility|expectancy|lifexp)\b(?<!live births)|expectation of life|prob\w* ?(of )?surv"
+    r"\b(births?|fertility|expectancy|lifexp)\b(?<!live births)|expectation of life"
+    r"|prob\w* ?(of )?surv|survival (prob|rat)|^n?px\b"
 )
+_COUNTED = r"^(?!.*\b(per|rates?)\b).*\b(number of|ndx|person.years)\b"
 _FERTILE_YEARS = (10.0, 55.0)
 
 
@@ -82,6 +84,8 @@ def _per_person(table: Table, column: str, unit: str | None) -> tuple[Floats, st
     signed = percent_signs(table, column)
     unit = unit or stated_unit(table, column)
     values = table.numbers(column, "any" if PER[unit or "per person"] > 1000 else "small", percent=True)
+    if unit is None and not np.any(values % 1):
+        refuse_meaning(table, column, _COUNTED, "rates, but counts")
     return values / np.where(signed, 100, PER[unit or "per person"]), "percent" if signed.all() else unit
 
 

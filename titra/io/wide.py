@@ -29,6 +29,7 @@ from titra.io.words import (
 _SEXES = {"male": MALE, "female": FEMALE, "other": "other|diverse?", "total": rf"{TOTAL}|t|tot|sexes"}
 _AGE_WORDS = r"ages?|aged|years?|y|x|group|of|in|at"
 _PEOPLE_WORDS = r"population|pop|persons|people|residents|number|count"
+_FEW_BANDS = 4
 NOT_COUNTS = r"%|\b(pct|percent\w*|share|rates?|ratio|density|margin|error|median|mean|average)\b"
 
 
@@ -131,6 +132,16 @@ def _outer_ages(table: Table, columns: dict[str, Heading]) -> dict[str, Heading]
     return found
 
 
+def _are_some_ages(columns: dict[str, Heading]) -> bool:
+    """Whether headings such as 'Population 65+' single out some ages, and leave others without a column."""
+    labels = [label for one in columns.values() if (label := parse_age(one.age))]
+    reached = 0.0
+    for label in sorted(labels):
+        reached = max(reached, label.below) if label.start <= reached else reached
+    is_table = len(set(labels)) > _FEW_BANDS or any(map(parse_age, columns))
+    return reached < np.inf and not is_table
+
+
 def _stack_beside(
     table: Table, stacked: str, columns: dict[str, Heading], others: dict[str, dict[str, Heading]]
 ) -> None:
@@ -188,6 +199,8 @@ def stack_headings(table: Table, roles: Sequence[str], *, year: int | None, year
         return False
     if of_ages and len(measures) == 1:
         columns |= _outer_ages(table, columns)
+    if of_ages and has_plain and role in ("count", "cases") and _are_some_ages(columns):
+        return False
     if dated := list(dict.fromkeys(heading.year for heading in columns.values() if heading.year)):
         wanted = in_year(table, dated, year)
         for name in [name for name, heading in columns.items() if heading.year not in wanted]:
