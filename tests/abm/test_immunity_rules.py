@@ -203,3 +203,38 @@ def test_the_cut_off_belongs_to_the_assay(seed):
     model = titra.Model(make(100, assay={"cutoff_titre": 1000}), rng=seed)
     model.vaccinate(model.people)
     assert model.counts["protected"] == 100 and model.serosurvey().positive.sum() == 0
+
+
+def test_a_weak_dose_after_boosts_lowers_no_power_law_titre():
+    vaccine = {"titre_gmt": [400, 100], "waning_power": 0.9, "waning_scale_years": 2}
+    immunity = make(
+        1, vaccine=vaccine, protection={"natural_boost_chance": 1, "natural_boost_titre": 300}
+    ).immunity
+    people = immunity.after_boost(immunity.after_dose(immunity.newborn(0), 0, 0), False, 5030)
+    later = 5730 + np.geomspace(1, 40_000, 40)[:, None]
+    dosed = immunity.after_dose(people, 1, 5730)
+    assert (immunity.titres(dosed, later) >= immunity.titres(people, later) * (1 - 1e-9)).all()
+
+
+def test_the_kernels_keep_three_peaks_on_one_curve_covered(seed):
+    """A high peak, a lower one, and a lower one still: the last must not uncover the second."""
+    vaccine = {"titre_gmt": 100, "waning_power": 0.9, "waning_scale_years": 0.1}
+    protection = {"natural_boost_chance": 1, "natural_boost_titre": 3000, "none_titre": 1, "full_titre": 2}
+    scenario = on_graph(50, days=0, vaccine=vaccine, protection=protection, initial={"infectious": 0})
+    model = titra.Model(scenario, rng=seed, graph=nx.star_graph(2))
+    model.set_titres([1, 2], 9000)
+    model.run(1000)
+    model.infect(0)
+    model.run(100)
+    model.vaccinate(1)
+    for days in (1, 50, 2000):
+        model.run(days)
+        assert model.person(1).titre >= model.person(2).titre > 0
+
+
+def test_graded_imports_go_on_while_nobody_counts_as_susceptible(seed):
+    scenario = outbreak(2000, r0=0, first=0, protection={"half_titre": 800}, importation={"per_day": 1})
+    model = titra.Model(scenario, rng=seed)
+    model.vaccinate(model.people)
+    assert model.counts["susceptible"] == 0
+    assert_share(model.run().daily.imports.sum(), 150_000, 0.001)

@@ -4,7 +4,7 @@
 from libc.math cimport INFINITY, exp, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from titra.kernels.curves cimport titre_after
+from titra.kernels.curves cimport days_until, titre_after
 from titra.kernels.draws cimport exponential, normal, subkey, uniform
 
 cdef enum:  # draws of FOR_RESPONSE
@@ -98,13 +98,25 @@ cdef inline double titre_at(World w, int64_t p, double t) noexcept nogil:
     return titre
 
 
+cdef void lift_earlier(World w, int64_t p, int64_t curve, double t) noexcept nogil:
+    """Move a higher, earlier peak on in time until its curve covers that of the latest one."""
+    cdef double scale = w.waning_scale_days[curve], loss_per_day = w.loss_per_day[p]
+    cdef double latest = titre_after(w.peak_titre[p], loss_per_day, scale, t - w.peak_day[p])
+    w.earlier_day[p, curve] = max(
+        w.earlier_day[p, curve], t - days_until(w.earlier_titre[p, curve], loss_per_day, scale, latest)
+    )
+
+
 cdef void start_curve(World w, int64_t p, double titre, int64_t curve, uint64_t key, double t) noexcept nogil:
     """A new peak from a dose or a boost. Whatever might outlast its curve is kept beside it."""
     cdef double loss_per_day = waning_rate(w, p, curve)
     cdef int64_t old = w.dose_curve[p] if w.waning_per_day.shape[0] > 1 else 0
     if has_dose_titre(w, p, t):
         titre = max(titre, lasting_dose_titre(w, p, t))
-        if w.peak_titre[p] >= w.earlier_titre[p, old] if w.waning_slows else w.loss_per_day[p] < loss_per_day:
+        if w.waning_slows and w.peak_titre[p] < w.earlier_titre[p, old]:
+            if curve != old or titre < w.peak_titre[p]:
+                lift_earlier(w, p, old, t)
+        elif w.waning_slows or w.loss_per_day[p] < loss_per_day:
             w.earlier_titre[p, old], w.earlier_day[p, old] = w.peak_titre[p], w.peak_day[p]
             add_source(w, p, EARLIER_DOSE)
     else:

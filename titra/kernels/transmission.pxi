@@ -214,7 +214,7 @@ cdef int on_import(World w, int64_t number, double t) except -1 nogil:
     """Expose random people abroad until one falls ill."""
     cdef uint64_t key = subkey(todays_import_key(w), number)
     cdef int64_t stratum = -1, size = w.n_people, cohort, attempt
-    cdef double susceptible = w.counts[<int> SUSCEPTIBLE]
+    cdef double susceptible = w.counts[<int> SUSCEPTIBLE] + w.graded * w.counts[<int> PROTECTED]
     cdef int32_t p
     if w.import_shares.shape[0]:
         stratum = pick_weighted(&w.import_shares[0], w.n_strata, uniform(key, 0))
@@ -222,6 +222,7 @@ cdef int on_import(World w, int64_t number, double t) except -1 nogil:
         susceptible = 0
         for cohort in range(w.tally.shape[0] // w.n_strata):
             susceptible += w.tally[cohort * w.n_strata + stratum, <int> SUSCEPTIBLE]
+            susceptible += w.graded * w.tally[cohort * w.n_strata + stratum, <int> PROTECTED]
     for attempt in range(1, 40 * size + 1 if susceptible > 0 else 0):
         p = pick(uniform(key, attempt), size)
         if stratum >= 0:

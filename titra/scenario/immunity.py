@@ -168,18 +168,26 @@ class Immunity:
         """A new curve from this titre, or from that of earlier doses if it is higher. The old one is kept."""
         own_slot = people.dose_curve[:, None] == np.arange(len(self.dose_curves))
         kept = own_slot & (people.dose_titre > 0)[:, None]
+        peak, earlier_day = np.maximum(self._from_doses(people, day), titre), people.earlier_day.copy()
         for index, old in enumerate(self.dose_curves):
-            if old.scale_years < math.inf:
-                # Of two earlier doses on one curve that slows, the higher peak lasts longer.
-                kept[:, index] &= people.dose_titre >= people.earlier_titre[:, index]
+            # On a curve that slows, the higher of two peaks lasts longer, and only one is remembered. Unless
+            # the new peak covers the lower one, the higher is moved on in time until it does.
+            is_lower = kept[:, index] & (people.dose_titre < people.earlier_titre[:, index])
+            if old.scale_years < math.inf and is_lower.any():
+                kept[:, index] &= ~is_lower
+                latest = old.titre_after(people.dose_titre, _years(people.dose_day, day), people.pace)
+                years = old.years_until(people.earlier_titre[:, index], latest, people.pace)
+                moved = np.maximum(earlier_day[:, index], np.asarray(day) - years * DAYS_PER_YEAR)
+                uncovered = is_lower & ((curve != index) | (peak < people.dose_titre))
+                earlier_day[:, index] = np.where(uncovered, moved, earlier_day[:, index])
         return replace(
             people,
             immunised=np.ones_like(people.immunised),
-            dose_titre=np.maximum(self._from_doses(people, day), titre),
+            dose_titre=peak,
             dose_day=_each(people, day),
             dose_curve=curve,
             earlier_titre=np.where(kept, people.dose_titre[:, None], people.earlier_titre),
-            earlier_day=np.where(kept, people.dose_day[:, None], people.earlier_day),
+            earlier_day=np.where(kept, people.dose_day[:, None], earlier_day),
         )
 
     def _with_infection_peak(self, people: Antibodies, titre: float, day: ArrayLike) -> Antibodies:
