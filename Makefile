@@ -10,7 +10,7 @@ INSTALL := TITRA_KERNELS=none $(BIN)/python -m pip install --quiet --constraint 
 .PHONY: run test serve lint reproduce bench sanitize mutations clean
 
 run: $(VENV)/kernels
-	$(BIN)/titra run slovakia-decline $(ARGS)
+	$(BIN)/titra run slovakia-measles $(ARGS)
 
 test: $(VENV)/extra-test $(VENV)/kernels
 	OMP_NUM_THREADS=2 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 $(ARGS)

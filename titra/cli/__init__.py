@@ -43,7 +43,7 @@ def _titra(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Who should be vaccinated, when, and what does it buy? Try: titra run slovakia-decline"""
+    """Who should be vaccinated, when, and what does it buy? Try: titra run slovakia-measles"""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -24,7 +24,7 @@ ScenarioArgument = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="A TOML file, or a built-in name such as slovakia-decline.",
+        help="A TOML file, or a built-in name such as slovakia-measles.",
         show_default=False,
     ),
 ]

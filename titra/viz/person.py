@@ -120,6 +120,11 @@ class Life:
             self.history = history
         return fits
 
+    @property
+    def _review_name(self) -> str:
+        names = {"test": "test", "record": "test or dose"}
+        return names.get(self.policy.information if self.policy else "", "booster")
+
     def age_on(self, days: ArrayLike) -> Floats:
         return (np.asarray(days, dtype=np.float64) - self.birth_day) / DAYS_PER_YEAR
 
@@ -127,8 +132,7 @@ class Life:
         person, review = self.person, self.person.next_review_day
         place = f" in {person.region}" if len(person.model.regions) > 1 else ""
         if review is not None and self.policy is not None:
-            event = "test" if self.policy.information == "test" else "booster"
-            plan = f"Next {event} at age {self.age_on(review):.1f}."
+            plan = f"Next {self._review_name} at age {self.age_on(review):.1f}."
         else:
             plan = "No booster is planned."
         return (
@@ -159,12 +163,11 @@ class Life:
             region = person.model.regions.index(person.region)
             boundary = self.policy.boundary(person.response_titre, person.waning_per_year, region)
             draw_boundary(axes, self.policy, boundary)
-        tested = self.policy is not None and self.policy.information == "test"
         marks = (
             ("Dose", "^", PALETTE[2], [day for day, worked in self.doses if worked]),
             ("Failed dose", "x", PALETTE[2], [day for day, worked in self.doses if not worked]),
             ("Infection", "*", STATE_COLOURS["infectious"], self.infection_days),
-            ("Next test" if tested else "Next booster", "^", PALETTE[3], [] if review is None else [review]),
+            (f"Next {self._review_name}", "^", PALETTE[3], [] if review is None else [review]),
         )
         for label, marker, colour, days in marks:
             if days:

@@ -38,6 +38,7 @@ from titra.runs.products import OrRefusal, Refusal, SurveyedRun, Tables
 from titra.runs.runner import Progress, Workers, as_count
 from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
 from titra.scenario.effects import ImportCases, VaccinateOnce
+from titra.scenario.notes import NOBODY_DOSED
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 from titra.scenario.study import RandomEngine
@@ -270,6 +271,8 @@ def _notes(
             (*strategy.replicates.notes, *getattr(strategy.policy, "notes", ()), *of_twin)
         ):
             holders.setdefault(note, []).append(name)
+    if len(holders.get(NOBODY_DOSED, ())) < len(twins):  # a baseline without doses is meant
+        holders.pop(NOBODY_DOSED, None)
     notes = [
         note if len(names) == len(twins) else f"{', '.join(names)}: {note}" for note, names in holders.items()
     ]

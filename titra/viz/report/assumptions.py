@@ -90,13 +90,19 @@ def _rows(table: BaseModel, prefix: str, sources: dict[str, str]) -> list[Assump
         if isinstance(value, BaseModel) and not (given and key in sources):
             inner = _rows(value, f"{key}.", sources)
             rows += inner or [Assumption(key, _meaning(value.__doc__), show(value), "")] * given
-        elif given or key in _DEFAULTS_SHOWN:
+        elif given or (key in _DEFAULTS_SHOWN and not _is_displaced(table, name)):
             text = (
                 value.__doc__ if isinstance(value, BaseModel) else type(table).model_fields[name].description
             )
             source = " ".join(text for place, text in sources.items() if f"{place}.".startswith(f"{key}."))
             rows.append(Assumption(key, _meaning(text), show(value), source or ("" if given else _DEFAULT)))
     return rows
+
+
+def _is_displaced(table: BaseModel, key: str) -> bool:
+    """Whether an alternative to a key was given, so that its default plays no part."""
+    rivals = {other for keys in getattr(table, "alternatives", ()) if key in keys for other in keys}
+    return any(getattr(table, other) is not None for other in rivals & table.model_fields_set - {key})
 
 
 def _meaning(text: str | None) -> str:
