@@ -12,9 +12,16 @@ cdef extern from *:
                                    const double* __restrict second, double scale, Py_ssize_t n) {
         for (Py_ssize_t i = 0; i < n; i++) out[i] += scale * first[i] * second[i];
     }
+    static inline void add_two(double* __restrict out, const double* __restrict first, double a,
+                               const double* __restrict second, double b, Py_ssize_t n) {
+        for (Py_ssize_t i = 0; i < n; i++) out[i] += a * first[i] + b * second[i];
+    }
     """
     # In C for the sake of `restrict`: the rows are too short to pay for a test of overlap.
     void add_scaled(double* out, const double* values, double scale, Py_ssize_t n) noexcept nogil
+    void add_two(
+        double* out, const double* first, double a, const double* second, double b, Py_ssize_t n
+    ) noexcept nogil
     void add_product(
         double* out, const double* first, const double* second, double scale, Py_ssize_t n
     ) noexcept nogil

@@ -2,6 +2,7 @@
 # same method, but its work between two calls of the equations took twice as long as they do.
 
 from libc.math cimport fabs, pow, sqrt
+from libc.string cimport memcpy
 
 cdef double NEGLIGIBLE_CASES = 1e-250
 cdef double[7] NODES = [0, 1.0 / 5, 3.0 / 10, 4.0 / 5, 8.0 / 9, 1, 1]
@@ -18,6 +19,24 @@ cdef double[7] ERRORS = [
 ]
 
 
+cdef inline void combine(
+    double* out, const double* start, const double* slopes, Py_ssize_t stride, const double* weights,
+    double days, Py_ssize_t n_slopes, Py_ssize_t n,
+) noexcept nogil:
+    """`start` plus a weighted sum of rows of slopes, in pieces that stay in the cache."""
+    cdef Py_ssize_t first, row, length
+    for first in range(0, n, 512):
+        length = min(n - first, 512)
+        memcpy(out + first, start + first, length * sizeof(double))
+        for row in range(0, n_slopes - 1, 2):
+            add_two(
+                out + first, slopes + row * stride + first, days * weights[row],
+                slopes + (row + 1) * stride + first, days * weights[row + 1], length,
+            )
+        if n_slopes % 2:
+            add_scaled(out + first, slopes + (n_slopes - 1) * stride + first, days * weights[n_slopes - 1], length)
+
+
 cdef inline double hermite(double x, double first, double first_rise, double last, double last_rise) noexcept nogil:
     """The cubic through two values, with these rises over the whole interval, at the share x of it."""
     cdef double rise = last - first
@@ -31,7 +50,7 @@ cdef class Equations(Epidemic):
     cdef double step_days
     cdef double[9] reported  # the rows of `daily` on the last whole day
     cdef const Py_ssize_t[::1] move_from, move_to
-    cdef const double[::1] infectiousness, detection_per_day, isolated
+    cdef const double[::1] infectiousness, detection_per_day, isolated, exit_per_day
     cdef const double[:, ::1] move_per_day, entry
     cdef double[:, :, ::1] incidence, new_load
     cdef double[:, :, :, ::1] samples
@@ -41,7 +60,7 @@ cdef class Equations(Epidemic):
         course = transmission.course
         self.move_from, self.move_to, self.move_per_day = course.moves
         self.entry, self.infectiousness, self.isolated = course.entry, course.infectiousness, course.isolated
-        self.detection_per_day = course.detection_per_day
+        self.detection_per_day, self.exit_per_day = course.detection_per_day, -course.generator[0].diagonal()
         self.samples, self.sample_days, self.step_days = samples, sample_days, 0.1
         self.incidence = np.zeros((2 * self.n_dosed, self.n_bands, self.n))
         self.new_load = np.zeros((1 + self.n_routes * self.n_dosed, self.n_bands, self.n))
@@ -62,7 +81,8 @@ cdef class Equations(Epidemic):
         cdef Py_ssize_t channel, stage, i, block = self.n_stages * self.n_places
         cdef double season = self.season(day)
         cdef const double* cases = state + self.cases_at
-        clear(slope, self.size)
+        clear(slope, self.cases_at)
+        clear(slope + self.met_at, self.size - self.met_at)
         self.count(day, state)
         clear(&self.shedding[0, 0, 0], self.n_routes * self.n_dosed * self.n_places)
         for channel in range(self.n_routes * self.n_dosed):
@@ -127,16 +147,21 @@ cdef class Equations(Epidemic):
                 add_product(&self.incidence[kind, band, 0], &self.liable[kind, band, 0], imported, 1, n)
 
     cdef void progress(self, double season, const double* cases, double* slope) noexcept nogil:
-        cdef Py_ssize_t channel, move, stage, band, i, n = self.n, places = self.n_places
+        cdef Py_ssize_t channel, move, stage, band, i, at, n = self.n, places = self.n_places
+        cdef const double* ageing = &self.ageing_per_day[0, 0]
+        cdef double rate
         cdef Py_ssize_t block = self.n_stages * places
         cdef double* leaving = &self.met[0, 0]
         for i in range(places):
-            leaving[i] = (&self.deaths_per_day[0, 0])[i] + (&self.ageing_per_day[0, 0])[i]
+            leaving[i] = (&self.deaths_per_day[0, 0])[i] + ageing[i]
         for channel in range(1 + self.n_routes * self.n_dosed):
             for stage in range(self.n_stages):
                 i = channel * block + stage * places
-                add_product(slope + i, leaving, cases + i, -1, places)
-                add_product(slope + i + n, &self.ageing_per_day[0, 0], cases + i, 1, places - n)
+                rate = self.exit_per_day[stage]
+                for at in range(n):
+                    slope[i + at] = -(leaving[at] + rate) * cases[i + at]
+                for at in range(n, places):
+                    slope[i + at] = ageing[at - n] * cases[i + at - n] - (leaving[at] + rate) * cases[i + at]
                 # A tie that has carried the infection is spent.
                 for band in range(self.n_bands if channel > self.n_dosed and self.infectiousness[stage] else 0):
                     add_product(
@@ -286,7 +311,7 @@ cdef class Equations(Epidemic):
         cdef double[::1] floor = self.error_floor(tolerance), trial = np.empty(self.size)
         cdef double[:, ::1] slopes = np.empty((8, self.size))
         cdef double* state = &self.values[0]
-        cdef double begin = now, days, error
+        cdef double begin = now, days, error, last_error = 0.1
         cdef Py_ssize_t i, steps = 0
         with nogil:
             self.derive(now, state, &slopes[0, 0])
@@ -298,11 +323,13 @@ cdef class Equations(Epidemic):
                     self.step_days = days * (max(0.9 * pow(error, -0.2), 0.2) if error < 1e100 else 0.2)
                     continue
                 if days >= self.step_days:
-                    self.step_days = days * min(0.9 * pow(error + 1e-100, -0.2), 10.0)
+                    self.step_days = days * min(0.9 * pow(error + 1e-100, -0.14) * pow(last_error, 0.08), 10.0)
+                # Remembering it keeps a step at the edge of stability from being refused time and again.
+                last_error = max(error, 1e-2)
                 self.interpolate(now, days, &trial[0], slopes)
                 now = until if days == until - now else now + days
-                for i in range(self.size):
-                    state[i], slopes[0, i] = trial[i], slopes[6, i]
+                memcpy(state, &trial[0], self.size * sizeof(double))
+                memcpy(&slopes[0, 0], &slopes[6, 0], self.size * sizeof(double))
                 self.follow_cases(tolerance, &floor[0])
             for i in range(self.cases_at, self.met_at):
                 if state[i] < NEGLIGIBLE_CASES:
@@ -313,25 +340,18 @@ cdef class Equations(Epidemic):
         self, double now, double days, double* trial, double[:, ::1] slopes, const double* floor, double tolerance
     ) noexcept nogil:
         """Returns the error, as a share of what is allowed."""
-        cdef Py_ssize_t node, earlier, i, first, size = self.size
+        cdef Py_ssize_t node, i, first, size = self.size
         cdef const double* state = &self.values[0]
         cdef double* errors = &slopes[7, 0]
         cdef double squares = 0
         for node in range(1, 7):
             first = self.cases_at if node < 6 else 0
-            for i in range(first, size):
-                trial[i] = state[i]
-            for earlier in range(node):
-                if WEIGHTS[node - 1][earlier]:
-                    add_scaled(trial + first, &slopes[earlier, first], days * WEIGHTS[node - 1][earlier], size - first)
+            combine(trial + first, state + first, &slopes[0, first], size, WEIGHTS[node - 1], days, node, size - first)
             self.derive(now + NODES[node] * days, trial, &slopes[node, 0])
         first = self.cases_at
-        clear(errors, size)
-        for node in range(7):
-            if ERRORS[node]:
-                add_scaled(errors + first, &slopes[node, first], days * ERRORS[node], size - first)
+        combine(errors + first, trial + first, &slopes[0, first], size, ERRORS, days, 7, size - first)
         for i in range(first, size):
-            errors[i] /= floor[i] + tolerance * max(fabs(state[i]), fabs(trial[i]))
+            errors[i] = (errors[i] - trial[i]) / (floor[i] + tolerance * max(fabs(state[i]), fabs(trial[i])))
             errors[i] *= errors[i]
         squares = total(errors + first, size - first)
         return sqrt(squares / size)

@@ -1,6 +1,7 @@
 """Tables held as columns, which grow at their end."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -16,30 +17,35 @@ class Columns:
     def __post_init__(self) -> None:
         # Longer arrays of which the columns are the start, so that `extend` seldom has to copy them.
         self._room: dict[str, NDArray[Any]] = {}
-        self._names = [column.name for column in fields(self)]
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self.__match_args__  # type: ignore[return-value]
 
     @property
     def size(self) -> int:
         return len(getattr(self, self._names[0]))
 
     def pick(self, rows: Indices) -> Self:
-        return type(self)(*(getattr(self, name).take(rows, axis=0) for name in self._names))
+        return type(self)(*[getattr(self, name).take(rows, axis=0) for name in self._names])
 
     def extend(self, *parts: Self) -> None:
         """Add these rows after our own."""
-        size, total = self.size, self.size + sum(part.size for part in parts)
+        ends = list(accumulate([self.size, *(part.size for part in parts)]))
+        size, total, places = ends[0], ends[-1], [slice(*pair) for pair in pairwise(ends)]
         for name in self._names:
             held, room = getattr(self, name), self._room.get(name)
             if room is None or held.base is not room or len(room) < total:
                 room = self._room[name] = np.empty((total + total // 2, *held.shape[1:]), held.dtype)
                 room[:size] = held
-            np.concatenate([getattr(part, name) for part in parts], out=room[size:total])
+            for part, place in zip(parts, places, strict=True):
+                room[place] = getattr(part, name)
             setattr(self, name, room[:total])
 
-    def put(self, rows: Indices, new: Self) -> None:
-        """Write over these rows with the first of `new`, and add what is left of it."""
-        fitting = min(rows.size, new.size)
+    def keep(self, rows: Indices) -> None:
+        """Drop all other rows."""
         for name in self._names:
-            getattr(self, name)[rows[:fitting]] = getattr(new, name)[:fitting]
-        if fitting < new.size:
-            self.extend(new.pick(np.arange(fitting, new.size)))
+            held = getattr(self, name)
+            # In the same memory, since fresh pages cost more than the copy.
+            held[: rows.size] = held.take(rows, axis=0)
+            setattr(self, name, held[: rows.size])

@@ -42,7 +42,8 @@ class Course:
 
     @cached_property
     def moves(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-        source, target = np.nonzero(self.generator.any(axis=0))
+        """From which stage to which later one, and at what rates. Isolation changes no rate of leaving."""
+        source, target = np.nonzero(np.triu(self.generator.any(axis=0), 1))
         return source.copy(), target.copy(), np.ascontiguousarray(self.generator[:, source, target])
 
     def days_in_stages(self, adherence: float, *, leaving_per_day: float = 0.0) -> Floats:

@@ -1,14 +1,15 @@
 """What doses do to subcohorts: routine offers, and the sudden loss of a dose's titre."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from titra.arrays import Floats
 from titra.compartmental.twin.cohorts import BirthCohorts
+from titra.compartmental.twin.columns import Columns
 from titra.compartmental.twin.subcohorts import NO_ANSWERS, Subcohorts, coarsened
-from titra.compartmental.twin.tables import Indices
+from titra.compartmental.twin.tables import Flags, Indices
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.effects import VaccinateOnce
 from titra.scenario.inputs import Inputs
@@ -18,6 +19,19 @@ from titra.scenario.policy import Policy, require_policy
 _REMEMBERED_ANSWERS = 3
 _EXACT_OFFERS = 4
 _TITRE_CLASS_WIDTH = 0.03
+
+
+@dataclass
+class _Due(Columns):
+    """By cohort: its offers in order, their days, how many it has had, and the day of the next.
+
+    An offer that is not made comes last, on an infinite day.
+    """
+
+    offers: Indices
+    days: Floats
+    turn: Indices
+    next_day: Floats
 
 
 class Doses:
@@ -55,8 +69,23 @@ class Doses:
             self.policy.visits[1].shape[1] - 1 if self.policy and self.keeps_records else 0,
             *(6 for campaign in campaigns if campaign.priority == "fewest_doses"),
         )
-        self._due = np.empty((0, len(self.offers)))
-        self._next_due = np.empty(0)
+        offers = [offer for offer, _ in self.offers]
+        terms = [
+            (each.age_days, each.spread_days, each.born_from, each.born_below, each.past) for each in offers
+        ]
+        self._terms, self._failures = (
+            np.reshape(terms, (-1, 5)).T,
+            np.array([each.failure for each in offers]),
+        )
+        self._birth_edges = np.unique(np.concatenate([[0.0], *(each.birth_edges for each in offers)]))
+        births = np.append(-np.inf, self._birth_edges)
+        self._coverage = np.array([offer.coverage_at(births).T * strata for offer, strata in self.offers])
+        self._due = _Due(
+            np.empty((0, len(offers)), np.intp),
+            np.empty((0, len(offers) + 1)),
+            np.empty(0, np.intp),
+            np.empty(0),
+        )
 
     def give(
         self,
@@ -65,7 +94,7 @@ class Doses:
         day: Floats,
         until: float,
         *,
-        rounded: bool,
+        rounded: bool | Flags,
         failure: Floats | None = None,
     ) -> list[Subcohorts]:
         """Give these subcohorts a dose, each on its day. Returns them as they are on day `until`."""
@@ -73,10 +102,9 @@ class Doses:
             self._enter(cohorts, taking, day)
         blocked = self.immunity.is_blocked(taking.antibodies, day)
         works = np.where(blocked, 0, 1 - (self.vaccine.failure if failure is None else failure))[:, None]
-        if rounded:
-            works = np.where(
-                taking.immunised[:, None], coarsened(works, taking.weight, day + taking.cohort), works
-            )
+        if np.any(rounded):
+            roughly = coarsened(works, taking.weight, day + taking.cohort)
+            works = np.where((taking.immunised & rounded)[:, None], roughly, works)
         worked = taking.split(np.arange(taking.size), works)
         worked.antibodies = self.immunity.after_dose(worked.antibodies, worked.doses, day)
         taking.doses = np.minimum(taking.doses + 1, self.most_doses)
@@ -92,12 +120,8 @@ class Doses:
         taking.entry = taking.entry | noted
         taking.entry_review = np.where(noted, np.searchsorted(reviews, ages + 1e-7) - 1, taking.entry_review)
 
-    def merged(
-        self, cohorts: BirthCohorts, subcohorts: Subcohorts, day: float, widening: float = 1
-    ) -> Subcohorts:
-        return subcohorts.merged(
-            self.immunity, day, widening * _TITRE_CLASS_WIDTH, self.log_trace, cohorts.phase
-        )
+    def merge(self, cohorts: BirthCohorts, subcohorts: Subcohorts, day: float, widening: float = 1) -> None:
+        subcohorts.merge(self.immunity, day, widening * _TITRE_CLASS_WIDTH, self.log_trace, cohorts.phase)
 
     def lapse(self, subcohorts: Subcohorts, days: float | Floats) -> None:
         """Where `vaccine.lasts_days` is set, move those who lose their titre within so many days."""
@@ -112,79 +136,61 @@ class Doses:
         )
         subcohorts.extend(lost)
 
-    def due(self, cohorts: BirthCohorts) -> Floats:
-        """The day of each offer to each cohort, or infinity where it is not made."""
-        if len(self._due) < cohorts.size:
-            born, phase = cohorts.birth_day[len(self._due) :], cohorts.phase[len(self._due) :]
-            due = np.empty((born.size, len(self.offers)))
-            for column, (offer, _) in enumerate(self.offers):
-                day = born + offer.age_days + phase * offer.spread_days
-                made = (born >= offer.born_from) & (born < offer.born_below) & (offer.past | (day >= 0))
-                due[:, column] = np.where(made, day, np.inf)
-            self._due = np.concatenate([self._due, due])
-            self._next_due = np.r_[self._next_due, due.min(axis=1, initial=np.inf)]
+    def due(self, cohorts: BirthCohorts) -> _Due:
+        """The days of each cohort's offers."""
+        if (known := self._due.size) < cohorts.size:
+            born, phase = cohorts.birth_day[known:, None], cohorts.phase[known:, None]
+            age_days, spread_days, born_from, born_below, past = self._terms
+            day = born + age_days + phase * spread_days
+            day[(born < born_from) | (born >= born_below) | ((past == 0) & (day < 0))] = np.inf
+            days = np.column_stack([np.sort(day, axis=1), np.full(len(day), np.inf)])
+            turn = np.zeros(len(day), np.intp)
+            self._due.extend(_Due(np.argsort(day, axis=1, kind="stable"), days, turn, days[:, 0]))
         return self._due
 
-    def offer(self, cohorts: BirthCohorts, subcohorts: Subcohorts, start: float, end: float) -> None:
-        """Make the routine offers that fall due from one day to another, in each cohort's order."""
-        if not self.offers:
-            return
-        due = self.due(cohorts)
-        called = np.flatnonzero(self._next_due < end)
-        if not called.size:
-            return
-        self._next_due[called] = np.where(due[called] >= end, due[called], np.inf).min(axis=1)
-        order = np.argsort(due[called], axis=1, kind="stable")
-        days = np.take_along_axis(due[called], order, axis=1)
-        position = np.full(cohorts.size, -1)
-        position[called] = np.arange(called.size)
-        places = np.flatnonzero(position[subcohorts.cohort] >= 0)
-        waiting = subcohorts.split(places, 1)
-        for slot in np.flatnonzero(((days >= start) & (days < end)).any(axis=0)):
-            day = days[position[waiting.cohort], slot]
-            rows = np.flatnonzero((day >= start) & (day < end))
-            cohort = waiting.cohort[rows]
-            chance = self._acceptance(
-                cohorts, cohort, order[position[cohort], : slot + 1], waiting.answers[rows]
-            )
-            if slot >= _EXACT_OFFERS:
-                chance = coarsened(chance, waiting.weight[rows], day[rows] + waiting.answers[rows])
-            taking = waiting.split(rows, chance)
+    def offer(self, cohorts: BirthCohorts, subcohorts: Subcohorts, end: float) -> None:
+        """Make the routine offers that fall due before a day, in each cohort's order."""
+        due, size = self.due(cohorts), subcohorts.size
+        while (called := due.next_day < end).any():
+            rows = np.flatnonzero(called[subcohorts.cohort])
+            cohort, answers = subcohorts.cohort[rows], subcohorts.answers[rows]
+            day, turn = due.next_day[cohort], due.turn[cohort]
+            back = np.arange(1 + min(_REMEMBERED_ANSWERS * bool(self.correlation), turn.max(initial=0)))
+            offers = due.offers[cohort[:, None], np.maximum(turn[:, None] - back, 0)]
+            chance, late = self._acceptance(cohorts.birth_day[cohort], offers, answers), turn >= _EXACT_OFFERS
+            if late.any():
+                weight = subcohorts.share[rows].mean(axis=1)
+                chance = np.where(late[:, None], coarsened(chance, weight, day + answers), chance)
+            taking = subcohorts.split(rows, chance)
             if self.correlation:
-                waiting.answers[rows] = _noted(waiting.answers[rows], 0)
-                taking.answers = _noted(taking.answers, 1)
-            failure = np.array([offer.failure for offer, _ in self.offers])[order[position[cohort], slot]]
-            given = self.give(
-                cohorts, taking, day[rows], end, rounded=int(slot) >= _EXACT_OFFERS, failure=failure
+                subcohorts.answers[rows], taking.answers = _noted(answers, 0), _noted(answers, 1)
+            subcohorts.extend(
+                *self.give(cohorts, taking, day, end, rounded=late, failure=self._failures[offers[:, 0]])
             )
-            waiting.extend(*given)
-            if waiting.size > 2 * places.size + 5000:
-                waiting = self.merged(cohorts, waiting, end)
-        subcohorts.put(places, self.merged(cohorts, waiting, end))
+            called = np.flatnonzero(called)
+            due.turn[called] += 1
+            due.next_day[called] = due.days[called, due.turn[called]]
+            if subcohorts.size > 2 * size + 5000:
+                self.merge(cohorts, subcohorts, end)
+                size = subcohorts.size
 
-    def _acceptance(
-        self, cohorts: BirthCohorts, cohort: Indices, offers: Indices, answers: Indices
-    ) -> Floats:
-        """The chance, by stratum, of accepting the last of these offers after such answers to the others."""
-        offers = offers[:, ::-1][:, : 1 + _REMEMBERED_ANSWERS * bool(self.correlation)]
-        coverage = np.zeros((*offers.shape, self.inputs.strata.size))
-        for index in np.unique(offers):
-            offer, strata = self.offers[index]
-            rows, columns = np.nonzero(offers == index)
-            coverage[rows, columns] = offer.coverage_at(cohorts.birth_day[cohort[rows]]).T * strata
-        if offers.shape[1] == 1 or not cohort.size:
-            return coverage[:, 0]
+    def _acceptance(self, birth_day: Floats, offers: Indices, answers: Indices) -> Floats:
+        """The chance, by stratum, of accepting the first of these offers after such answers to the others."""
+        steps = (
+            offers * self._coverage.shape[1]
+            + np.searchsorted(self._birth_edges, birth_day, side="right")[:, None]
+        )
+        by_step = self._coverage.reshape(-1, self._coverage.shape[2])
+        if offers.shape[1] == 1:
+            return np.asarray(by_step[steps[:, 0]])
         # Neighbouring cohorts have the same coverages, so few rows differ.
-        flat = coverage.reshape(cohort.size, -1)
-        key = answers * np.pi + (flat * np.sqrt(np.arange(flat.shape[1]) + 1.7)).sum(axis=1)
+        key = answers * np.pi + steps @ np.sqrt([2, 3, 5, 7][: steps.shape[1]])
         _, first, same = np.unique(key, return_index=True, return_inverse=True)
-        return _conditional(coverage[first], answers[first], self.correlation)[same]
+        return _conditional(by_step[steps[first]], answers[first], self.correlation)[same]
 
-    def forget_answers(self, cohorts: BirthCohorts, subcohorts: Subcohorts, day: float) -> None:
+    def forget_answers(self, cohorts: BirthCohorts, subcohorts: Subcohorts) -> None:
         if self.correlation and self.offers:
-            due = self.due(cohorts)
-            finished = np.count_nonzero((due >= day) & np.isfinite(due), axis=1) == 0
-            subcohorts.answers[finished[subcohorts.cohort]] = NO_ANSWERS
+            subcohorts.answers[np.isinf(self.due(cohorts).next_day)[subcohorts.cohort]] = NO_ANSWERS
 
 
 def _noted(answers: Indices, accepted: int) -> Indices:
@@ -207,7 +213,7 @@ def _conditional(coverage: Floats, answers: Indices, correlation: float) -> Floa
         high = np.min([np.where(known & yes, coverage[:, back], 1) for back, known, yes in earlier], axis=0)
         return np.asarray(np.clip((coverage[:, 0] - low) / np.maximum(high - low, 1e-300), 0, 1))
     spread = np.sqrt(1 - correlation)
-    reluctance = np.linspace(-6, 6, int(24 / spread))
+    reluctance = np.linspace(-6, 6, int(16 / spread))
     accepts = ndtr((ndtri(coverage)[..., None] - np.sqrt(correlation) * reluctance) / spread)
     likelihood = np.exp(-(reluctance**2) / 2)
     for back, known, yes in earlier:

@@ -49,7 +49,7 @@ class Generations:
         self.exposable = compartments.by_kind(
             self.at_risk * self.susceptibility, 2 * transmission.n_dosed, n_bands
         )
-        self.refusers = step.before.band_refusers
+        self.refusers = step.refusers
         self.immunised, self.band = compartments.kind // transmission.n_dosed, compartments.band
         self.row = compartments.dosed * n_bands + compartments.band
         liable = self.at_risk * compartments.importable

@@ -118,6 +118,8 @@ class Histories:
     def moves(self, days: float) -> tuple[Indices, Indices, Floats]:
         """From which history to which, and what share, in so many days."""
         every = np.arange(self.size)
+        if self.size == 1:
+            return every, every, np.ones(1)
         place = np.minimum(every + days / self._spacing, self._last)
         below = place.astype(np.intp)
         source, target, share = (

@@ -20,16 +20,46 @@ from titra.scenario.policy import Policy
 NAIVE_MOTHER, VACCINATED_MOTHER, RECOVERED_MOTHER = range(3)
 _MOTHER_CLASS_WIDTH = 0.3
 _MOTHER_CLASSES = 24
+_QUANTILES_PER_COHORT, _FEWEST_QUANTILES = 2, 40
 _INFANT_HALF_LIVES = 12
 
 
 @dataclass(frozen=True)
 class Newborn:
-    """Classes of the newborn: their titre, their kind of mother, and by stratum their share of that kind."""
+    """What mothers pass on.
 
+    Attributes:
+        kinds: The share of each kind of mother, by stratum.
+        titres, shares: Classes of the titre that vaccinated mothers pass on, and their shares by stratum.
+        recovered_titre: What a recovered mother passes on.
+    """
+
+    kinds: Floats
     titres: Floats
-    mother: Indices
     shares: Floats
+    recovered_titre: float
+
+    def parts(self, phases: Floats) -> tuple[Floats, Indices, Floats]:
+        """For cohorts with these phases, the titre, kind of mother and share by stratum of each part.
+
+        A cohort takes only a few quantiles of the vaccinated mothers, and the next cohort others.
+        """
+        n_quantiles, pooled = (
+            max(_QUANTILES_PER_COHORT, _FEWEST_QUANTILES // phases.size),
+            self.shares.mean(axis=1),
+        )
+        quantiles = (np.arange(n_quantiles) + phases[:, None]) / n_quantiles
+        classes = np.searchsorted(np.cumsum(pooled)[:-1], quantiles)
+        shares = (self.shares / pooled[:, None])[classes] + 1e-12
+        mother = np.r_[NAIVE_MOTHER, np.full(n_quantiles, VACCINATED_MOTHER), RECOVERED_MOTHER]
+        whole = np.ones_like(shares[:, :1])
+        shares = np.concatenate([whole, shares / shares.sum(axis=1, keepdims=True), whole], axis=1)
+        titres = np.column_stack([0 * phases, self.titres[classes], 0 * phases + self.recovered_titre])
+        return (
+            titres.ravel(),
+            np.tile(mother, phases.size),
+            (shares * self.kinds[mother]).reshape(titres.size, -1),
+        )
 
 
 class People:
@@ -63,7 +93,7 @@ class People:
             new = self.admit(birth_day[rows], people[rows], newborn)
             _, missed = self.inputs.past_shares(self.cohorts.birth_day[new.cohort])
             unreached = new.split(np.arange(new.size), missed[:, None])
-            self.doses.offer(self.cohorts, new, -np.inf, 0)
+            self.doses.offer(self.cohorts, new, 0)
             self.subcohorts.extend(new, unreached)
             self.tidy(0)
 
@@ -82,12 +112,10 @@ class People:
         )
         self._n_born += birth_day.size
         cohort = np.arange(first, self.cohorts.size)
-        newborn = newborn or Newborn(np.zeros(1), np.zeros(1, np.intp), np.ones((1, self.n_strata)))
-        classes = np.tile(np.arange(newborn.titres.size), cohort.size)
-        cohort = np.repeat(cohort, newborn.titres.size)
-        return self._at_birth(
-            cohort, newborn.shares[classes], newborn.titres[classes], newborn.mother[classes]
-        )
+        if newborn is None:
+            return self._at_birth(cohort, np.ones((cohort.size, self.n_strata)), 0.0 * cohort, 0 * cohort)
+        titres, mother, shares = newborn.parts(cohort * np.sqrt(11) % 1)
+        return self._at_birth(np.repeat(cohort, titres.size // cohort.size), shares, titres, mother)
 
     def _at_birth(self, cohort: Indices, shares: Floats, titres: Floats, mother: Indices) -> Subcohorts:
         factors = self.cohorts.response_factor[cohort], self.cohorts.pace[cohort]
@@ -126,14 +154,8 @@ class People:
             weights = tally(kinds, 3, subcohorts.share * (1 - recovered), mothers, subcohorts.cohort)
             weights[RECOVERED_MOTHER] = np.maximum(mothers.sum(axis=0) - weights.sum(axis=0), 0)
             weights = shares_of_mothers(weights)
-        mother, one = (
-            np.r_[NAIVE_MOTHER, np.full(used.size, VACCINATED_MOTHER), RECOVERED_MOTHER],
-            np.ones_like(counts[:1]),
-        )
-        shares = np.concatenate([one, counts[used] / counts.sum(axis=0), one]) * weights[mother]
-        return Newborn(
-            np.r_[0, titres, self.immunity.transfer * self.immunity.recovery_titre], mother, shares
-        )
+        recovered_titre = self.immunity.transfer * self.immunity.recovery_titre
+        return Newborn(weights, titres, counts[used] / counts.sum(axis=0), recovered_titre)
 
     def age(self, start: float, end: float, first_origin: int) -> Floats:
         """Deaths and births from one day to another. Returns the births by stratum.
@@ -171,16 +193,16 @@ class People:
     def vaccinate(self, start: float, end: float) -> list[Visits]:
         """Routine doses, reviews and sudden losses of titre."""
         self.doses.lapse(self.subcohorts, end - start)
-        self.doses.offer(self.cohorts, self.subcohorts, start, end)
+        self.doses.offer(self.cohorts, self.subcohorts, end)
         return review(self.doses, self.cohorts, self.subcohorts, start, end)
 
     def tidy(self, day: float) -> None:
         """Join the subcohorts that nothing keeps apart any more, once there are enough to pay for it."""
         subcohorts = self.subcohorts
         if subcohorts.size > 1.25 * self._tidy_size or day == 0:
-            self.doses.forget_answers(self.cohorts, subcohorts, day)
+            self.doses.forget_answers(self.cohorts, subcohorts)
             crowded = subcohorts.size / max(self.cohorts.size, 1) / 12
-            self.subcohorts = self.doses.merged(self.cohorts, subcohorts, day, min(max(crowded**2, 1), 8))
+            self.doses.merge(self.cohorts, subcohorts, day, min(max(crowded**2, 1), 8))
             self._tidy_size = self.subcohorts.size
 
     def classify(self, day: float, n_dosed: int) -> tuple[Floats, Indices, Indices]:
@@ -198,13 +220,14 @@ class People:
         kinds = immunised.astype(np.intp) if n_dosed == 1 else 2 * immunised + (subcohorts.doses > 0)
         return *self.susceptibility.at(log_titre, immunised, liability), kinds
 
-    def refusers(self, day: float) -> Floats:
-        """By cohort, those who have been offered routine doses and have taken none."""
+    def refusers(self, day: float, age_from: Floats) -> Floats:
+        """By band, those who have been offered routine doses and have taken none."""
         cohorts, subcohorts = self.cohorts, self.subcohorts
-        offered = self.doses.due(cohorts).min(axis=1, initial=np.inf) < day
-        undosed = tally(np.where(subcohorts.doses, -1, subcohorts.cohort), cohorts.size, subcohorts.share)
+        band = np.searchsorted(age_from, cohorts.ages_years(day), side="right") - 1
+        band[self.doses.due(cohorts).turn == 0] = -1
+        undosed = self.count(np.where(subcohorts.doses, -1, band[subcohorts.cohort]), age_from.size)
         missed = self.inputs.past_shares(cohorts.birth_day)[1] * (cohorts.birth_day < 0)
-        return np.asarray(np.maximum(undosed - missed[:, None], 0) * cohorts.alive * offered[:, None])
+        return np.maximum(undosed - tally(band, age_from.size, cohorts.alive, weights=missed), 0)
 
     def count(self, rows: Indices, n_rows: int, weights: Floats | None = None) -> Floats:
         """People, summed over subcohorts into rows, by stratum."""

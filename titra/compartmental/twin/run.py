@@ -8,6 +8,7 @@ from scipy.integrate import LSODA
 
 from titra.arrays import Floats
 from titra.compartmental.twin.ledger import Ledger
+from titra.compartmental.twin.neighbours import Neighbours
 from titra.compartmental.twin.people import RECOVERED_MOTHER, shares_of_mothers
 from titra.compartmental.twin.slices import RECOVERED, Slices
 from titra.compartmental.twin.steps import SlowCourse, Step
@@ -33,7 +34,8 @@ class Run(ABC):
         self.ledger, self.notes = Ledger(course.inputs), list[str]()
         self.people = course.first_people.reshape(-1, self.transmission.n_patches).copy()
         self._not_recovered = 1.0 * ~self.histories.recovered
-        self._mates, self._ties_day = np.zeros(()), 0
+        self._mates, self._ties_day, self._changed = np.zeros(()), 0, True
+        self._neighbours: Neighbours | None = None
 
     @abstractmethod
     def _solve(self, step: Step, begin: int, until: int) -> None: ...
@@ -60,7 +62,8 @@ class Run(ABC):
         """Let the kernel know the measures and the state of the ties on the step's first day."""
         self.epidemic.restrict(self.transmission.forcing(step.start))
         transmission, compartments, ties = self.transmission, step.compartments, self.transmission.ties
-        if ties.n_routes > 1:
+        if step.neighbours is not None and (self._changed or step.neighbours is not self._neighbours):
+            self._neighbours = step.neighbours
             held = (
                 tally(step.compartment_before, compartments.size, self.people) * compartments.susceptibility
             )
@@ -96,7 +99,7 @@ class Run(ABC):
     def advance(self, step: Step) -> None:
         ledger, course, days = self.ledger, self.transmission.course, step.end - step.start
         if not days:
-            self.people = self._moved(step, self.people)
+            self.people, self._changed = self._moved(step, self.people), True
             return
         self._stand(step)
         for cases, patches in self.course.imports.get(step.start, ()):
@@ -104,7 +107,7 @@ class Run(ABC):
             ledger.enter_infections(step.start, infections)
             for name, share in (("infections", 1), ("imports", 1), ("detections", course.entry_detected)):
                 ledger.daily[name][step.start + 1] += share * infections.sum()
-        newborn, size = self._mothers(step.before), step.compartments.size
+        newborn, size = self._mothers(step), step.compartments.size
         rows = np.concatenate([self.people, newborn])
         sums = tally(
             step.summed_in, size + step.flow_to.size, step.chances, rows, step.source, step.share, step.flow
@@ -118,19 +121,15 @@ class Run(ABC):
         parts = self.epidemic.parts
         self._carry(step, newborn, (staying + days * slope) * parts["escaped"] + parts["arrived"])
 
-    def _mothers(self, slices: Slices) -> Floats:
+    def _mothers(self, step: Step) -> Floats:
         """Each patch's share of its stratum's newborn, by kind of mother."""
-        transmission, histories = self.transmission, self.histories
+        transmission, histories, slices = self.transmission, self.histories, step.before
         if self.course.people.kinds_of_mother == 1:
             return transmission.patch_share[None]
-        fertility = transmission.by_patch(self.course.inputs.fertility.at(slices.span_age + 0.5).T)
-        kinds, spans = np.tile(slices.immunised, histories.size), np.tile(slices.span, histories.size)
-        by_kind = tally(
-            kinds, 3, self.people, fertility, spans, np.repeat(1 - histories.as_mother, slices.size)
-        )
-        everyone = (transmission.among_patches(slices.span_people) * fertility).sum(axis=0)
-        rest = everyone - by_kind.sum(axis=0)
-        by_kind[RECOVERED_MOTHER] = np.where(rest > 1e-9 * everyone, rest, 0)
+        people = self.people if histories.size == 1 else self._summed(slices, 1 - histories.as_mother)
+        by_kind = tally(slices.immunised, 3, people, step.fertility, slices.span)
+        rest = step.mothers - by_kind.sum(axis=0)
+        by_kind[RECOVERED_MOTHER] = np.where(rest > 1e-9 * step.mothers, rest, 0)
         return shares_of_mothers(by_kind) * transmission.patch_share
 
     def _moved(self, step: Step, rows: Floats) -> Floats:
@@ -145,7 +144,8 @@ class Run(ABC):
         parts, compartments, ledger = self.epidemic.parts, step.compartments, self.ledger
         days, infections = step.end - step.start, np.maximum(parts["infections"], 0)
         at_risk = [self._at_risk(step.before)]
-        quiet = self.histories.size == 1 and not infections.any()
+        self._changed = bool(infections.any())
+        quiet = self.histories.size == 1 and not self._changed
         if not quiet:
             force = np.maximum(parts["force"], 0)[compartments.dosed, compartments.band]
             hazard = compartments.susceptibility * force + compartments.importable * np.maximum(
@@ -177,9 +177,10 @@ class Run(ABC):
 
     def _open(self, slices: Slices) -> Floats:
         """The people of each slice who are not recovered."""
-        if self.histories.size == 1:
-            return self.people
-        return np.tensordot(self._not_recovered, self.people.reshape(self.histories.size, slices.size, -1), 1)
+        return self.people if self.histories.size == 1 else self._summed(slices, self._not_recovered)
+
+    def _summed(self, slices: Slices, by_history: Floats) -> Floats:
+        return np.tensordot(by_history, self.people.reshape(by_history.size, slices.size, -1), 1)
 
     def _expose(
         self, step: Step, slices: Slices, compartment: Indices, hazard: Floats, force: Floats, part: float
@@ -278,7 +279,7 @@ class MeanField(Run):
 
     def advance(self, step: Step) -> None:
         super().advance(step)
-        first, last = (np.array([each.band_people, each.band_refusers]) for each in (step.before, step.after))
+        first, last = (np.array([each.band_people, step.refusers]) for each in (step.before, step.after))
         for row in range(step.start // self.sample_days + 1, step.end // self.sample_days + 1):
             self.sampled_people[row] = first + (last - first) * (row * self.sample_days - step.start) / (
                 step.end - step.start

@@ -68,9 +68,6 @@ class Slices:
         self.in_compartments = tally(self.key, age_from.size * n_types, self.people)
         self.exposable = people.count(self.key[slice_of], age_from.size * n_types, chance)
         subcohorts.origin = slice_of
-        self.band_refusers = 0 * self.band_people
-        if transmission.ties.routes and people.scenario.uptake.variance_shares[3] < 1:
-            self.band_refusers = tally(self.span_band[span_of_cohort], age_from.size, people.refusers(day))
 
 
 class Compartments:

@@ -53,14 +53,18 @@ class Step:
         # The newborn are counted by the head, in a whole stratum and with equally many mothers of each kind.
         mothers = np.full((people.kinds_of_mother, people.n_strata), 1 / people.kinds_of_mother)
         held = np.concatenate([before.people, mothers])
-        if transmission.ties.routes:
-            self.neighbours = transmission.ties.neighbours(before.band_people, before.band_refusers)
+        self.neighbours, self.refusers = course.neighbours, course.refusers
         if before is after:
             return
         by_patch, live = transmission.by_patch, np.flatnonzero(after.moved.any(axis=1))
         origin, target = after.origin[live], after.target[live]
         self.chances = by_patch(ratio(after.moved[live], held[origin]))
         self._lay_moves(histories, origin, target)
+        if people.kinds_of_mother > 1:
+            self.fertility = by_patch(
+                np.ascontiguousarray(course.inputs.fertility.at(before.span_age + 0.5).T)
+            )
+            self.mothers = (transmission.among_patches(before.span_people) * self.fertility).sum(axis=0)
         self.visit_origin = self.visit_age = np.empty(0, np.intp)
         if visits:
             origins, ages, *counts = (
@@ -78,12 +82,12 @@ class Step:
         n_before, n_compartments = self.before.size, self.compartments.size
         was, becomes, share = histories.moves(self.end - self.start)
         living, born = np.flatnonzero(origin < n_before), np.flatnonzero(origin >= n_before)
-        self.flow = np.r_[np.tile(living, share.size), born]
-        self.share = np.r_[np.repeat(share, living.size), np.ones(born.size)]
-        self.source = np.r_[
+        self.flow = np.append(np.tile(living, share.size), born)
+        self.share = np.append(np.repeat(share, living.size), np.ones(born.size))
+        self.source = np.append(
             (was[:, None] * n_before + origin[living]).ravel(), origin[born] + (histories.size - 1) * n_before
-        ]
-        self.target = np.r_[(becomes[:, None] * self.after.size + target[living]).ravel(), target[born]]
+        )
+        self.target = np.append((becomes[:, None] * self.after.size + target[living]).ravel(), target[born])
         left = np.append(self.compartment_before, -1).take(self.source, mode="clip")
         self.summed_in = self.compartment_after[self.target]
         moving = np.flatnonzero(left != self.summed_in)
@@ -117,8 +121,8 @@ class Step:
         left[left == after.span_band[after.span[after.target]]] = -1
         leaving = ratio(tally(left, n_bands, after.moved), tally(band, n_bands, before.people))
         self.case_ageing_per_day = by_patch(leaving / days)
-        self.span_age = np.r_[before.span_age, after.span_age]
-        self.span_band = np.r_[before.span_band, after.span_band]
+        self.span_age = np.append(before.span_age, after.span_age)
+        self.span_band = np.append(before.span_band, after.span_band)
 
 
 class SlowCourse:
@@ -143,6 +147,7 @@ class SlowCourse:
 
         self.people.populate()
         self.slices = Slices(self.people, transmission, 0, self._young_days)
+        self._meet_neighbours()
         self.first_step = Step(self, self.slices, self.slices, [])
         recovered = self.people.first_recovered()
         untouched, immune = (
@@ -153,6 +158,14 @@ class SlowCourse:
         )
         self.first_people = self.histories.first[:, None, None] * immune
         self.first_people[0] = untouched
+
+    def _meet_neighbours(self) -> None:
+        """Once a year, since the ages and the refusers of a population change slowly."""
+        ties, people = self.transmission.ties, self.slices.band_people
+        self.refusers = 0 * people
+        if ties.routes and self.inputs.scenario.uptake.variance_shares[3] < 1:
+            self.refusers = self.people.refusers(self.slices.day, self.transmission.age_from)
+        self.neighbours = ties.neighbours(people, self.refusers) if ties.routes else None
 
     def _next_step(self, gap_days: float, *, whole: bool = True) -> float:
         days = gap_days / np.ceil(gap_days / (self.step_days + 1))
@@ -165,6 +178,8 @@ class SlowCourse:
         day = 0
         ledger.daily["population"][0] = self.slices.band_people.sum()
         while day < last_day:
+            if day and day in ledger.census_days:
+                self._meet_neighbours()
             if batches := campaigns.act(day):
                 for doses, by_day in batches:
                     ledger.enter_campaign(people.cohorts.ages_years(day), doses, by_day, day)
@@ -212,7 +227,13 @@ def _step_days(inputs: Inputs, people: People) -> float:
     crude = inputs.crude_births_per_year
     births = inputs.fertility.values.max() / 10 if crude is None else crude.max()
     turnover = max(births, inputs.deaths_per_year.values[:, 0].max())
-    limits = [DAYS_PER_YEAR, 0.005 * DAYS_PER_YEAR / max(turnover, 1e-9), (vaccine.lasts_days or np.inf) / 25]
+    # With age bands, the moves between them are a larger error than the curvature of births and deaths.
+    replaced = 0.005 if inputs.mixing.age_from.size == 1 else 0.01
+    limits = [
+        DAYS_PER_YEAR,
+        replaced * DAYS_PER_YEAR / max(turnover, 1e-9),
+        (vaccine.lasts_days or np.inf) / 25,
+    ]
     waning = max(curve.rate_per_year for curve in vaccine.curves)
     if recovery.waning_per_year:
         immune_years = (
@@ -220,9 +241,10 @@ def _step_days(inputs: Inputs, people: People) -> float:
         )
         limits.append(immune_years * DAYS_PER_YEAR / 25)
     limits.append(0.05 * DAYS_PER_YEAR / max(waning, 1e-9))
+    longest = 92 if scenario.days < 20 * DAYS_PER_YEAR else 122
     aged = inputs.mixing.age_from.size > 1 or inputs.deaths_per_year.age_from.size > 1
     if turnover or waning or aged or people.doses.offers or people.doses.policy or not recovery.lifelong:
-        limits.append(float(np.clip(scenario.days / 16, 30.5, 92)))
+        limits.append(float(np.clip(scenario.days / 16, 30.5, longest)))
     if scenario.maternal or scenario.protection.natural_boost_chance:
-        limits.append(float(np.clip(scenario.days / 100, 10, 92)))
+        limits.append(float(np.clip(scenario.days / 80, 10, longest)))
     return max(min(limits), min(scenario.days / 2000, 30), 1)

@@ -101,7 +101,7 @@ class Subcohorts(Columns):
         self.share[rows] -= part.share
         return part
 
-    def merged(self, immunity: Immunity, day: float, width: float, log_trace: float, phase: Floats) -> Self:
+    def merge(self, immunity: Immunity, day: float, width: float, log_trace: float, phase: Floats) -> None:
         """Drop empty subcohorts, and join those whose log titres are within `width` now and years later.
 
         `phase` shifts the classes of each cohort, so that no titre is favoured over many cohorts.
@@ -121,9 +121,9 @@ class Subcohorts(Columns):
         # The cohort leads the key, which keeps its subcohorts together in memory.
         key = self.cohort[rows].astype(np.uint64) << np.uint64(40) | key >> np.uint64(24)
         _, leaders, joined = np.unique(key, return_index=True, return_inverse=True)
-        result = self.pick(rows[leaders])
-        result.share = tally(joined, leaders.size, self.share[rows])
-        return result
+        share = tally(joined, leaders.size, self.share, value_rows=rows)
+        self.keep(rows[leaders])
+        self.share[:] = share
 
 
 def _unpacked(sources: Floats) -> Antibodies:

@@ -11,8 +11,8 @@ Flags = NDArray[np.bool_]
 
 def ratio(top: Floats, bottom: Floats, default: float = 0.0) -> Floats:
     """A quotient, with a default where the divisor is nothing."""
-    known = bottom > 1e-290
-    return np.where(known, top / np.where(known, bottom, 1), default)
+    quotient = np.full(np.broadcast(top, bottom).shape, float(default))
+    return np.divide(top, bottom, out=quotient, where=bottom > 1e-290)
 
 
 def renumbered(keys: Indices, n_keys: int) -> tuple[Indices, Indices]:
