@@ -99,6 +99,10 @@ FEATURES = {
         PLACES | {"disease.r0": 0.8, "importation.per_day": 10},
         {"importation.regions": {"south": 1}, "importation.by_month": [3, 3, 1, 0, 0, 1, 1, 1, 1, 1, 1, 1]},
     ),
+    "boosts of the recovered": (
+        {"recovery.waning_per_year": 12, "protection": {"none_titre": 250, "full_titre": 250}},
+        {"protection.natural_boost_chance": 1, "protection.natural_boost_titre": 3000},
+    ),
     "immunity that ends": ({}, {"recovery.lasts_days": 60}),
     "immunity that wanes": ({}, {"recovery.waning_per_year": 12}),
     "vaccine that ends": (campaign(), {"vaccine.lasts_days": 100}),
@@ -142,6 +146,7 @@ FEATURES = {
         {"interventions": [{"kind": "move_dose", "dose": 1, "age_months": 36, "from_day": 200}]},
     ),
     "boosters": (WANING, BOOSTED),
+    "boosters by record": (WANING, BOOSTED | {"boosters.information": "record"}),
     "tested boosters": (WANING, BOOSTED | {"boosters.information": "test"}),
 }
 
@@ -157,5 +162,11 @@ def policy_of(scenario):
     if scenario.boosters is None:
         return None
     ages = np.arange(5.0, 70)
+    if scenario.boosters.information == "record":
+        # The unvaccinated get a dose. Others are tested, and again a year after each low result.
+        shape = (1, 2, 6, ages.size)
+        due, limits = np.broadcast_to(ages + (np.arange(6) > 0)[:, None], shape).copy(), np.full(shape, 300.0)
+        due[:, :, 4:], limits[:, 0] = np.inf, np.inf
+        return Policy(ages, [2000], [0.06], np.zeros((1, 1, 1, ages.size)), "record", 0.4, [600], due, limits)
     boundary = np.array([250.0, 600.0])[None, :, None, None] * np.ones(ages.size)
     return Policy(ages, [500, 5000], [0.06], boundary, scenario.boosters.information, 0.4)

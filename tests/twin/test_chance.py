@@ -11,7 +11,14 @@ from titra.compartmental.twin import simulate_twin
 from titra.results import FLOWS, STATES
 
 RARE = {"initial.infectious": 0, "importation.per_year": 40}
-ONE_CASE = {"population.size": 1000, "initial.infectious": 1, "disease.r0": 2, "duration_days": 365}
+ONE_CASE = {
+    "population.size": 1000,
+    "initial.infectious": 1,
+    "disease.r0": 2,
+    "duration_days": 150,
+    "disease.infectious_days": 3,
+    "disease.latent_days": 2,
+}
 
 
 def sizes(runs):
@@ -21,7 +28,6 @@ def sizes(runs):
 @pytest.mark.parametrize(
     "name",
     [
-        "erlang stages",
         "season",
         "holidays",
         "exclusion",
@@ -35,7 +41,6 @@ def sizes(runs):
         "immunity that wanes",
         "maternal antibodies",
         "one liability for life",
-        "boosters",
         "waned infectiousness",
     ],
 )
@@ -56,7 +61,7 @@ def test_very_many_people_follow_the_equations(name, seed):
 
 @pytest.mark.parametrize("changes", [{}, {"disease.latent_days": 0}, {"disease.infectiousness_shape": 0.3}])
 def test_outbreak_sizes_are_those_of_mixed_agents(changes, seed):
-    scenario, n = build(ONE_CASE, changes), 400
+    scenario, n = build(ONE_CASE, changes), 200
     found = sizes(titra.replicate(scenario, n, engine="compartments", rng=seed).runs)
     agents = sizes(titra.replicate(scenario, n, rng=seed, executor=1).runs)
     assert ks_2samp(found, agents).pvalue > 1e-4

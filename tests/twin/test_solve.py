@@ -257,3 +257,57 @@ def test_extreme_values_run(changes):
 def test_bad_input_is_refused(call, message):
     with pytest.raises(titra.InputError, match=message):
         call()
+
+
+def test_deaths_shorten_transmission():
+    chronic = {"disease": {"transmission_per_day": 0.115 / 365.25, "infectious_days": 3652.5}}
+    tables = {"population": {"size": 2000, "births_per_1000_per_year": 20, "deaths_per_1000_per_year": 20}}
+    scenario = titra.Scenario.from_dict(tables | chronic)
+    assert thresholds(scenario).r0 == pytest.approx(0.115 / 0.12)
+    twin = titra.solve(scenario.replace({"disease.r0": 2, "initial.infectious": 1, "duration_days": 1}))
+    assert twin.r0 == pytest.approx(2)
+    assert twin.take_off_chance == pytest.approx(0.5, abs=2e-3)
+    assert twin.final_size == pytest.approx(final_size(2), abs=1e-3)
+
+
+def test_superspreading_lowers_the_chance_of_take_off():
+    fixed = {"disease.infectious_shape": math.inf, "disease.infectiousness_shape": 0.5, "duration_days": 1}
+    dying_out = 0
+    for _ in range(200):
+        dying_out = (1 + 3 * (1 - dying_out) / 0.5) ** -0.5
+    assert titra.solve(build(fixed)).take_off_chance == pytest.approx(1 - dying_out, abs=0.005)
+
+
+def test_the_seropositive_go_by_the_cut_off_and_not_by_protection():
+    changes = {
+        "vaccine": {"titre_gmt": 1000, "titre_log_sd": 0.9},
+        "assay.cutoff_titre": 700,
+        "disease.r0": 0,
+    }
+    start = {"initial.infectious": 0, "initial.immune_share": 0.2, "duration_days": 10}
+    last = titra.solve(build(changes, start, campaign(coverage=1))).serology.query("day == 10")
+    expected = 0.2 + 0.8 * norm.sf(np.log(0.7) / 0.9)
+    assert last["positive"].sum() / last["people"].sum() == pytest.approx(expected, abs=1e-3)
+
+
+def test_breakthroughs_are_the_cases_among_the_once_immunised():
+    changes = {
+        "vaccine.titre_gmt": 10,
+        "vaccine.failure": 0.5,
+        "initial.infectious": 0,
+        "importation.per_day": 1,
+    }
+    yearly = titra.solve(build(changes, campaign(from_day=0))).yearly
+    assert yearly["breakthroughs"].sum() == pytest.approx(0.3 * yearly["infections"].sum())
+
+
+def test_a_weak_dose_ends_no_natural_immunity_and_freezes_no_antibodies():
+    weak = campaign(from_day=30, coverage=1) | {"vaccine.titre_gmt": 300, "vaccine.waning_per_year": 4}
+    base = {"population.births_per_1000_per_year": 100, "maternal": {}, "recovery.waning_per_year": 4}
+    base |= {"initial": {"immune_share": 0.7, "infectious": 0}, "duration_days": 365}
+    plain, dosed = (titra.solve(build(base, more)).daily for more in ({}, weak))
+    lapse = math.log(5000 / 250) / 4 * 365.25
+    for daily in (plain, dosed):
+        assert daily["recovered"][round(lapse) - 20] == pytest.approx(0.7 * SIZE)
+        assert daily["recovered"][round(lapse) + 20] == 0
+    np.testing.assert_allclose(dosed["protected"][100:250], plain["protected"][100:250], rtol=0.05)

@@ -85,7 +85,8 @@ cdef class Chance(Epidemic):
         self.seed, self.ticks_per_day, self.tick_days = subkey(seed, 0), ticks.per_day, 1.0 / ticks.per_day
         self.onward, self.shed_days = ticks.onward, ticks.shed_days
         self.detections, self.isolation_days = ticks.detections, ticks.isolation_days
-        self.infectiousness_shape, self.spread_kept = transmission.infectiousness_shape, transmission.ties.spread_kept
+        self.infectiousness_shape = transmission.infectiousness_shape
+        self.spread_kept = transmission.ties.spread_kept
         self.expected, self.drawn = np.zeros((2, 2 * self.n_dosed * self.n_bands))
         self.patch_imports, self.moving = np.zeros(self.n), np.zeros(1 + self.n_routes * self.n_dosed)
         self.ill = np.zeros((self.n_bands, self.n))
@@ -112,7 +113,8 @@ cdef class Chance(Epidemic):
 
     def solve(self, Py_ssize_t now, Py_ssize_t until, Py_ssize_t step_days):
         """Go from one whole day to another. Slow changes are made in blocks, half before and half after."""
-        cdef Py_ssize_t block_days = <Py_ssize_t> max(min(step_days / 6.0, LONGEST_BLOCK_DAYS), 1.0), end, day, tick
+        cdef Py_ssize_t block_days = <Py_ssize_t> max(min(step_days / 6.0, LONGEST_BLOCK_DAYS), 1.0)
+        cdef Py_ssize_t end, day, tick
         cdef double[2] before, after
         cdef double middle, share
         cdef int row
@@ -157,6 +159,7 @@ cdef class Chance(Epidemic):
         cdef double* escaped = &self.values[self.escaped_at]
         cdef double* arrived = &self.values[self.arrived_at]
         cdef double* dead = &self.reach[0]
+        cdef double* share
         cdef double* born = &self.import_hazard[0]
         if self.any_loss:
             self.find_losing(&self.values[self.cases_at])
@@ -168,7 +171,8 @@ cdef class Chance(Epidemic):
             dead[p], born[p] = -expm1(-dying), expm1(dying) / dying if dying else 1
         for flow in range(self.flow_to.shape[0]):
             c = self.flow_from[flow]
-            add_product(arrived + self.flow_to[flow] * n, &self.flow_per_day[flow, 0], born if c < 0 else escaped + c * n, days, n)
+            share = born if c < 0 else escaped + c * n
+            add_product(arrived + self.flow_to[flow] * n, &self.flow_per_day[flow, 0], share, days, n)
         for c in range(2 * self.n_compartments if total(dead, n) else 0):
             for p in range(n):
                 escaped[c * n + p] *= 1 - dead[p]
@@ -216,7 +220,7 @@ cdef class Chance(Epidemic):
         """Move the cases through their stages, and sum in `shedding` what they give off meanwhile."""
         cdef Py_ssize_t band, p, stage, channel, level, at, turn = 0
         cdef double* cases = &self.values[self.cases_at]
-        cdef double count, shed, spent
+        cdef double count, shed, hazard, spent
         self.shedding[...] = self.owed
         if self.any_owed:
             clear(&self.owed[0, 0, 0], self.n_routes * self.n_dosed * self.n_places)
@@ -234,11 +238,12 @@ cdef class Chance(Epidemic):
                     shed = self.shed_days[level, stage]
                     for channel in range(self.n_routes * self.n_dosed if shed > 1e-12 else 0):
                         # A tie that has carried the infection is spent.
-                        spent = season * self.tie_per_day[channel // self.n_dosed, p] * shed
-                        if spent:
-                            spent = -expm1(-spent) / spent
-                        self.shedding[channel, band, p] += self.moving[1 + channel] * shed * (spent or 1)
-                        self.moving[1 + channel] *= 1 - spent * season * self.tie_per_day[channel // self.n_dosed, p] * shed
+                        hazard = season * self.tie_per_day[channel // self.n_dosed, p] * shed
+                        spent = -expm1(-hazard) if hazard else 0
+                        self.shedding[channel, band, p] += (
+                            self.moving[1 + channel] * shed * (spent / hazard if hazard else 1)
+                        )
+                        self.moving[1 + channel] *= 1 - spent
                     turn += 1
                     self.scatter(subkey(key, turn), stage, band, p, count, row)
 
@@ -254,7 +259,9 @@ cdef class Chance(Epidemic):
         self.ill[band, p] -= count
         self.held[<int> EXPOSED if self.latent[stage] else <int> INFECTIOUS] -= count
 
-    cdef inline void put(self, Py_ssize_t stage, Py_ssize_t band, Py_ssize_t p, double count, double share) noexcept nogil:
+    cdef inline void put(
+        self, Py_ssize_t stage, Py_ssize_t band, Py_ssize_t p, double count, double share
+    ) noexcept nogil:
         """Put so many cases into a stage, with a share of the loads in `moving`."""
         cdef double* held = &self.values[self.cases_at + stage * self.n_places + band * self.n + p]
         cdef Py_ssize_t channel
@@ -302,14 +309,19 @@ cdef class Chance(Epidemic):
         """Draw the infections that the tick's `force` brings."""
         cdef Py_ssize_t dosed, kind, band, c, p, n = self.n, places = self.n_places
         cdef double* most = &self.reach[0]
-        cdef double mean, squares, hazard, trials
+        cdef double mean, squares, hazard, trials, count
         add_scaled(&self.values[self.force_at], &self.force[0, 0, 0], 1, self.n_dosed * places)
         for dosed in range(self.n_dosed):
-            add_product(&self.values[self.exposures_at], &self.at_risk[dosed, 0, 0], &self.force[dosed, 0, 0], 1, places)
+            add_product(
+                &self.values[self.exposures_at], &self.at_risk[dosed, 0, 0], &self.force[dosed, 0, 0],
+                1, places,
+            )
         clear(most, n)
         for kind in range(2 * self.n_dosed):
             for band in range(self.n_bands):
-                add_product(most, &self.exposable[kind, band, 0], &self.force[kind % self.n_dosed, band, 0], 1, n)
+                add_product(
+                    most, &self.exposable[kind, band, 0], &self.force[kind % self.n_dosed, band, 0], 1, n
+                )
         for p in range(n):
             # `binomial` would make the same draw, and give nothing for any mean below this one.
             if uniform(subkey(key, p), 0) >= most[p]:
@@ -317,13 +329,16 @@ cdef class Chance(Epidemic):
             mean = squares = 0
             for c in range(self.n_compartments):
                 hazard = self.susceptibility[c, p] * self.force[self.kind[c] % self.n_dosed, self.band[c], p]
-                self.risk[c] = hazard * (1 - hazard / 2 * (1 - hazard / 3)) if hazard < 0.02 else -expm1(-hazard)
+                self.risk[c] = (
+                    hazard * (1 - hazard / 2 * (1 - hazard / 3)) if hazard < 0.02 else -expm1(-hazard)
+                )
                 mean += self.risk[c] * self.people[c, p]
                 squares += self.risk[c] * self.risk[c] * self.people[c, p]
             if squares > 0:
                 # So many equal trials have the mean and the variance of all the unequal ones.
                 trials = ceil(mean * mean / squares - 1e-6)
-                self.infect(subkey(~key, p), p, binomial(subkey(key, p), trials, mean / max(trials, 1.0)), True, time, row)
+                count = binomial(subkey(key, p), trials, mean / max(trials, 1.0))
+                self.infect(subkey(~key, p), p, count, True, time, row)
         for c in range(self.n_compartments if self.any_boost else 0):
             for p in range(n if self.boosted_to[c] >= 0 else 0):
                 hazard = self.boosting[c, p] * self.force[self.kind[c] % self.n_dosed, self.band[c], p]
@@ -331,7 +346,9 @@ cdef class Chance(Epidemic):
 
     cdef void bring_imports(self, uint64_t key, double time, Py_ssize_t row) noexcept nogil:
         cdef double count = binomial(key, 1e15, self.wanted_imports() * self.tick_days / 1e15), pool
-        cdef const double* shares = &self.import_shares[0] if self.import_shares.shape[0] else &self.import_pool[0]
+        cdef const double* shares = (
+            &self.import_shares[0] if self.import_shares.shape[0] else &self.import_pool[0]
+        )
         cdef Py_ssize_t c, p, band, dosed
         if count == 0:
             return
@@ -346,23 +363,29 @@ cdef class Chance(Epidemic):
             self.values[self.imported_at + p] += count / pool
             for dosed in range(self.n_dosed):
                 for band in range(self.n_bands):
-                    self.values[self.exposures_at + band * self.n + p] += count / pool * self.at_risk[dosed, band, p]
+                    self.values[self.exposures_at + band * self.n + p] += (
+                        count / pool * self.at_risk[dosed, band, p]
+                    )
             self.daily[<int> IMPORTS, row] += count
             self.infect(subkey(~key, 7 + p), p, count, False, time, row)
 
-    cdef void infect(self, uint64_t key, Py_ssize_t p, double count, bint local, double time, Py_ssize_t row) noexcept nogil:
+    cdef void infect(
+        self, uint64_t key, Py_ssize_t p, double count, bint local, double time, Py_ssize_t row
+    ) noexcept nogil:
         """Make so many cases in a patch, out of its compartments in proportion to their people's `risk`.
 
         Compartments hold expected numbers, which may be below one. So each case is of one kind and band, but
         every compartment gives up its expected share of them.
         """
-        cdef Py_ssize_t c, i, kind, band, channel, n_rows = self.expected.shape[0]
+        cdef Py_ssize_t c, i, kind, band, place, channel, n_rows = self.expected.shape[0]
         cdef double share
         if count == 0:
             return
         clear(&self.expected[0], n_rows)
         for c in range(self.n_compartments):
-            self.expected[self.kind[c] * self.n_bands + self.band[c]] += self.risk[c] * max(self.people[c, p], 0.0)
+            self.expected[self.kind[c] * self.n_bands + self.band[c]] += (
+                self.risk[c] * max(self.people[c, p], 0.0)
+            )
         share = count / total(&self.expected[0], n_rows)
         for c in range(self.n_compartments):
             if self.risk[c]:
@@ -374,16 +397,21 @@ cdef class Chance(Epidemic):
             if self.drawn[i] == 0:
                 continue
             kind, band = i // self.n_bands, i % self.n_bands
-            self.values[self.infections_at + kind // self.n_dosed * self.n_places + band * self.n + p] += self.drawn[i]
+            place = kind // self.n_dosed * self.n_places + band * self.n + p
+            self.values[self.infections_at + place] += self.drawn[i]
             key = subkey(key, 0xFFFF)
             self.weigh(key, kind, band, p, self.drawn[i], local)
             # What new cases give off within their first tick takes effect in the next.
             for channel in range(self.n_routes * self.n_dosed):
-                self.owed[channel, band, p] += self.moving[1 + channel] * self.shed_days[self.level[p], self.n_stages]
+                self.owed[channel, band, p] += (
+                    self.moving[1 + channel] * self.shed_days[self.level[p], self.n_stages]
+                )
             self.any_owed = True
             self.scatter(~key, self.n_stages, band, p, self.drawn[i], row)
 
-    cdef void weigh(self, uint64_t key, Py_ssize_t kind, Py_ssize_t band, Py_ssize_t p, double count, bint local) noexcept nogil:
+    cdef void weigh(
+        self, uint64_t key, Py_ssize_t kind, Py_ssize_t band, Py_ssize_t p, double count, bint local
+    ) noexcept nogil:
         """Set `moving` to the loads of so many new cases."""
         cdef Py_ssize_t route, channel, dosed = kind % self.n_dosed
         cdef double own = 1, load, inside

@@ -37,6 +37,28 @@ cdef inline double total(const double* values, Py_ssize_t n) noexcept nogil:
     return even + odd + (values[n - 1] if n % 2 else 0)
 
 
+cdef inline void add_rows(
+    double* out, const double* rows, const double* weights, const Py_ssize_t* chosen, Py_ssize_t n_rows,
+    Py_ssize_t n,
+) noexcept nogil:
+    """Add each row i times `weights[chosen[i]]`. Four sums at a time stay in registers."""
+    cdef Py_ssize_t first, i, p
+    cdef double weight, a, b, c, d
+    cdef const double* row
+    for first in range(0, n - 3, 4):
+        a = b = c = d = 0
+        for i in range(n_rows):
+            weight, row = weights[chosen[i]], rows + i * n + first
+            a, b, c, d = a + weight * row[0], b + weight * row[1], c + weight * row[2], d + weight * row[3]
+        out[first] += a
+        out[first + 1] += b
+        out[first + 2] += c
+        out[first + 3] += d
+    for p in range(n - n % 4, n):
+        for i in range(n_rows):
+            out[p] += weights[chosen[i]] * rows[i * n + p]
+
+
 cdef class Epidemic:
     """The cases, and the people of each compartment, through one slow step after another.
 
@@ -63,6 +85,7 @@ cdef class Epidemic:
     cdef const unsigned char[::1] latent
     cdef const double[:, ::1] case_weight  # by route, and whether once immunised
     cdef const double[:, :, ::1] by_age
+    cdef const unsigned char[:, ::1] takes_part  # by layer and band
     cdef const double[:, :, :, :, ::1] tie_curves  # by lasting route, band, level, point and curve
 
     # The measures in force
@@ -84,7 +107,8 @@ cdef class Epidemic:
     # Worked out from the state
     cdef double per_person
     cdef double[::1] per_patch, import_pool, import_hazard, reach
-    cdef double[:, ::1] people, met, losing
+    cdef Py_ssize_t[::1] active
+    cdef double[:, ::1] people, met, losing, reached
     cdef double[:, :, ::1] exposable, liable, at_risk, shedding, force, by_route
 
     def __init__(self, transmission, double[:, ::1] daily):
@@ -96,12 +120,15 @@ cdef class Epidemic:
         self.tie_curves, self.forgetting_per_day = ties.curves, ties.forgetting_per_day
         self.latent = transmission.course.latent.view(np.uint8)
         self.entry_detected = transmission.course.entry_detected
-        self.n, self.n_bands, self.n_dosed = transmission.n_patches, self.by_age.shape[1], transmission.n_dosed
+        self.n, self.n_dosed = transmission.n_patches, transmission.n_dosed
+        self.n_bands = self.by_age.shape[1]
         self.n_routes, self.n_stages = self.case_weight.shape[0], self.latent.shape[0]
         self.n_places = self.n_bands * self.n
         places = (self.n_bands, self.n)
         self.per_patch, self.import_pool, self.import_hazard, self.reach = np.zeros((4, self.n))
-        self.met, self.losing = np.zeros((2, *places))
+        self.met, self.losing, self.reached = np.zeros((3, *places))
+        self.active = np.zeros(self.n_bands, np.intp)
+        self.takes_part = transmission.by_age.any(axis=2).view(np.uint8)
         self.exposable, self.liable = np.zeros((2, 2 * self.n_dosed, *places))
         self.at_risk, self.force = np.zeros((2, self.n_dosed, *places))
         self.shedding, self.by_route = np.zeros((2, self.n_routes * self.n_dosed, *places))
@@ -142,9 +169,10 @@ cdef class Epidemic:
     def begin(self, step, staying, staying_slope, flow_per_day):
         """Start a slow step, with the people who stay in each compartment and those who move."""
         each = step.compartments
-        self.band, self.kind, self.status, self.loss_per_day = each.band, each.kind, each.status, each.loss_per_day
+        self.band, self.kind, self.status = each.band, each.kind, each.status
         self.infected_to, self.boosted_to, self.lost_to = each.infected_to, each.boosted_to, each.lost_to
-        self.susceptibility, self.importable, self.boosting = each.susceptibility, each.importable, each.boosting
+        self.susceptibility, self.importable = each.susceptibility, each.importable
+        self.boosting, self.loss_per_day = each.boosting, each.loss_per_day
         self.any_boost, self.any_loss = each.any_boost, each.any_loss
         self.start_day, self.flow_from, self.flow_to = step.start, step.flow_from, step.flow_to
         self.patch_people, self.common_deaths_per_day = step.patch_people, step.common_deaths_per_day
@@ -189,7 +217,7 @@ cdef class Epidemic:
                 band, kind = self.band[c], self.kind[c]
                 add_product(&self.exposable[kind, band, 0], people + c * n, &self.susceptibility[c, 0], 1, n)
                 add_product(&self.liable[kind, band, 0], people + c * n, &self.importable[c, 0], 1, n)
-                add_scaled(&self.at_risk[kind % self.n_dosed, band, 0], people + c * n, 1, n)
+                add_scaled(&self.at_risk[kind & (self.n_dosed - 1), band, 0], people + c * n, 1, n)
         for c in range(2 * self.n_dosed * self.n_bands):
             add_scaled(&self.import_pool[0], &self.liable[0, 0, 0] + c * n, 1, n)
         for p in range(n):
@@ -224,10 +252,14 @@ cdef class Epidemic:
     cdef inline double tie_curve(
         self, int curve, Py_ssize_t route, Py_ssize_t band, Py_ssize_t p, const double* state
     ) noexcept nogil:
-        cdef double root = sqrt(max(state[self.met_at + (route - 1) * self.n_places + band * self.n + p], 0.0))
+        cdef double root = (
+            sqrt(max(state[self.met_at + (route - 1) * self.n_places + band * self.n + p], 0.0))
+        )
         cdef double position = (self.tie_curves.shape[3] - 1.001) * root / (1 + root)
         cdef Py_ssize_t below = <Py_ssize_t> position
-        cdef const double* at = &self.tie_curves[route - 1, band, self.tie_level[route - 1, band, p], below, curve]
+        cdef const double* at = (
+            &self.tie_curves[route - 1, band, self.tie_level[route - 1, band, p], below, curve]
+        )
         return at[0] + (position - below) * (at[3] - at[0])
 
     cdef void transmit(self, double season, const double* state, double* meeting) noexcept nogil:
@@ -235,9 +267,9 @@ cdef class Epidemic:
 
         The exposure along lasting routes is added to `meeting`.
         """
-        cdef Py_ssize_t layer, route, dosed, a, b, p, first, n = self.n, n_dosed = self.n_dosed
+        cdef Py_ssize_t layer, route, dosed, a, b, p, first, n_active, n = self.n, n_dosed = self.n_dosed
         cdef double pressure, share
-        cdef double* reach = &self.reach[0]
+        cdef double* reach
         cdef double* met
         cdef bint any_case
         clear(&self.by_route[0, 0, 0], self.n_routes * n_dosed * self.n_places)
@@ -247,8 +279,9 @@ cdef class Epidemic:
             if n_dosed > 1:
                 met = &self.met[0, 0]
                 clear(met, self.n_places)
+            n_active = 0
             for b in range(self.n_bands):
-                any_case = False
+                reach, any_case = &self.reached[n_active, 0], False
                 for p in range(n):
                     pressure = self.shedding[first, b, p]
                     if n_dosed > 1:
@@ -258,30 +291,44 @@ cdef class Epidemic:
                     if not any_case:
                         any_case = True
                         clear(reach, n)
-                    reach[p] += self.own_patch[layer, p] * self.per_patch[p] * pressure
+                    reach[p] += self.own_patch[layer, p] * self.per_patch[p] * pressure * season
                     if self.spreads[layer]:
-                        add_scaled(reach, &self.between[layer, p, 0], pressure * self.per_person, n)
-                for a in range(self.n_bands if any_case else 0):
-                    if self.by_age[layer, b, a]:
-                        add_scaled(met + a * n, reach, season * self.by_age[layer, b, a], n)
+                        add_scaled(reach, &self.between[layer, p, 0], pressure * self.per_person * season, n)
+                self.active[n_active] = b
+                if any_case and self.takes_part[layer, b]:
+                    n_active += 1
+            for a in range(self.n_bands if n_active else 0):
+                if self.takes_part[layer, a]:
+                    add_rows(
+                        met + a * n, &self.reached[0, 0], &self.by_age[layer, a, 0], &self.active[0],
+                        n_active, n,
+                    )
             for dosed in range(n_dosed if n_dosed > 1 else 0):
                 for a in range(self.n_bands):
-                    add_product(&self.by_route[first + dosed, a, 0], met + a * n, &self.admitted[layer, dosed, 0], 1, n)
+                    add_product(
+                        &self.by_route[first + dosed, a, 0], met + a * n,
+                        &self.admitted[layer, dosed, 0], 1, n,
+                    )
         for route in range(1, self.n_routes):
             for a in range(self.n_bands):
                 for p in range(n):
                     pressure = self.by_route[route * n_dosed + n_dosed - 1, a, p]
                     if pressure:
-                        meeting[(route - 1) * self.n_places + a * n + p] += pressure * self.tie_scale[route - 1, a, p]
+                        meeting[(route - 1) * self.n_places + a * n + p] += (
+                            pressure * self.tie_scale[route - 1, a, p]
+                        )
                         share = self.tie_curve(REACH, route, a, p, state) * self.tie_scale[route - 1, a, p]
                         for dosed in range(n_dosed):
                             self.by_route[route * n_dosed + dosed, a, p] *= share
         clear(&self.force[0, 0, 0], n_dosed * self.n_places)
         for route in range(self.n_routes):
-            add_scaled(&self.force[0, 0, 0], &self.by_route[route * n_dosed, 0, 0], 1, n_dosed * self.n_places)
+            add_scaled(
+                &self.force[0, 0, 0], &self.by_route[route * n_dosed, 0, 0], 1, n_dosed * self.n_places
+            )
 
     cdef inline double tie_load(
-        self, Py_ssize_t route, Py_ssize_t band, Py_ssize_t p, double cases, double inside, const double* state
+        self, Py_ssize_t route, Py_ssize_t band, Py_ssize_t p, double cases, double inside,
+        const double* state,
     ) noexcept nogil:
         """The load on a lasting route of new cases, of whom some were infected along it."""
         return (

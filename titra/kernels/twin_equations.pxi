@@ -34,10 +34,14 @@ cdef inline void combine(
                 slopes + (row + 1) * stride + first, days * weights[row + 1], length,
             )
         if n_slopes % 2:
-            add_scaled(out + first, slopes + (n_slopes - 1) * stride + first, days * weights[n_slopes - 1], length)
+            add_scaled(
+                out + first, slopes + (n_slopes - 1) * stride + first, days * weights[n_slopes - 1], length
+            )
 
 
-cdef inline double hermite(double x, double first, double first_rise, double last, double last_rise) noexcept nogil:
+cdef inline double hermite(
+    double x, double first, double first_rise, double last, double last_rise
+) noexcept nogil:
     """The cubic through two values, with these rises over the whole interval, at the share x of it."""
     cdef double rise = last - first
     return first + x * (rise + (1 - x) * ((1 - x) * (first_rise - rise) - x * (last_rise - rise)))
@@ -89,7 +93,9 @@ cdef class Equations(Epidemic):
             for stage in range(self.n_stages):
                 if self.infectiousness[stage]:
                     i = (1 + channel) * block + stage * self.n_places
-                    add_scaled(&self.shedding[channel, 0, 0], cases + i, self.infectiousness[stage], self.n_places)
+                    add_scaled(
+                        &self.shedding[channel, 0, 0], cases + i, self.infectiousness[stage], self.n_places
+                    )
         self.transmit(season, state, slope + self.met_at)
         for channel in range(self.n_routes - 1):
             i = self.met_at + channel * self.n_places
@@ -104,6 +110,9 @@ cdef class Equations(Epidemic):
         cdef double wanted = self.wanted_imports(), pool = total(&self.import_pool[0], n), here = wanted, rate
         cdef const double* escaped = state + self.escaped_at
         cdef const double* arrived = state + self.arrived_at
+        cdef const double* susceptibility = &self.susceptibility[0, 0]
+        cdef const double* importable = &self.importable[0, 0]
+        cdef const double* dying = &self.common_deaths_per_day[0]
         cdef const double* force
         cdef double* d_escaped = slope + self.escaped_at
         cdef double* d_arrived = slope + self.arrived_at
@@ -116,10 +125,9 @@ cdef class Equations(Epidemic):
         if self.any_loss:
             self.find_losing(state + self.cases_at)
         for c in range(self.n_compartments):
-            force, i = &self.force[self.kind[c] % self.n_dosed, self.band[c], 0], c * n
-            clear(leaving, n)
-            add_product(leaving, &self.susceptibility[c, 0], force, 1, n)
-            add_product(leaving, &self.importable[c, 0], imported, 1, n)
+            force, i = &self.force[self.kind[c] & (self.n_dosed - 1), self.band[c], 0], c * n
+            for p in range(n):
+                leaving[p] = susceptibility[i + p] * force[p] + importable[i + p] * imported[p]
             if self.infected_to[c] >= 0:
                 add_product(d_arrived + self.infected_to[c] * n, leaving, &self.people[c, 0], 1, n)
             for p in range(n if self.boosted_to[c] >= 0 else 0):
@@ -130,9 +138,10 @@ cdef class Equations(Epidemic):
                 rate = self.loss_rate(c, p)
                 leaving[p] += rate
                 d_arrived[self.lost_to[c] * n + p] += rate * self.people[c, p]
-            add_scaled(leaving, &self.common_deaths_per_day[0], 1, n)
-            add_product(d_escaped + i, leaving, escaped + i, -1, n)
-            add_product(d_arrived + i, leaving, arrived + i, -1, n)
+            for p in range(n):
+                rate = leaving[p] + dying[p]
+                d_escaped[i + p] = -rate * escaped[i + p]
+                d_arrived[i + p] -= rate * arrived[i + p]
         for flow in range(self.flow_to.shape[0]):
             i, c = self.flow_to[flow] * n, self.flow_from[flow]
             if c < 0:
@@ -163,10 +172,11 @@ cdef class Equations(Epidemic):
                 for at in range(n, places):
                     slope[i + at] = ageing[at - n] * cases[i + at - n] - (leaving[at] + rate) * cases[i + at]
                 # A tie that has carried the infection is spent.
-                for band in range(self.n_bands if channel > self.n_dosed and self.infectiousness[stage] else 0):
+                rate = -season * self.infectiousness[stage] if channel > self.n_dosed else 0
+                for band in range(self.n_bands if rate else 0):
                     add_product(
-                        slope + i + band * n, cases + i + band * n, &self.tie_per_day[(channel - 1) // self.n_dosed, 0],
-                        -season * self.infectiousness[stage], n,
+                        slope + i + band * n, cases + i + band * n,
+                        &self.tie_per_day[(channel - 1) // self.n_dosed, 0], rate, n,
                     )
             for move in range(self.move_to.shape[0]):
                 self.feed(
@@ -200,7 +210,9 @@ cdef class Equations(Epidemic):
                     entry[0, stage], entry[1, stage],
                 )
 
-    cdef inline void feed(self, double* out, const double* source, double rate, double if_isolating) noexcept nogil:
+    cdef inline void feed(
+        self, double* out, const double* source, double rate, double if_isolating
+    ) noexcept nogil:
         cdef Py_ssize_t band, n = self.n
         if rate:
             add_scaled(out, source, rate, self.n_places)
@@ -214,12 +226,17 @@ cdef class Equations(Epidemic):
         cdef double held
         add_scaled(slope + self.force_at, &self.force[0, 0, 0], 1, self.n_dosed * places)
         for kind in range(2 * self.n_dosed):
-            add_scaled(slope + self.infections_at + kind // self.n_dosed * places, &self.incidence[kind, 0, 0], 1, places)
+            add_scaled(
+                slope + self.infections_at + kind // self.n_dosed * places,
+                &self.incidence[kind, 0, 0], 1, places,
+            )
         for dosed in range(self.n_dosed):
             add_scaled(slope + self.person_days_at, &self.at_risk[dosed, 0, 0], 1, places)
             add_product(exposures, &self.at_risk[dosed, 0, 0], &self.force[dosed, 0, 0], 1, places)
         for band in range(self.n_bands):
-            add_product(exposures + band * n, slope + self.person_days_at + band * n, &self.import_hazard[0], 1, n)
+            add_product(
+                exposures + band * n, slope + self.person_days_at + band * n, &self.import_hazard[0], 1, n
+            )
         for p in range(n):
             slope[self.imported_at + p] = self.import_hazard[p]
             totals[0] += self.import_hazard[p] * self.import_pool[p]
@@ -260,7 +277,9 @@ cdef class Equations(Epidemic):
             if row < INFECTIONS:
                 self.daily[row, self.start_day + day] = max(observed[row], 0.0)
             else:
-                self.daily[row, self.start_day + day] += max(observed[row] - self.reported[row] * (day > 1), 0.0)
+                self.daily[row, self.start_day + day] += (
+                    max(observed[row] - self.reported[row] * (day > 1), 0.0)
+                )
                 self.reported[row] = observed[row]
 
     cdef void sample(self, Py_ssize_t day, const double* state) noexcept nogil:
@@ -282,9 +301,12 @@ cdef class Equations(Epidemic):
         """The absolute tolerance of each value."""
         result = np.empty(self.size)
         cdef double[::1] floor = result
-        floor[: self.cases_at] = 1e100  # the integrals feed nothing back, and are as accurate as what they sum
+        # The integrals feed nothing back, and are as accurate as what they sum.
+        floor[: self.cases_at] = 1e100
         floor[self.met_at : self.arrived_at] = 1e-4 * tolerance
-        floor[self.arrived_at :] = 1e-6 * tolerance * max(total(&self.patch_people[0, 0], self.n) / self.n_places, 1e-100)
+        floor[self.arrived_at :] = (
+            1e-6 * tolerance * max(total(&self.patch_people[0, 0], self.n) / self.n_places, 1e-100)
+        )
         self.follow_cases(tolerance, &floor[0])
         return result
 
@@ -307,7 +329,7 @@ cdef class Equations(Epidemic):
                 floor[self.cases_at + row * n + p] = scale[p]
 
     def solve(self, double now, double until, double tolerance, double most_steps_per_day):
-        """Go from one time to another. Returns the time reached, which is earlier if the steps are too many."""
+        """Go from one time to another. Returns the time reached: an earlier one if steps are too many."""
         cdef double[::1] floor = self.error_floor(tolerance), trial = np.empty(self.size)
         cdef double[:, ::1] slopes = np.empty((8, self.size))
         cdef double* state = &self.values[0]
@@ -323,7 +345,9 @@ cdef class Equations(Epidemic):
                     self.step_days = days * (max(0.9 * pow(error, -0.2), 0.2) if error < 1e100 else 0.2)
                     continue
                 if days >= self.step_days:
-                    self.step_days = days * min(0.9 * pow(error + 1e-100, -0.14) * pow(last_error, 0.08), 10.0)
+                    self.step_days = (
+                        days * min(0.9 * pow(error + 1e-100, -0.14) * pow(last_error, 0.08), 10.0)
+                    )
                 # Remembering it keeps a step at the edge of stability from being refused time and again.
                 last_error = max(error, 1e-2)
                 self.interpolate(now, days, &trial[0], slopes)
@@ -337,7 +361,8 @@ cdef class Equations(Epidemic):
         return now
 
     cdef double try_step(
-        self, double now, double days, double* trial, double[:, ::1] slopes, const double* floor, double tolerance
+        self, double now, double days, double* trial, double[:, ::1] slopes, const double* floor,
+        double tolerance,
     ) noexcept nogil:
         """Returns the error, as a share of what is allowed."""
         cdef Py_ssize_t node, i, first, size = self.size
@@ -346,7 +371,10 @@ cdef class Equations(Epidemic):
         cdef double squares = 0
         for node in range(1, 7):
             first = self.cases_at if node < 6 else 0
-            combine(trial + first, state + first, &slopes[0, first], size, WEIGHTS[node - 1], days, node, size - first)
+            combine(
+                trial + first, state + first, &slopes[0, first], size,
+                WEIGHTS[node - 1], days, node, size - first,
+            )
             self.derive(now + NODES[node] * days, trial, &slopes[node, 0])
         first = self.cases_at
         combine(errors + first, trial + first, &slopes[0, first], size, ERRORS, days, 7, size - first)
@@ -356,9 +384,12 @@ cdef class Equations(Epidemic):
         squares = total(errors + first, size - first)
         return sqrt(squares / size)
 
-    cdef void interpolate(self, double now, double days, const double* last, double[:, ::1] slopes) noexcept nogil:
+    cdef void interpolate(
+        self, double now, double days, const double* last, double[:, ::1] slopes
+    ) noexcept nogil:
         """Record the whole days within a step that has been accepted."""
-        cdef Py_ssize_t day, i, first_day = <Py_ssize_t> (now + 1e-9) + 1, last_day = <Py_ssize_t> (now + days + 1e-9)
+        cdef Py_ssize_t day, i, first_day = <Py_ssize_t> (now + 1e-9) + 1
+        cdef Py_ssize_t last_day = <Py_ssize_t> (now + days + 1e-9)
         cdef const double* state = &self.values[0]
         cdef double[5][9] ends
         cdef double x

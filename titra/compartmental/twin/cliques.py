@@ -16,7 +16,7 @@ from scipy.special import comb, exprel, gammaln, xlog1py, xlogy
 
 from titra.arrays import Floats
 from titra.compartmental.twin.pairs import EXPOSURES, LEVELS, Pairs
-from titra.compartmental.twin.tables import ratio
+from titra.compartmental.twin.tables import Indices, ratio
 from titra.scenario.close_contacts import CLIQUE_SIZES, generations, nearest_sizes
 from titra.scenario.inputs import Inputs
 
@@ -112,7 +112,7 @@ class Cliques:
         return -np.log(np.clip(ratio(escape, self.weights.sum(axis=1)[:, None], 1), 1e-30, 1)), outside
 
 
-def _binomial(successes: Floats, trials: Floats | int, chance: Floats) -> Floats:
+def _binomial(successes: Indices, trials: int, chance: Floats) -> Floats:
     return np.asarray(
         comb(trials, successes)
         * np.exp(xlogy(successes, chance) + xlog1py(np.maximum(trials - successes, 0), -chance))

@@ -20,7 +20,7 @@ class Columns:
 
     @property
     def _names(self) -> tuple[str, ...]:
-        return self.__match_args__  # type: ignore[return-value]
+        return self.__match_args__
 
     @property
     def size(self) -> int:

@@ -295,8 +295,9 @@ def own_factors(shape: float) -> tuple[Floats, Floats]:
     if not shape:
         return np.ones(1), np.ones(1)
     if shape > 100:
-        return gammaincinv(shape, (np.arange(_FACTOR_NODES) + 0.5) / _FACTOR_NODES) / shape, np.full(
-            _FACTOR_NODES, 1 / _FACTOR_NODES
+        quantiles = np.asarray(
+            gammaincinv(shape, (np.arange(_FACTOR_NODES) + 0.5) / _FACTOR_NODES), np.float64
         )
+        return quantiles / shape, np.full(_FACTOR_NODES, 1 / _FACTOR_NODES)
     nodes, weights = roots_genlaguerre(_FACTOR_NODES, shape - 1)
     return nodes / shape, weights / weights.sum()

@@ -167,7 +167,6 @@ class Doses:
             subcohorts.extend(
                 *self.give(cohorts, taking, day, end, rounded=late, failure=self._failures[offers[:, 0]])
             )
-            called = np.flatnonzero(called)
             due.turn[called] += 1
             due.next_day[called] = due.days[called, due.turn[called]]
             if subcohorts.size > 2 * size + 5000:

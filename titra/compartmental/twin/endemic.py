@@ -52,6 +52,11 @@ def endemic_state(inputs: Inputs, policy: Policy | None, transmission: Transmiss
     ):
         note = "The endemic state leaves out natural boosting and repeated campaigns."
         warnings.warn(note, UnrepresentedWarning, stacklevel=2)
+    if transmission.ties.routes:
+        warnings.warn(
+            "The endemic state is that of the twin without ties.", UnrepresentedWarning, stacklevel=2
+        )
+        transmission = Transmission(inputs)
     steady = _Steady(inputs, transmission)
     mothers = None
     # Maternal antibodies depend on who has been infected, so the cohort is followed again.

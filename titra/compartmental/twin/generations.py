@@ -8,11 +8,12 @@ import pandas as pd
 from titra.arrays import Floats
 from titra.compartmental.twin.course import own_factors
 from titra.compartmental.twin.steps import SlowCourse
-from titra.compartmental.twin.tables import Flags
+from titra.compartmental.twin.tables import Flags, ratio
 from titra.compartmental.twin.transmission import Forcing
 from titra.kernels.twin import tally
 
 _MOST_ITERATIONS = 100_000
+_PATH_POINTS = 48
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Generations:
         return tally(self.row, self.transmission.n_dosed * len(self.people), by_compartment).ravel()
 
     def _from_rows(self, by_row: Floats) -> Floats:
-        return by_row.reshape(-1, self.transmission.n_patches)[self.row]
+        return by_row.reshape(-1, self.transmission.n_patches).take(self.row, axis=0)
 
     def thresholds(self) -> Thresholds:
         transmission, forcing = self.transmission, self.transmission.forcing(None)
@@ -75,7 +76,7 @@ class Generations:
 
     def over_time(self, every_days: int, people: Floats, exposable: Floats) -> pd.DataFrame:
         """The effective reproduction number from samples of a solution, of which the first is left open."""
-        model, days = self.transmission, every_days * np.arange(len(people))
+        model, days = self.transmission, range(0, every_days * len(people), every_days)
         states = zip(
             days,
             [self.people, *people[1:, 0]],
@@ -94,6 +95,8 @@ class Generations:
         transmission, forcing = self.transmission, self.transmission.forcing(None)
         if not self.first_cases.any() and self.thresholds().effective_r <= 1:
             return 0.0
+        if transmission.ties.routes:
+            return self._final_size_on_ties(forcing)
         matrix = transmission.force_per_case(forcing, self.people) * transmission.infectious_days(forcing)
         weight = transmission.ties.case_weight[0, self.immunised, None]
         infected, others = self.at_risk, self.at_risk - self.first_cases
@@ -104,6 +107,43 @@ class Generations:
                 break
         return float(infected.sum() / self.people.sum())
 
+    def _final_size_on_ties(self, forcing: Forcing) -> float:
+        """The same along the routes' curves, on which all hazards are taken to grow in proportion."""
+        transmission, ties = self.transmission, self.transmission.ties
+        scale, mates = ties.neighbours(self.people, self.refusers).around(
+            self.exposable, ties.case_weight[1:]
+        )
+        routes, levels, n_bands = range(ties.n_routes), ties.levels(mates), len(self.people)
+        forces = [
+            transmission.force_per_case(forcing, self.people, r) * transmission.infectious_days(forcing, r)
+            for r in routes
+        ]
+        weight, others = ties.case_weight[:, self.immunised, None], self.at_risk - self.first_cases
+        loads = np.array([self._in_rows(each * self.at_risk) for each in weight])
+        progress = np.linspace(0, 1, _PATH_POINTS + 1)[:, None, None, None] ** 2
+        attack = 2.0
+        for _ in range(_MOST_ITERATIONS // 200):
+            met = np.array(
+                [(force @ load)[-self.people.size :] for force, load in zip(forces, loads, strict=True)]
+            )
+            met = met.reshape(ties.n_routes, n_bands, -1)
+            met[1:] *= scale
+            curves = ties.along((progress[:-1] + progress[1:]) / 2 * met[1:], levels)
+            hazards = (np.diff(progress, axis=0) * met * curves[0])[
+                :, :, self.band
+            ]  # by point, route, compartment
+            escape = np.exp(-self.susceptibility * np.cumsum(hazards.sum(axis=1), axis=0))
+            new = -others * np.diff(escape, axis=0, prepend=1)
+            inside = ratio(hazards, hazards.sum(axis=1, keepdims=True))
+            from_outside, from_inside = curves[1:, :, :, self.band]
+            load = (new[:, None] * (from_outside + inside * (from_inside - from_outside))).sum(axis=0)
+            load += self.first_cases * ties.at_first(levels)[1][:, self.band]
+            loads = (loads + [self._in_rows(each) for each in weight * load]) / 2
+            attack, previous = float((new.sum() + self.first_cases.sum()) / self.people.sum()), attack
+            if abs(attack - previous) < 1e-7 * attack:
+                break
+        return attack
+
     def take_off_chance(self) -> float:
         """One minus the chance that a multitype branching process from one new case dies out."""
         transmission, forcing = self.transmission, self.transmission.forcing(0)
@@ -112,6 +152,7 @@ class Generations:
             self.at_risk * self.susceptibility,
             transmission.ties.case_weight[0, self.immunised, None],
         )
+        matrix *= transmission.gain_by_ties(forcing, self.people, self.exposable, self.refusers)
         rates = np.r_[0, np.geomspace(1e-9, 1e4, 1500)]
         curves = self._lasting_curves(forcing, rates)
         lasting = np.ones_like(exposable)

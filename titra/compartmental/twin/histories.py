@@ -6,6 +6,7 @@ recovered are then whoever is left.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,17 @@ class _Event:
     delay_days: float = 0.0
 
 
+class _Level(NamedTuple):
+    """One history. Its people move up a level each `spacing_days`, and `lead` more, as far as `last`."""
+
+    titre: float
+    recovered: bool
+    loss_per_day: float
+    spacing_days: float
+    lead: float
+    last: int
+
+
 class Histories:
     """Columns over histories, and over the classes into which like ones are put.
 
@@ -45,11 +57,9 @@ class Histories:
         scenario, immunity = people.scenario, people.immunity
         recovery, self._people, self._step_days = scenario.recovery, people, step_days
         self.boost_chance = scenario.protection.natural_boost_chance
-        self._rows = [
-            (0.0, False, 0.0, 1.0, _NONE)
-        ]  # titre, recovered, loss per day, spacing, last of its event
+        self._rows = [_Level(0.0, False, 0.0, 1.0, 0.0, _NONE)]
         if self.boost_chance or not recovery.lifelong:
-            self._rows.append((0.0, False, 0.0, 1.0, _LOST))
+            self._rows.append(_Level(0.0, False, 0.0, 1.0, 0.0, _LOST))
         natural = (immunity.infection_curve, recovery.lasts_days)
         self.infected = after_infection = by_dose = as_recovered = -1
         if not recovery.lifelong:
@@ -62,7 +72,7 @@ class Histories:
             after_infection = self._add(_Event(immunity.boost_titre, *natural, False))
         if immunity.boosts_recovered and not recovery.lifelong:
             as_recovered = self._add(_Event(immunity.boost_titre, *natural, True))
-        self.titre, self.recovered, self.loss_per_day, self._spacing, self._last = map(
+        self.titre, self.recovered, self.loss_per_day, self._spacing, self._lead, self._last = map(
             np.array, zip(*self._rows, strict=True)
         )
         self.size, self.lost = self.titre.size, _LOST
@@ -73,8 +83,10 @@ class Histories:
         self.boosted = np.where(above & self.recovered[:, None], np.arange(self.size)[:, None], self.boosted)
         self.first = np.zeros(self.size)
         if self.infected >= 0:
-            source, target, share = self.moves(ill_days)
-            np.add.at(self.first, target, share * (source == self.infected))
+            place = self.infected + ill_days / self._spacing[self.infected] + self._lead[self.infected]
+            self.first = np.maximum(
+                1 - np.abs(np.arange(self.size) - min(place, self._last[self.infected])), 0
+            )
         log_titre, trace = np.log(self.titre + 1e-80), people.doses.log_trace - np.log(immunity.transfer or 1)
         self.as_mother = np.clip(
             (log_titre - trace) / max(np.log(immunity.recovery_titre) - trace, 1e-9), 0, 1
@@ -101,26 +113,31 @@ class Histories:
         span = min(
             days_until(min(np.exp(people.doses.log_trace), midpoint)), people.scenario.days + event.delay_days
         )
-        spacing, lapse = max(self._step_days, span / _MOST_LEVELS), days_until(midpoint)
-        if 0 < lapse < span + spacing:
-            # Those who cross between two levels do so halfway on average, so the lapse is put there.
-            spacing = lapse / (max(round(lapse / spacing - 0.5), 0) + 0.5)
-            spacing = max(spacing, span / _MOST_LEVELS / 2)
-        n_levels = int(span / spacing) + 3 if event.curve.rate_per_year else 1
-        years = (np.arange(n_levels) * spacing - event.delay_days) / DAYS_PER_YEAR
+        spacing, lapse = (
+            self._step_days * max(np.ceil(span / _MOST_LEVELS / self._step_days), 1),
+            days_until(midpoint),
+        )
+        # People cross between two levels halfway on average. One lead at the start puts the lapse there.
+        lead = (0.5 - lapse / spacing) % 1 if lapse < np.inf else 0.0
+        n_levels = int(span / spacing) + 4 if event.curve.rate_per_year else 1
+        years = ((np.arange(n_levels) - lead) * spacing - event.delay_days) / DAYS_PER_YEAR
         for level, titre in enumerate(event.curve.titre_after(event.peak_titre, years)):
-            recovered = event.recovers and (titre > midpoint or not level)
+            recovered, loss = (
+                event.recovers and (titre > midpoint or not level),
+                1 / (event.lasts_days or np.inf),
+            )
             self._rows.append(
-                (titre, recovered, 1 / (event.lasts_days or np.inf), spacing, first + n_levels - 1)
+                _Level(titre, recovered, loss, spacing, lead * (not level), first + n_levels - 1)
             )
         return first
 
-    def moves(self, days: float) -> tuple[Indices, Indices, Floats]:
-        """From which history to which, and what share, in so many days."""
+    def moves(self, start: int, end: int) -> tuple[Indices, Indices, Floats]:
+        """From which history to which, and what share, between two days. Whole levels smear nothing."""
         every = np.arange(self.size)
         if self.size == 1:
             return every, every, np.ones(1)
-        place = np.minimum(every + days / self._spacing, self._last)
+        levels = np.rint(end / self._spacing) - np.rint(start / self._spacing)
+        place = np.minimum(every + levels + self._lead * (levels > 0), self._last)
         below = place.astype(np.intp)
         source, target, share = (
             np.r_[every, every],

@@ -127,7 +127,9 @@ class Ledger:
         daily = {name: self.daily[name] + shared.daily[name] for name in DAILY_COLUMNS[1:]}
         at_risk = [np.maximum(daily[name], 0) for name in STATES[:2]]
         room = np.maximum(daily["population"] - daily["exposed"] - daily["infectious"], 0)
-        daily["susceptible"], daily["protected"] = at_risk * np.minimum(ratio(room, sum(at_risk)), 1)
+        daily["susceptible"], daily["protected"] = at_risk * np.minimum(
+            ratio(room, at_risk[0] + at_risk[1]), 1
+        )
         rest = room - daily["susceptible"] - daily["protected"]
         daily["recovered"] = np.where(rest > _ROUNDING * daily["population"], rest, 0)
         if self.inputs.deaths_per_year.values.any():

@@ -113,7 +113,9 @@ class People:
         self._n_born += birth_day.size
         cohort = np.arange(first, self.cohorts.size)
         if newborn is None:
-            return self._at_birth(cohort, np.ones((cohort.size, self.n_strata)), 0.0 * cohort, 0 * cohort)
+            return self._at_birth(
+                cohort, np.ones((cohort.size, self.n_strata)), np.zeros(cohort.size), 0 * cohort
+            )
         titres, mother, shares = newborn.parts(cohort * np.sqrt(11) % 1)
         return self._at_birth(np.repeat(cohort, titres.size // cohort.size), shares, titres, mother)
 
@@ -184,7 +186,7 @@ class People:
         # Mothers' titres change slowly, and are costly to sum.
         if self.kinds_of_mother > 1 and (self._newborn is None or start >= self._newborn[0] + 360):
             newborn = self.newborn(self.mothers(middle), start)
-            self._newborn = newborn and (start, newborn)
+            self._newborn = None if newborn is None else (start, newborn)
         new = self.admit(birth_day, births / n_new * reach_end, self._newborn and self._newborn[1])
         new.origin = first_origin + new.mother
         self.subcohorts.extend(new)
@@ -199,7 +201,7 @@ class People:
     def tidy(self, day: float) -> None:
         """Join the subcohorts that nothing keeps apart any more, once there are enough to pay for it."""
         subcohorts = self.subcohorts
-        if subcohorts.size > 1.25 * self._tidy_size or day == 0:
+        if subcohorts.size > 1.4 * self._tidy_size or day == 0:
             self.doses.forget_answers(self.cohorts, subcohorts)
             crowded = subcohorts.size / max(self.cohorts.size, 1) / 12
             self.doses.merge(self.cohorts, subcohorts, day, min(max(crowded**2, 1), 8))

@@ -63,7 +63,10 @@ class TwinResults(Results):
 
     @cached_property
     def take_off_chance(self) -> float:
-        """The chance that one case starts a large outbreak under the conditions of day 0."""
+        """The chance that one case starts a large outbreak under the conditions of day 0.
+
+        With ties, it is that of passing contacts with the same effective reproduction number.
+        """
         return self._generations.take_off_chance()
 
     @cached_property

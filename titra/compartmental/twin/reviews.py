@@ -81,7 +81,7 @@ def _visit(
     # Nobody is reviewed at the instant of a routine dose.
     free = ((np.abs(held.dose_day - day) > 1e-4) & (np.abs(held.rise_day - day) > 1e-4))[:, None]
     tested, log_titre = tested & free, np.log(doses.immunity.titres(held, day) + 1e-300)
-    by_record, noise = policy.information == "record", policy.assay_log_sd * tested.any()
+    by_record, noise = policy.information == "record", policy.assay_log_sd * bool(tested.any())
     if by_record:
         # A result goes on record. Each subcohort gets one, since a split by result would multiply them.
         log_titre, noise = log_titre + noise * ndtri(scattered(seen.weight, day - seen.cohort)), 0
@@ -95,7 +95,7 @@ def _visit(
         chance = coarsened(chance, seen.weight, day - seen.cohort)
     if by_record and tested.any():
         noted = tested.any(axis=1)
-        with_result = subcohorts.split(rows[noted], 1.0 * tested[noted])
+        with_result = subcohorts.split(rows[noted], tested[noted].astype(np.float64))
         with_result.entry = 2 * (
             1 + np.searchsorted(policy.visits[0], np.exp(log_titre[noted]), side="right")
         )

@@ -12,7 +12,7 @@ from titra.compartmental.twin.neighbours import Neighbours
 from titra.compartmental.twin.people import RECOVERED_MOTHER, shares_of_mothers
 from titra.compartmental.twin.slices import RECOVERED, Slices
 from titra.compartmental.twin.steps import SlowCourse, Step
-from titra.compartmental.twin.tables import Indices, ratio
+from titra.compartmental.twin.tables import Flags, Indices, ratio
 from titra.errors import InputError
 from titra.kernels.twin import Chance, Equations, tally
 
@@ -75,7 +75,7 @@ class Run(ABC):
             self._mates, self._ties_day = mates + kept * np.maximum(self._mates - mates, 0), step.start
             self.epidemic.set_ties(ties.levels(self._mates), scale)
 
-    def _introduce(self, step: Step, cases: int, patches: Floats | Indices, entry: Floats) -> Floats:
+    def _introduce(self, step: Step, cases: int, patches: Floats | Flags, entry: Floats) -> Floats:
         """Draw cases from the liable of some patches. Returns them by immunisation, age and stratum."""
         compartments, transmission = step.compartments, self.transmission
         held = tally(step.compartment_before, compartments.size, self.people)

@@ -83,7 +83,7 @@ class Compartments:
     ) -> None:
         protection, n_dosed = transmission.inputs.scenario.protection, transmission.n_dosed
         both = before.in_compartments + after.in_compartments
-        used = both.any(axis=1)
+        used = np.asarray(both.any(axis=1))
         used[0] |= not used.any()
         keys = np.flatnonzero(used)
         self._histories, self._n_keys, self._place = (
@@ -124,9 +124,8 @@ class Compartments:
     def of(self, slices: Slices) -> Indices:
         """The compartment of each slice in each history, as one long column."""
         # A slice that is in no occupied compartment is empty, so any will do for it.
-        return (
-            self._histories.class_of[:, None] * self._n_keys + np.maximum(self._place[slices.key], 0)
-        ).ravel()
+        place = np.maximum(self._place[slices.key], 0)
+        return np.ravel(self._histories.class_of[:, None] * self._n_keys + place)
 
     def by_kind(self, people: Floats, n_kinds: int, n_bands: int) -> Floats:
         """Sum a table by compartment into one by kind and band."""

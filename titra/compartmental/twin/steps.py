@@ -17,7 +17,7 @@ from titra.compartmental.twin.people import People
 from titra.compartmental.twin.reviews import Visits
 from titra.compartmental.twin.slices import Compartments, Slices
 from titra.compartmental.twin.susceptibility import CLASSES, FIRST_PROTECTED
-from titra.compartmental.twin.tables import Indices, ratio
+from titra.compartmental.twin.tables import Flags, Indices, ratio
 from titra.compartmental.twin.transmission import Transmission
 from titra.kernels.twin import number_pairs, tally
 from titra.scenario.base import DAYS_PER_YEAR
@@ -80,7 +80,7 @@ class Step:
 
     def _lay_moves(self, histories: Histories, origin: Indices, target: Indices) -> None:
         n_before, n_compartments = self.before.size, self.compartments.size
-        was, becomes, share = histories.moves(self.end - self.start)
+        was, becomes, share = histories.moves(self.start, self.end)
         living, born = np.flatnonzero(origin < n_before), np.flatnonzero(origin >= n_before)
         self.flow = np.append(np.tile(living, share.size), born)
         self.share = np.append(np.repeat(share, living.size), np.ones(born.size))
@@ -134,10 +134,11 @@ class SlowCourse:
         self.inputs, self.transmission, self.ledger = inputs, transmission, Ledger(inputs)
         self.people = People(inputs, policy, refine * _cohorts_per_year(inputs))
         self.step_days = max(_step_days(inputs, self.people) / refine, 1)
-        usual_days = self._next_step(min(round(DAYS_PER_YEAR), max(inputs.scenario.days, 1)), whole=False)
+        stretch = DAYS_PER_YEAR if inputs.scenario.days > DAYS_PER_YEAR else max(inputs.scenario.days, 1)
+        usual_days = stretch / np.ceil(int(stretch) / (self.step_days + 1))
         self._young_days = max(usual_days, DAYS_PER_YEAR / 12 / refine)
         self.histories = Histories(self.people, usual_days, transmission.course.days_in_stages(0).sum())
-        self.imports: dict[int, list[tuple[int, Indices]]] = {}
+        self.imports: dict[int, list[tuple[int, Flags]]] = {}
         for action in inputs.dated_actions:
             if isinstance(action.effect, ImportCases):
                 for begin, _ in inputs.dated_spells[action.index]:
@@ -167,10 +168,6 @@ class SlowCourse:
             self.refusers = self.people.refusers(self.slices.day, self.transmission.age_from)
         self.neighbours = ties.neighbours(people, self.refusers) if ties.routes else None
 
-    def _next_step(self, gap_days: float, *, whole: bool = True) -> float:
-        days = gap_days / np.ceil(gap_days / (self.step_days + 1))
-        return float(round(days) if whole else days)
-
     def steps(self) -> Iterator[Step]:
         people, ledger, last_day = self.people, self.ledger, self.inputs.scenario.days
         campaigns = Campaigns(people, int(self.step_days))
@@ -185,7 +182,7 @@ class SlowCourse:
                     ledger.enter_campaign(people.cohorts.ages_years(day), doses, by_day, day)
                 yield self._step_to(day, [])
             gap = min(stops[np.searchsorted(stops, day, side="right")], campaigns.next_day) - day
-            end = day + int(self._next_step(gap))
+            end = day + round(gap / np.ceil(gap / (self.step_days + 1)))
             births = people.age(day, end, self.slices.size)
             step = self._step_to(end, people.vaccinate(day, end))
             ledger.enter_demography(day, end, births, self.slices.band_people.sum())

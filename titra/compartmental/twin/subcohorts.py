@@ -110,8 +110,8 @@ class Subcohorts(Columns):
         # The heaviest of those joined lends them its antibodies.
         rows = np.argsort(-weight)[: np.count_nonzero(weight > 0)]
         held = _unpacked(self.sources[rows])
-        log_titres = np.log(immunity.titres(held, day + np.array([[0], [_HORIZON_DAYS]])) + _LEAST_TITRE)
-        log_titres = np.maximum(log_titres, log_trace - 4 * held.immunised)
+        later = np.log(immunity.titres(held, day + _HORIZON_DAYS) + _LEAST_TITRE)
+        log_titres = np.maximum([self.log_titre(immunity, day)[rows], later], log_trace - 4 * held.immunised)
         classes = np.floor(log_titres / width + phase[self.cohort[rows]]).astype(np.int64)
         flags = self.doses[rows] * 16 + self.mother[rows] * 4 + held.immunised * 2 + (held.dose_titre > 0)
         key = np.zeros(rows.size, np.uint64)

@@ -12,7 +12,8 @@ Flags = NDArray[np.bool_]
 def ratio(top: Floats, bottom: Floats, default: float = 0.0) -> Floats:
     """A quotient, with a default where the divisor is nothing."""
     quotient = np.full(np.broadcast(top, bottom).shape, float(default))
-    return np.divide(top, bottom, out=quotient, where=bottom > 1e-290)
+    np.divide(top, bottom, out=quotient, where=bottom > 1e-290)
+    return quotient
 
 
 def renumbered(keys: Indices, n_keys: int) -> tuple[Indices, Indices]:

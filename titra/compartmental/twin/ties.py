@@ -10,7 +10,7 @@ over the exposure that a place has met along a route complete the equations:
 `graphs.py` and `cliques.py` derive the curves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -48,10 +48,13 @@ class Route(Protocol):
 
 def lasting_routes(inputs: Inputs) -> list[Route]:
     """The lasting layers that can carry an infection."""
-    disease, builders = (
-        inputs.scenario.disease,
-        {"graph": Edges, "household": households, "school": classes, "work": workplaces},
-    )
+    disease = inputs.scenario.disease
+    builders: dict[str, Callable[[Inputs], Route]] = {
+        "graph": Edges,
+        "household": households,
+        "school": classes,
+        "work": workplaces,
+    }
     if disease is None or not (disease.r0 or disease.transmission_per_day):
         return []
     return [
@@ -149,6 +152,14 @@ class Ties:
         for route, weights in enumerate(self._first_weights):
             curves[:, 1 + route] = np.take_along_axis(weights, levels[route][None], axis=2)
         return curves
+
+    def along(self, exposures: Floats, levels: Indices) -> Floats:
+        """The three curves by point, route, band and patch, at exposures by point and lasting route."""
+        place = np.interp(exposures, EXPOSURES[:-1], np.arange(EXPOSURES.size - 1))
+        below, (route, band, _) = place.astype(np.intp), np.indices(levels.shape)
+        lower, upper = (self.curves[route, band, levels, point] for point in (below, below + 1))
+        values = np.moveaxis(lower + (place - below)[..., None] * (upper - lower), -1, 0)
+        return np.concatenate([np.ones_like(values[:, :, :1]), values], axis=2)
 
     @cached_property
     def curves(self) -> Floats:

@@ -183,10 +183,14 @@ class Transmission:
         own = self.ties.per_contact * at_home * [pool.own_stratum for pool in pools]
         admitted = np.ones((len(layers), self.n_dosed, self.n_patches))
         admitted[:, 0][restrictions.excluded[layers][:, patch]] = 0
-        parts = between[:, patch][:, :, patch], own[:, patch], admitted, restrictions.adherence[patch]
         return Forcing(
-            *map(np.ascontiguousarray, (*parts, self.ties.per_day(at_home[:, patch]))), float(imports_per_day)
-        )  # type: ignore[call-arg]
+            between.take(patch, axis=1).take(patch, axis=2),
+            own.take(patch, axis=1),
+            admitted,
+            restrictions.adherence[patch],
+            self.ties.per_day(at_home[:, patch]),
+            float(imports_per_day),
+        )
 
     def season(self, day: float) -> float:
         return float(1 + self.amplitude * np.cos(2 * np.pi * (day - self.peak_day) / DAYS_PER_YEAR))
@@ -253,6 +257,14 @@ class Transmission:
             return 0.0
         matrix = LinearOperator((size, size), following, dtype=np.float64)
         return float(np.abs(eigs(matrix, k=1, which="LR", v0=np.ones(size), tol=1e-10)[0][0]))
+
+    def gain_by_ties(self, forcing: Forcing, people: Floats, exposable: Floats, refusers: Floats) -> float:
+        """The factor on all pools that gives passing contacts the reproduction number of the ties."""
+        if not self.ties.routes:
+            return 1.0
+        cases = self.ties.case_weight[0] @ exposable.reshape(2, -1) * self.infectious_days(forcing)
+        passing = spectral_radius(self.force_per_case(forcing, people) * cases)
+        return self.reproduction_number(forcing, people, exposable, refusers) / max(passing, 1e-300)
 
     def naive_r(self, forcing: Forcing, people: Floats) -> float:
         """The same with nobody immune."""
