@@ -100,7 +100,11 @@ FEATURES = {
         {"importation.regions": {"south": 1}, "importation.by_month": [3, 3, 1, 0, 0, 1, 1, 1, 1, 1, 1, 1]},
     ),
     "boosts of the recovered": (
-        {"recovery.waning_per_year": 12, "protection": {"none_titre": 250, "full_titre": 250}},
+        {
+            "recovery.waning_per_year": 24,
+            "disease.r0": 6,
+            "protection": {"none_titre": 250, "full_titre": 250},
+        },
         {"protection.natural_boost_chance": 1, "protection.natural_boost_titre": 3000},
     ),
     "immunity that ends": ({}, {"recovery.lasts_days": 60}),

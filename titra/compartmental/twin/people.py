@@ -218,7 +218,12 @@ class People:
             liability = self.cohorts.liability[subcohorts.cohort]
         if self.kinds_of_mother > 1 and self.immunity.blocking_titre == np.inf:
             # Unless they blocked a dose, a mother's antibodies leave no mark once they are gone.
-            subcohorts.mother *= ~immunised & (log_titre > self.doses.log_trace)
+            rows = np.flatnonzero(subcohorts.mother)
+            held = subcohorts.antibodies_of(rows)
+            left = self.immunity.maternal_curve.titre_after(
+                held.maternal_titre, (day - held.birth_day) / DAYS_PER_YEAR
+            )
+            subcohorts.mother[rows[left <= np.exp(self.doses.log_trace)]] = 0
         kinds = immunised.astype(np.intp) if n_dosed == 1 else 2 * immunised + (subcohorts.doses > 0)
         return *self.susceptibility.at(log_titre, immunised, liability), kinds
 

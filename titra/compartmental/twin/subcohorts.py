@@ -78,12 +78,15 @@ class Subcohorts(Columns):
         self.immunised = changed.immunised.copy()
         self.chord_until[:], self.chord_days[:] = -np.inf, _FIRST_SPAN_DAYS
 
+    def antibodies_of(self, rows: Indices) -> Antibodies:
+        return _unpacked(self.sources[rows])
+
     def log_titre(self, immunity: Immunity, day: float) -> Floats:
         """For a day no earlier than any asked for before. Curves cost too much to evaluate at every step."""
         rows = np.flatnonzero(self.chord_until < day)
         if rows.size:
             span = np.minimum(2 * self.chord_days[rows], 1e5)
-            titres = immunity.titres(_unpacked(self.sources[rows]), day + np.outer([0, 0.5, 1], span))
+            titres = immunity.titres(self.antibodies_of(rows), day + np.outer([0, 0.5, 1], span))
             now, halfway, last = np.log(np.maximum(titres, _LEAST_TITRE))
             # Every log titre is convex, so a chord that is close halfway is close throughout.
             error = np.abs((now + last) / 2 - halfway)
@@ -109,7 +112,7 @@ class Subcohorts(Columns):
         weight = self.weight
         # The heaviest of those joined lends them its antibodies.
         rows = np.argsort(-weight)[: np.count_nonzero(weight > 0)]
-        held = _unpacked(self.sources[rows])
+        held = self.antibodies_of(rows)
         later = np.log(immunity.titres(held, day + _HORIZON_DAYS) + _LEAST_TITRE)
         log_titres = np.maximum([self.log_titre(immunity, day)[rows], later], log_trace - 4 * held.immunised)
         classes = np.floor(log_titres / width + phase[self.cohort[rows]]).astype(np.int64)
