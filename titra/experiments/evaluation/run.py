@@ -38,7 +38,7 @@ from titra.runs.products import OrRefusal, Refusal, SurveyedRun, Tables
 from titra.runs.runner import Progress, Workers, as_count
 from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
 from titra.scenario.effects import ImportCases, VaccinateOnce
-from titra.scenario.notes import NOBODY_DOSED
+from titra.scenario.idle_keys import NOBODY_DOSED
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 from titra.scenario.study import RandomEngine
