@@ -66,11 +66,14 @@ def calibrate(
         str | None, _option("--ages-years", "LOW:HIGH", "Use only the survey's bands within these ages.")
     ] = None,
     engine: Annotated[
-        str, _option("--engine", "ode|agents", "Fit the twin (default) or the agents.")
+        str, _option("--engine", "NAME", "What to fit: ode (default), compartments (with chance) or agents.")
     ] = "ode",
+    ties: Annotated[
+        bool, typer.Option("--ties", help="Let the twin allow for contacts that repeat.")
+    ] = False,
     trials: Annotated[int | None, _option("--trials", "N", "Points to try over the bounds.")] = None,
     replicates: Annotated[
-        int | None, _option("--replicates", "N", "Runs of the agents a trial. Default: 8.")
+        int | None, _option("--replicates", "N", "Runs with chance at each trial. Default: 8.")
     ] = None,
     settings: options.SetOption = None,
     seed: options.SeedOption = options.DEFAULT_SEED,
@@ -129,6 +132,7 @@ def calibrate(
                 executor=executor,
                 progress=progress,
                 store=cache,
+                ties=ties,
             )
         result.save(out, overwrite=overwrite)
     _show(result)
@@ -180,7 +184,7 @@ def _reader_options(texts: list[str], kinds: list[str]) -> dict[str, dict[str, A
 
 
 def _show(result: Calibration) -> None:
-    engine = "the twin" if result.engine == "ode" else f"the agents (seed {result.seed})"
+    engine = "the twin" if result.engine == "ode" else f"the {result.engine} (seed {result.seed})"
     say(
         f"Fitted {engine} to {len(result.fitted):,} observations. "
         f"Log likelihood: {result.log_likelihood:,.1f}\n"

@@ -21,7 +21,7 @@ def plot_calibration(calibration: Calibration) -> Figure:
     height = 0.4 + 0.18 * len(calibration.table) + 3.2 * len(groups)
     figure, panels = new_figure(len(groups), width_inches=7.2, height_inches=height)
     for axes, (name, rows) in zip(panels, groups, strict=True):
-        _draw(axes, str(name), rows, "twin" if calibration.engine == "ode" else "agents' mean")
+        _draw(axes, str(name), rows, "twin" if calibration.engine == "ode" else f"{calibration.engine}' mean")
     lines = [
         f"{plain_label(row['parameter'], limit=50)} = {row['estimate']:.4g} "
         f"(95%: {row['low']:.4g} to {row['high']:.4g}){'' if row['status'] == 'ok' else ', ' + row['status']}"

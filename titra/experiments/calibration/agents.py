@@ -1,4 +1,4 @@
-"""Calibration of the agents: Optuna's search, a smooth surface through its trials, and a bootstrap.
+"""Calibration of an engine with chance: Optuna's search, a smooth surface through its trials, a bootstrap.
 
 Every trial uses the same seeds, and trials are asked for in batches of a fixed size, so that neither the
 number of workers nor the order in which they finish can change the result.
@@ -13,18 +13,17 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
-from titra.abm.tables import people_table
 from titra.arrays import Floats
 from titra.economics.wording import CONFIDENCE
 from titra.errors import InputError
 from titra.experiments.calibration import ridges, search
 from titra.experiments.calibration.data import Series
+from titra.experiments.calibration.observing import RAW_VALUES
 from titra.experiments.calibration.space import Parameter, first_points, settings_at
-from titra.results import FLOWS, STATES
 from titra.runs.batches import Job, run_jobs
-from titra.runs.products import OrRefusal, Product, Refusal
+from titra.runs.products import OrRefusal, Refusal
 from titra.runs.runner import Runner
-from titra.runs.single_run import ActiveRun, Setup, replicate_seeds
+from titra.runs.single_run import Setup, replicate_seeds
 
 _BATCH = 8
 _REFINEMENTS = 2
@@ -44,8 +43,8 @@ def require_optuna() -> Any:
         import optuna
     except ImportError:
         raise InputError(
-            "Fitting the agents needs Optuna. Install it with: pip install 'titra[calibrate]'. "
-            "The twin can be fitted without it."
+            "Fitting with chance needs Optuna. Install it with: pip install 'titra[calibrate]'. "
+            "The ODE can be fitted without it."
         ) from None
     return optuna
 
@@ -57,39 +56,6 @@ def _at(setup: Setup, keys: Sequence[Parameter], units: Floats) -> Setup | Refus
         return Refusal(str(refusal))
 
 
-@dataclass(frozen=True)
-class _RawValues(Product[Floats]):
-    """What a run gives for all series, end to end."""
-
-    series: tuple[Series, ...]
-
-    def make(self, setup: Setup, seed: int) -> Floats:
-        run = ActiveRun(setup, seed)
-        world, parts = run.simulation.world, {}
-        for each in sorted(self.series, key=lambda each: each.last_day):
-            run.advance(each.last_day - world.day)
-            if each.kind == "serology":
-                parts[each.name] = _seroprevalence(each, run)
-            else:
-                daily = dict(zip((*STATES, *FLOWS), world["daily"][: world.day + 1].T, strict=True))
-                parts[each.name] = each.from_daily(daily["infections"], daily["infectious"])
-        return np.concatenate([parts[each.name] for each in self.series])
-
-
-def _seroprevalence(series: Series, run: ActiveRun) -> Floats:
-    people = people_table(run.simulation, run.simulation.world.alive())
-    ages, positive = (
-        people["age_years"].to_numpy(),
-        people["state"].isin(["protected", "recovered"]).to_numpy(),
-    )
-    everyone, positives = (
-        np.diff(np.searchsorted(np.sort(group), [series.begin, series.end]), axis=0)[0].astype(np.float64)
-        for group in (ages, ages[positive])
-    )
-    series.require_people(everyone)
-    return np.asarray(positives / everyone)
-
-
 @dataclass(eq=False)
 class _Trials:
     """The points tried so far, and the mean run at each."""
@@ -98,6 +64,7 @@ class _Trials:
     problem: search.Problem
     seeds: list[int]
     runner: Runner
+    engine: str
     points: list[search.Point] = field(default_factory=list)
     means: list[Floats] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
@@ -113,7 +80,7 @@ class _Trials:
     def runs(self, points: Sequence[Floats], seeds: Sequence[int], runner: Runner) -> list[list[Run]]:
         """At each point, a run for each seed."""
         setups = [_at(self.setup, self.problem.keys, units) for units in points]
-        wanted = OrRefusal(_RawValues(self.problem.series))
+        wanted = OrRefusal(RAW_VALUES[self.engine](self.problem.series))
         jobs = {
             setup: [Job(setup, wanted, seed) for seed in seeds]
             for setup in setups
@@ -203,11 +170,12 @@ def _explore(trials: _Trials, n_trials: int, seed: int) -> None:
         raise InputError(f"The scenario cannot run at {len(trials.refusals)} trials: {trials.refusals[0]}")
 
 
-def fit_agents(
+def fit_with_chance(
     setup: Setup,
     keys: tuple[Parameter, ...],
     series: tuple[Series, ...],
     *,
+    engine: str,
     n_trials: int,
     replicates: int,
     seed: int,
@@ -216,7 +184,7 @@ def fit_agents(
     seeds = replicate_seeds(seed, replicates + _BOOTSTRAP_RUNS)
     # A mean of n runs cannot tell an expected count well under 1 / n from none.
     problem = search.Problem(keys, series, lambda _: None, least_count=0.25 / replicates)
-    trials = _Trials(setup, problem, seeds[:replicates], runner)
+    trials = _Trials(setup, problem, seeds[:replicates], runner, engine)
     _explore(trials, n_trials, seed)
     for refinements_left in reversed(range(_REFINEMENTS + 1)):
         problem = trials.surface()

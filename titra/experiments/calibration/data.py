@@ -59,7 +59,7 @@ class Prevalence:
 
 @dataclass(frozen=True, eq=False)
 class Serology:
-    """A survey of antibodies by age. The model's recovered and protected people count as positive.
+    """A survey of antibodies by age. The model's people are positive from the scenario's assay cut-off.
 
     Attributes:
         data: `age_from`, `age_below`, `tested` and `positive`, as from `titra.io.read_serosurvey`.
@@ -353,8 +353,8 @@ def _survey(given: Serology, table: pd.DataFrame, scenario: Scenario, name: str,
     if bands.empty:
         raise InputError("nobody was tested at the ages in use. Check the table and ages_years.")
     notes.append(
-        f"The survey was placed on {_moment(day, scenario.start)}. In the model, the recovered and those "
-        f"above {scenario.protection.midpoint_titre:g} mIU/ml are positive."
+        f"The survey was placed on {_moment(day, scenario.start)}. In the model, a titre of "
+        f"{scenario.cutoff_titre:g} mIU/ml or more is positive. assay.cutoff_titre changes that."
     )
     begin, end, tested, positive = bands.to_numpy(np.float64).T
     noise = Noise(given.likelihood, positive / tested, tested)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from titra.checks import choice
+from titra.checks import choice, instance
 from titra.errors import InputError
 from titra.experiments.calibration.data import Observations, Series, to_series
 from titra.experiments.calibration.result import Calibration
@@ -30,10 +30,8 @@ if TYPE_CHECKING:
 
 DEFAULT_REPLICATES = 8
 MAX_TRIALS = 5000
-_INTERVALS = {
-    "ode": "95% profile likelihood",
-    "agents": "95% parametric bootstrap, or profile likelihood where that is wider",
-}
+_BOOTSTRAP = "95% parametric bootstrap, or profile likelihood where that is wider"
+_INTERVALS = {"ode": "95% profile likelihood", "agents": _BOOTSTRAP, "compartments": _BOOTSTRAP}
 
 
 def calibrate(
@@ -42,7 +40,7 @@ def calibrate(
     data: Observations | Sequence[Observations],
     /,
     *,
-    engine: Literal["ode", "agents"] = "ode",
+    engine: Literal["ode", "agents", "compartments"] = "ode",
     trials: int | None = None,
     replicates: int | None = None,
     rng: Rng = None,
@@ -53,21 +51,25 @@ def calibrate(
     executor: Workers = None,
     progress: Progress | None = None,
     store: str | Path | RunCache | None = None,
+    ties: bool = False,
 ) -> Calibration:
     """Fit keys of a scenario's base tables by maximum likelihood, with 95% intervals.
 
-    The remaining keywords are those of `replicate`. A fit of the twin draws no random numbers. A policy for
+    The remaining keywords are those of `replicate`. A fit of the ODE draws no random numbers. A policy for
     [boosters] is solved once, at the scenario's own values.
 
     Args:
         fit: By dotted key, `(low, high)` or `(low, high, scale)`, where the scale of the search is "linear",
             "log" or "logit". By default it is log if `low` is above 0.
         data: An `Incidence`, a `Prevalence` or a `Serology`, or a list whose likelihoods are multiplied.
-        trials: Points tried over the bounds. By default 8 and 8 for each key on the twin, and 16 and 24 for
-            each key on the agents.
-        replicates: Runs of the agents at each trial. By default 8.
+        engine: "ode", "compartments" (the same with chance) or "agents".
+        trials: Points tried over the bounds. By default 8 and 8 for each key on the ODE, and 16 and 24 for
+            each key on the others.
+        replicates: Runs at each trial of an engine with chance. By default 8.
+        ties: Let the ODE or the compartments allow for contacts that repeat.
     """
     choice("engine", engine, list(_INTERVALS))
+    instance("ties", ties, bool, "Give True or False.")
     base = require_scenario(scenario).replace({"strategies": None, "sensitivity": None, "record": None})
     keys = scenario_parameters(base, fit)
     inputs = Inputs.of(base, graph)
@@ -101,21 +103,25 @@ def calibrate(
             from titra.runs.single_run import Setup
 
             policy = with_policy(Setup.of(base, network), 0, runner).policy
-        estimate = fit_twin(Twin(shortened, keys, series, network, policy), n_trials, runner)
+        estimate = fit_twin(Twin(shortened, keys, series, network, policy, ties), n_trials, runner)
     else:
         from titra.abm.simulation import to_seed
-        from titra.experiments.calibration.agents import fit_agents, require_optuna
+        from titra.experiments.calibration.agents import fit_with_chance, require_optuna
         from titra.experiments.policy.default import with_policy
+        from titra.runs.engines import for_engine
         from titra.runs.single_run import Setup, require_room, runner_for
 
         require_optuna()
         n = DEFAULT_REPLICATES if replicates is None else as_count(replicates, "replicates")
         as_count(n * n_trials, "The number of runs")
         setup, seed = Setup.of(base, network, policy, interventions, person_class), to_seed(rng)
+        setup = for_engine(setup, engine, ties)
         runner = runner_for(setup, rng, executor, progress, store)
-        require_room(replace(setup, scenario=shortened), 1, executor)
+        require_room(replace(setup, scenario=shortened), 1, executor, has_agents=engine == "agents")
         setup = replace(with_policy(setup, seed, runner), scenario=shortened)
-        estimate = fit_agents(setup, keys, series, n_trials=n_trials, replicates=n, seed=seed, runner=runner)
+        estimate = fit_with_chance(
+            setup, keys, series, engine=engine, n_trials=n_trials, replicates=n, seed=seed, runner=runner
+        )
 
     lack_of_fit = misfits(series, estimate, engine)
     table = parameter_table(parameters, estimate, fits=not lack_of_fit)
@@ -139,6 +145,8 @@ def calibrate(
             notes.append(f"Strategy '{name}' keeps its own {', '.join(own)}, not the fitted value.")
     if graph is not None:
         notes.append("The graph was passed beside the scenario, so it must be passed again to run it.")
+    if ties:
+        notes.append("The fit allowed for lasting ties, so its values suit the agents and ties=True.")
     spreads = zip(series, estimate.point.dispersions, strict=True)
     return Calibration(
         scenario=calibrated,

@@ -36,9 +36,9 @@ class Calibration:
             run, or ages), `tested`, `observed`, `expected`, and the range from `low` to `high` in which the
             fitted model puts 95% of observations. Serology is in shares.
         dispersion: By series, the size k of its negative binomial, or its standard deviation.
-        engine: "ode" or "agents".
+        engine: "ode", "compartments" or "agents".
         interval_method: How the table's intervals were found, in words.
-        seed: The `rng` that repeats a fit of the agents.
+        seed: The `rng` that repeats a fit with chance.
         notes: What was assumed or left out, and reasons to distrust the fit.
     """
 
@@ -77,7 +77,7 @@ class Calibration:
         """
         files = self.scenario.files
         copies = {path: f"{_INPUTS_FOLDER}/{file.sha256[:8]}-{file.name}" for path, file in files.items()}
-        lines = [f"Calibrated on the {'twin' if self.engine == 'ode' else 'agents'}.", *self.notes]
+        lines = [f"Calibrated on the {'twin' if self.engine == 'ode' else self.engine}.", *self.notes]
         heading = "".join(f"# {''.join(c if c.isprintable() else ' ' for c in line)}\n" for line in lines)
         text = f"{heading}\n{tomli_w.dumps(with_paths(stored_tables(self.scenario), copies))}"
         contents: dict[str, Content] = {name: files[path].content for path, name in copies.items()}

@@ -16,7 +16,6 @@ from titra.errors import InputError
 from titra.experiments.calibration import ridges, search
 from titra.experiments.calibration.data import Series
 from titra.experiments.calibration.space import Parameter, first_points, settings_at
-from titra.results import STATES
 from titra.runs.runner import Runner
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.network import Network
@@ -36,6 +35,7 @@ class Twin:
     series: tuple[Series, ...]
     network: Network | None
     policy: Policy | None
+    ties: bool = False
     _runs: dict[tuple[float, ...], Floats | None] = field(default_factory=dict, compare=False)
 
     def __call__(self, units: Floats) -> Floats | None:
@@ -70,24 +70,26 @@ class Twin:
         scenario = self.scenario.replace(
             {key.name: value for key, value in zip(self.keys, values, strict=True)}
         )
-        results, parts = solve_twin(scenario, graph=self.network, policy=self.policy), []
+        solve = partial(solve_twin, graph=self.network, policy=self.policy, ties=self.ties)
+        results, parts = solve(scenario), []
         for each in self.series:
             if each.kind != "serology":
                 columns = (results.daily[name].to_numpy() for name in ("infections", "infectious"))
                 parts.append(each.from_daily(*columns))
                 continue
-            census = results.census
-            if not (census["day"] == each.last_day).any():
+            survey = results.serology
+            if not (survey["day"] == each.last_day).any():
                 shorter = scenario.replace({"duration_days": each.last_day})
-                census = solve_twin(shorter, graph=self.network, policy=self.policy).census
-            parts.append(_seroprevalence(each, census))
+                survey = solve(shorter).serology
+            parts.append(seroprevalence(each, survey))
         return np.concatenate(parts), results.notes
 
 
-def _seroprevalence(series: Series, census: pd.DataFrame) -> Floats:
-    rows = census["day"].to_numpy() == series.last_day
-    ages = census["age_years"].to_numpy(np.intp)[rows]
-    counts = {name: np.bincount(ages, census[name].to_numpy()[rows]) for name in STATES}
+def seroprevalence(series: Series, survey: pd.DataFrame) -> Floats:
+    """The share positive in each of the series' bands, from a table like `TwinResults.serology`."""
+    rows = survey["day"].to_numpy() == series.last_day
+    ages = survey["age_years"].to_numpy(np.intp)[rows]
+    counts = {name: np.bincount(ages, survey[name].to_numpy()[rows]) for name in ("people", "positive")}
     # A census groups people by their age on the nearest anniversary of the start.
     years = series.last_day / DAYS_PER_YEAR
     edges = np.append(0, np.arange(1, ages.max() + 2) + years - round(years))
@@ -96,9 +98,9 @@ def _seroprevalence(series: Series, census: pd.DataFrame) -> Floats:
         so_far = np.append(0, by_age.cumsum())
         return np.asarray(np.interp(series.end, edges, so_far) - np.interp(series.begin, edges, so_far))
 
-    people = in_bands(np.sum(list(counts.values()), axis=0))
+    people = in_bands(counts["people"].astype(np.float64))
     series.require_people(people)
-    return in_bands(np.add(counts["protected"], counts["recovered"], dtype=np.float64)) / people
+    return in_bands(counts["positive"].astype(np.float64)) / people
 
 
 def fit_twin(twin: Twin, trials: int, runner: Runner) -> search.Estimate:
@@ -123,7 +125,7 @@ def fit_twin(twin: Twin, trials: int, runner: Runner) -> search.Estimate:
     if any(series.kind != "serology" for series in twin.series):
         notes.append(
             "The twin's intervals allow for chance in reporting, not in transmission. For one outbreak that "
-            "grew from a few cases they are too narrow; those of the agents allow for both."
+            "grew from a few cases they are too narrow; those of the other engines allow for both."
         )
     if refused := len(screened) - len(possible):
         notes.append(f"The scenario cannot run at {refused} of the {trials} first points. They were avoided.")
