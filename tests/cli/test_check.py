@@ -6,6 +6,7 @@ import pytest
 
 import titra
 from tests.calibration.studies import command, sir
+from titra.compartmental import thresholds
 
 FILES = {
     "people.csv": "region,age,count\nNorth,0-79,600\nSouth,0-79,400\n",
@@ -176,10 +177,16 @@ def test_a_folder_stands_for_the_scenario_that_init_wrote_there(capsys):
     assert command(capsys, "check", "study")[0] == 0
 
 
-def test_the_numbers_carry_a_caution_where_ties_last(capsys):
+def test_the_effective_r_allows_for_ties_that_last(capsys):
     layers = {"household": {}, "community": {}}
-    assert "assume passing contacts" in check(capsys, sir(contacts=layers))[1]
-    assert "assume passing contacts" not in check(capsys, sir(contacts=layers | {"mixed": True}))[1]
+    waned = {"vaccine.titre_gmt": 50, "vaccine.titre_log_sd": 1, "disease.waned_infectiousness": 0.1}
+    scenario = sir(contacts=layers).replace(
+        waned | {"calendar": [{"age_months": 12, "coverage": 0.9}], "initial.history": {}}
+    )
+    tied, plain = (f"{thresholds(scenario, ties=ties).effective_r:.2f}" for ties in (True, False))
+    printed = check(capsys, scenario)[1].split()
+    assert tied in printed and plain not in printed and "ties=True" in printed
+    assert "ties=True" not in check(capsys, sir(contacts=layers | {"mixed": True}))[1]
 
 
 def test_an_exclusion_that_would_keep_out_the_immune_is_noted(capsys, seed):

@@ -80,7 +80,7 @@ def _examine(scenario: Scenario) -> _Finding:
     _read_everything(scenario)
     from titra.abm.simulation import check_r0
     from titra.cli.readings import readings_of
-    from titra.compartmental.twin import UnrepresentedWarning, solve_twin
+    from titra.compartmental.twin import UnrepresentedWarning, solve_twin, thresholds
     from titra.compartmental.twin.omissions import omissions
     from titra.io.limits import format_bytes
     from titra.scenario.footprint import memory_bytes
@@ -93,6 +93,8 @@ def _examine(scenario: Scenario) -> _Finding:
     with warnings.catch_warnings(action="ignore", category=UnrepresentedWarning):
         twin = solve_twin(day_0)
     state, numbers = twin.daily.iloc[0], twin.thresholds
+    has_ties = scenario.disease is not None and any(each.name == "lasting ties" for each in omitted)
+    effective_r = (thresholds(day_0, ties=True) if has_ties else numbers).effective_r
     open_to_infection = state["susceptible"] + state["exposed"] + state["infectious"]
     # Under a history, the agents' count is a matter of chance.
     margin = 3 * math.sqrt(open_to_infection) if scenario.initial.has_past else 0.5
@@ -101,7 +103,7 @@ def _examine(scenario: Scenario) -> _Finding:
             f"initial.infectious is {wanted:,}, but only about {open_to_infection:,.0f} people are "
             "susceptible. Lower it, or lower the starting immunity."
         )
-    row = [f"{numbers.r0:.2f}", f"{numbers.effective_r:.2f}", f"{numbers.herd_threshold:.1%}"]
+    row = [f"{numbers.r0:.2f}", f"{effective_r:.2f}", f"{numbers.herd_threshold:.1%}"]
     row = row if scenario.disease else ["-"] * 3
     row += [f"{max(1 - open_to_infection / state['population'], 0):.1%}", format_bytes(memory_bytes(inputs))]
     readings = readings_of(scenario)
@@ -109,7 +111,6 @@ def _examine(scenario: Scenario) -> _Finding:
     # A run of no days has notes of its own, such as that every measure comes too late.
     twins_own = [note for note in twin.notes if note not in day_0.inputs.notes and note not in left_out]
     notes = [note for note in (*inputs.notes, *twins_own, *_unplaced(scenario)) if note not in shown]
-    has_ties = scenario.disease is not None and any(each.name == "lasting ties" for each in omitted)
     return _Finding(dict(_describe(scenario)), row, notes, left_out, has_ties, readings)
 
 
@@ -222,9 +223,8 @@ def _show(study: Scenario, findings: dict[str, _Finding]) -> None:
     )
     if any(finding.has_ties for finding in findings.values()):
         say(
-            "Caution: they assume passing contacts, and this scenario has lasting ties. The agents' "
-            "effective R can be higher or lower, and their cases can differ severalfold; `titra compare` "
-            "measures the gap.",
+            "The effective R allows for this scenario's lasting ties, as ties=True does. `titra compare` "
+            "measures what they do to the cases.",
             wrap=True,
         )
     for title, kind in (("Notes", "notes"), ("What the twin cannot represent", "left_out")):
