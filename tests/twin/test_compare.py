@@ -12,11 +12,22 @@ from tests.twin.features import PLACES, build
 from titra.cli import main
 from titra.compartmental.twin import transmission
 from titra.experiments import Tolerances
+from titra.experiments.comparison.budget import Budget
+from titra.experiments.comparison.intervals import Mean, reach
+from titra.experiments.comparison.runs import Runs
+from titra.experiments.comparison.table import tabulate_steady
 from titra.viz import plot_comparison, plot_twin_gaps
 
 
 def rows(comparison):
     return comparison.table.query("group == 'all'").set_index("quantity")
+
+
+def steps(comparison):
+    """The breakdown, which must add up."""
+    parts = comparison.breakdown.set_index("part")
+    assert parts["cases"].iloc[:-1].sum() == pytest.approx(parts["cases"]["agents"])
+    return parts
 
 
 @pytest.mark.parametrize("latent_days", [0, 10])
@@ -41,6 +52,8 @@ def test_breaking_the_twin_changes_the_verdict(seed, monkeypatch):
     assert not broken.agrees
     assert set(rows(broken)["verdict"][["final size", "peak height"]]) == {"disagree"}
     assert not any(broken.table["cause"])
+    assert "Fail" in str(broken)
+    assert steps(broken)["high"]["unexplained"] < -10 * abs(steps(broken)["cases"]["chance"])
 
 
 def test_agents_that_never_take_off_are_not_excused_as_chance(seed):
@@ -72,7 +85,12 @@ def test_early_extinction_and_late_take_off_are_not_gaps(seed):
     naive = comparison.mixed.daily.groupby("day")["infectious"].mean().max()
     assert naive < 0.8 * comparison.twin.daily["infectious"].max()
     assert comparison.agrees
-    assert any("expects 33%" in note and "left out" in note for note in comparison.notes)
+    assert any("died out" in note and "left out" in note for note in comparison.notes)
+    # The breakdown is of all runs, and what those that died out lack is chance.
+    cases = steps(comparison)["cases"]
+    assert cases["agents"] == pytest.approx(comparison.mixed.daily["infections"].sum() / 40)
+    assert -0.6 < cases["chance"] / cases["ODE"] < -0.1
+    assert abs(cases["unexplained"]) < 0.01 * cases["ODE"]
 
 
 def test_a_sparse_graph_shows_in_the_second_gap_only(seed):
@@ -94,33 +112,83 @@ def test_measures_that_the_twin_lacks_show_in_the_second_gap(seed):
 
 
 @pytest.mark.parametrize(("imports", "cause"), [(0.2, "rare imports"), (0, "fade-out")])
-def test_chance_extinction_is_named(imports, cause, seed):
+def test_chance_extinction_is_measured_and_is_no_failure(imports, cause, seed):
     changes = {"duration_years": 4, "recovery.lasts_days": 1500, "population.size": 3000}
     scenario = build(changes, {"initial.infectious": 100, "importation.per_year": imports})
-    size = rows(titra.compare(scenario, replicates=16, rng=seed)).loc["final size"]
-    assert (size["verdict"], size["cause"]) == ("disagree", cause)
+    comparison = titra.compare(scenario, replicates=16, rng=seed)
+    size = rows(comparison).loc["final size"]
+    assert size["gap_high"] < -size["tolerance"]
+    assert size["verdict"] != "disagree" and size["cause"] == cause
+    assert size["gap"] == pytest.approx(size["chance_gap"] + size["unexplained"])
+    assert size["tolerance"] == pytest.approx(0.05 * size["compartments"])
+    assert steps(comparison)["cases"]["chance"] == pytest.approx(size["chance_gap"])
 
 
-def slovak_comparison(imports_per_year, seed, **options):
-    changes = {"population.size": 200_000, "importation.per_year": imports_per_year, "contacts.mixed": True}
-    return titra.compare(
-        titra.Scenario.load("slovakia-decline").replace(changes), replicates=6, rng=seed, **options
-    )
-
-
-def test_slovakia_agrees_when_imports_keep_every_region_infected(seed):
-    table = slovak_comparison(1000, seed).table
-    assert table["verdict"][0] == "agree"
-    assert "disagree" not in set(table["verdict"])
-    protected = table.query("quantity == 'protected share'")
-    assert len(protected) == 11
-    assert (protected["gap"].abs() - (protected["gap_high"] - protected["gap"]) / 2 < 0.01).all()
-
-
-def test_slovakia_with_50_imports_a_year_falls_short_by_local_extinction(seed):
-    size = rows(slovak_comparison(50, seed, tolerances=Tolerances(final_size=0.01))).loc["final size"]
+def test_slovakia_with_50_imports_a_year_falls_short_by_chance(seed):
+    changes = {"population.size": 200_000, "importation.per_year": 50, "contacts.mixed": True}
+    table = titra.compare(
+        titra.Scenario.load("slovakia-decline").replace(changes), replicates=6, rng=seed
+    ).table
+    size = table.iloc[0]
     assert -0.15 < size["gap"] / size["twin"] < 0
-    assert size["cause"] == "rare imports"
+    assert size["chance_high"] < 0
+    assert "disagree" not in set(table["verdict"])
+    assert (table["quantity"] == "protected share").sum() == 11
+
+
+RARE_OUTBREAKS = {
+    "duration_days": 365,
+    "population.size": 40_000,
+    "disease.r0": 1.6,
+    "initial.infectious": 0,
+    "importation.per_year": 1.5,
+    "groups.poor.share": 0.3,
+}
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(1, "agree"), (1.15, "disagree")])
+def test_where_imports_are_rare_a_check_on_cases_can_still_pass_or_fail(factor, verdict, seed, monkeypatch):
+    right = transmission.mixed_transmission_per_day
+    monkeypatch.setattr(transmission, "mixed_transmission_per_day", lambda inputs: factor * right(inputs))
+    table = titra.run(build(RARE_OUTBREAKS), replicates=10, rng=seed).check.table.set_index("quantity")
+    assert table["verdict"]["final size"] == "inconclusive"
+    assert table["verdict"]["cases with steady imports"] == verdict
+    assert table["group"]["cases by group with steady imports"].tolist() == ["general", "poor"]
+    assert (table["verdict"] == "agree").mean() >= 0.8 or verdict == "disagree"
+
+
+def test_runs_are_added_until_the_verdict_is_decisive_or_the_budget_is_spent(seed):
+    scenario = build({"population.size": 2000, "initial.infectious": 100, "duration_days": 120})
+    few, spent, enough = (
+        titra.compare(scenario, replicates=2, max_replicates=most, rng=seed) for most in (None, 3, 1000)
+    )
+    assert (len(few.mixed), len(spent.mixed)) == (2, 3)
+    assert "Undecided" in str(spent) and "the budget was 3" in str(spent)
+    assert enough.agrees and 4 <= len(enough.mixed) < 1000
+    pd.testing.assert_frame_equal(enough.mixed.runs[1].daily, few.mixed.runs[1].daily)
+
+
+def test_looking_repeatedly_does_not_make_false_verdicts_likely(seed):
+    # A true gap on the edge of the tolerance, where either verdict is an error.
+    budget, gaps = Budget(5, 1280), np.random.default_rng(seed).normal(0.5, 1, (1280, 4000))
+
+    def wrong_share(confidence):
+        means = {n: Mean.of(gaps[:n]) for n in budget.looks}
+        return np.any([abs(m.value - 0.5) > reach(confidence(n), m) for n, m in means.items()], axis=0).mean()
+
+    assert wrong_share(budget.confidence) < 0.06 < 0.2 < wrong_share(lambda n: 0.95)
+
+
+def test_a_few_runs_that_miss_a_rare_outbreak_do_not_disagree():
+    inputs = build().inputs
+    run = Runs.of([titra.solve(build())], inputs)
+
+    def with_totals(totals):
+        runs = run.pick(np.zeros(len(totals), int))
+        return dataclasses.replace(runs, infections=np.outer(totals, np.ones(201)))
+
+    arms = {"compartments": with_totals([10, 12, 9, 5000] * 10), "mixed": with_totals([9, 10, 12, 11])}
+    assert tabulate_steady(arms, inputs, Tolerances(), 0.95)["verdict"][0] == "inconclusive"
 
 
 def test_verdicts_follow_the_tolerances(seed):
@@ -138,6 +206,8 @@ def test_verdicts_follow_the_tolerances(seed):
     ("call", "message"),
     [
         (lambda: titra.compare(build(), replicates=1), "at least 2"),
+        (lambda: titra.compare(build(), max_replicates=1), "max_replicates is 1"),
+        (lambda: titra.compare(build(), replicates=5, max_replicates=4), "under replicates"),
         (lambda: titra.compare("slovakia"), "Scenario is needed"),
         (lambda: titra.compare(build(), tolerances=0.1), "Tolerances"),
         (lambda: dataclasses.replace(Tolerances(), final_size=5), "final_size"),
@@ -157,6 +227,8 @@ def test_the_figures_show_the_results(seed):
         "south",
     ]
     assert len(plot_twin_gaps(comparison).get_yticks()) == len(comparison.table)
+    bars = plot_comparison(comparison, view="breakdown").patches
+    assert [bar.get_width() for bar in bars] == pytest.approx(comparison.breakdown["cases"].tolist())
     with pytest.raises(titra.InputError, match="Did you mean 'age'"):
         plot_comparison(comparison, view="ages")
 
@@ -169,8 +241,8 @@ def test_the_command_writes_the_table_and_the_picture(tmp_path, capsys):
     table, printed = pd.read_csv("results/comparison.csv"), capsys.readouterr().out
     assert stopped.value.code == 1
     assert "inconclusive" in set(table["verdict"])
-    assert "final size" in printed
-    assert "real contacts" in printed
+    assert printed.index("contact structure") < printed.index("Undecided") < printed.index("allowed")
+    assert "With ties=True" in printed
     assert (tmp_path / "results/comparison.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -189,7 +261,8 @@ def test_small_outbreaks_on_a_clustered_graph_are_kept_and_matter(seed):
     size = rows(comparison).loc["final size"]
     assert size["real"] == pytest.approx(comparison.real.daily["infections"].sum() / 10)
     assert size["structure"] == "matters"
-    assert "Structure matters" in repr(comparison) and f"{size['real']:,.0f} cases on real" in str(comparison)
+    assert "Structure matters" in repr(comparison)
+    assert steps(comparison)["cases"]["agents"] == pytest.approx(size["real"])
 
 
 def test_a_graph_has_its_own_take_off_however_small_its_outbreaks(seed):
@@ -200,13 +273,3 @@ def test_a_graph_has_its_own_take_off_however_small_its_outbreaks(seed):
     sizes = comparison.real.daily.groupby("replicate")["infections"].sum()
     assert (sizes < 10).any()
     assert rows(comparison)["real"]["final size"] == pytest.approx(sizes[sizes > 50].mean(), rel=0.05)
-
-
-def test_a_gap_that_is_only_inconclusive_is_given_no_cause(seed):
-    changes = {"duration_years": 4, "recovery.lasts_days": 1500, "population.size": 3000}
-    scenario = build(changes, {"initial.infectious": 100, "importation.per_year": 0.2})
-    comparison = titra.compare(scenario, replicates=4, rng=seed)
-    wide = Tolerances(final_size=abs(comparison.table["gap"][0]) / comparison.table["twin"][0], group_cases=1)
-    comparison = titra.compare(scenario, replicates=4, rng=seed, tolerances=wide)
-    assert comparison.table["verdict"][0] == "inconclusive"
-    assert not any(comparison.table["cause"]) and "Imports are rare" not in " ".join(comparison.notes)

@@ -1,5 +1,6 @@
 """The verdict says what it rests on, in the terminal and at the top of the report, and only when it does."""
 
+import re
 from pathlib import Path
 
 import networkx as nx
@@ -39,21 +40,18 @@ def test_structure_is_named_as_the_cause_of_a_wide_gap(seed):
     assert (
         f"has {figure(size['twin'])} cases and the agents {figure(evaluation.summary['cases'][0])}." in caveat
     )
-    assert "The cause is contact structure" in caveat and figure(size["mixed"]) in caveat
+    assert f"{figure(evaluation.summary['cases'][0] - size['mixed'])} ± " in caveat
+    assert "is contact structure" in caveat
 
 
 def test_two_gaps_that_offset_each_other_are_both_named(seed):
     evaluation = titra.run(
         sir(contacts={"household": {}, "community": {}}), replicates=2, rng=seed, executor=1
     )
-    row = {"twin": 800, "mixed": 400, "real": 900, "verdict": "disagree", "structure": "matters"}
-    evaluation.check.table.loc[0, [*row, "cause"]] = [*row.values(), "rare imports"]
+    evaluation.check.breakdown[["cases", "high"]] = [[800, 800], [-400, -390], [500, 520], [0, 5], [900, 920]]
+    evaluation.check.table.loc[0, "structure"] = "matters"
     (caveat,) = caveats(evaluation)
-    assert (
-        "two gaps offset" in caveat
-        and "rare imports" in caveat
-        and "900 is due to contact structure" in caveat
-    )
+    assert "two gaps offset" in caveat and "-400 ± 10 is chance, +500 ± 20 is contact structure" in caveat
 
 
 def test_a_gap_that_mixed_agents_share_is_not_put_down_to_structure(seed):
@@ -62,7 +60,10 @@ def test_a_gap_that_mixed_agents_share_is_not_put_down_to_structure(seed):
             model.vaccinate(model.people.index)
 
     text = said(sir(contacts={"household": {}, "community": {}}), seed, interventions=[Immunise()])
-    assert "far apart" in text and "structure" not in text
+    changes = {
+        part: float(n) for n, part in re.findall(r"([-+\d.]+) ± [\d.,]+ is (\w+)", text.replace(",", ""))
+    }
+    assert "far apart" in text and changes["unexplained"] < -10 * abs(changes.get("contact", 0))
 
 
 def test_the_terminal_and_the_answer_of_the_report_carry_them(tmp_path, monkeypatch, capsys, seed):

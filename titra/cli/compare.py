@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -19,17 +20,35 @@ def compare(
     scenario: options.ScenarioArgument,
     settings: options.SetOption = None,
     seed: options.SeedOption = options.DEFAULT_SEED,
-    replicates: options.ReplicatesOption = 20,
+    replicates: Annotated[
+        int | None,
+        typer.Option(
+            "--replicates", metavar="N", min=1, help="Runs of the agents. Default: 20, and more if needed."
+        ),
+    ] = None,
+    max_replicates: Annotated[
+        int | None,
+        typer.Option(
+            "--max-replicates",
+            metavar="N",
+            min=1,
+            help="Add runs until the verdict is decisive, up to this many. Default: by the scenario's size.",
+        ),
+    ] = None,
+    table: Annotated[
+        bool, typer.Option("--table", help="Print every row, as comparison.csv has it.")
+    ] = False,
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,
     out: options.OutOption = options.DEFAULT_OUT,
     overwrite: options.OverwriteOption = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless every row agrees.")] = False,
 ) -> None:
-    """Hold the agents against the ODE twin.
+    """Split the gap from the ODE to the agents into chance, contact structure and the unexplained.
 
     Writes comparison.png and comparison.csv. After Ctrl-C or a crash, the same command continues.
     """
+    from titra.experiments.comparison.engines import UNTIL_DECISIVE, findings_of, steps_of
     from titra.experiments.comparison.engines import compare as run_comparison
     from titra.experiments.outputs import Outputs, Study
 
@@ -40,13 +59,19 @@ def compare(
         with options.open_executor(workers, scheduler) as executor, show_progress() as progress:
             result = run_comparison(
                 study.scenario,
-                replicates=replicates,
+                replicates=replicates or UNTIL_DECISIVE,
+                max_replicates=max_replicates,
                 rng=seed,
                 executor=executor,
                 progress=progress,
                 store=cache,
             )
-        facts = {"seed": seed, "replicates": replicates, "agrees": result.agrees, "notes": result.notes}
+        facts = {
+            "seed": seed,
+            "replicates": len(result.mixed),
+            "agrees": result.agrees,
+            "notes": result.notes,
+        }
         written = outputs.write(
             out,
             study,
@@ -54,7 +79,12 @@ def compare(
             facts,
             overwrite=overwrite,
         )
-    _show(result)
+    say("\n".join([*steps_of(result), ""]))
+    for finding in findings_of(result):
+        say(finding, wrap=True)
+    _show_rows(result, every_row=table)
+    for note in result.notes:
+        say(f"Note: {note}", wrap=True)
     if study.scenario.strategies:
         say("Note: The base tables were compared, not the strategies.")
     say_written(out, written)
@@ -62,53 +92,34 @@ def compare(
         raise typer.Exit(1)
 
 
-def _show(result: Comparison) -> None:
-    from titra.experiments.comparison.engines import structure_finding
-
-    rows: list[dict[Any, Any]] = result.table.to_dict("records")
-    say("The agents mixed as the twin assumes. This gap should vanish.")
+def _show_rows(result: Comparison, *, every_row: bool) -> None:
+    """Unless asked for all, the rows on everyone and those that disagree."""
+    table = result.table
+    shown = table if every_row else table.query("group == 'all' or verdict == 'disagree'")
+    rows: list[dict[Any, Any]] = shown.to_dict("records")
+    agents = ("mixed",) if result.real is None else ("mixed", "real")
+    say()
     show_table(
-        ("quantity", "twin", "agents", "gap (95%)", "allowed", "verdict"),
+        ("quantity", "ODE", "with chance", *agents, "unexplained", "allowed", "verdict"),
         (
             (
                 _name(row),
-                *_numbers(row, "twin", "mixed"),
-                _gap(row, "gap", "gap_high"),
+                *_numbers(row, "twin", "compartments", *agents),
+                _gap(row, "unexplained", "unexplained_high"),
                 *_numbers(row, "tolerance"),
                 row["verdict"],
             )
             for row in rows
         ),
     )
-    if result.real is not None:
-        say("\nThe agents on their real contacts. This gap is what structure does.")
-        show_table(
-            ("quantity", "mixed", "real", "gap (95%)", "structure"),
-            (
-                (
-                    _name(row),
-                    *_numbers(row, "mixed", "real"),
-                    _gap(row, "structure_gap", "structure_high"),
-                    row["structure"],
-                )
-                for row in rows
-            ),
-        )
-    if result.table["day"].notna().any():
-        say("\nEach protected share is that of the day on which it is furthest from the twin's.", wrap=True)
-    counts = result.table["verdict"].value_counts()
-    if result.agrees:
-        say(f"\nThe {'engines' if result.real is None else 'mixed agents and the twin'} agree on every row.")
-    else:
-        say(f"\nOf {len(rows)} rows: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items()) + ".")
-    if result.real is not None:
-        say(structure_finding(result), wrap=True)
-    for note in result.notes:
-        say(f"Note: {note}", wrap=True)
+    remarks = ["A protected share is that of its worst day."] if shown["day"].notna().any() else []
+    if len(shown) < len(table):
+        remarks.append(f"All {len(table)} rows are in comparison.csv, and --table prints them.")
+    say(" ".join(remarks) + "\n" * bool(remarks))
 
 
 def _name(row: dict[str, Any]) -> str:
-    name = str(row["quantity"]).removesuffix(" share").split(" by ")[0]
+    name = re.sub(r" share| by \w+", "", row["quantity"]).replace(" with steady imports", " (steady)")
     return name if row["group"] == "all" else f"{name}, {row['group']}"
 
 

@@ -149,6 +149,10 @@ def check_stop() -> None:
         raise CancelledError
 
 
+class DefaultCount(int):
+    """A default that can be told from the same number passed on purpose."""
+
+
 def as_count(value: object, name: str) -> int:
     """A number of runs, checked."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= MAX_RUNS:

@@ -1,8 +1,7 @@
 """The agents against the twin."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,38 +11,51 @@ import pandas as pd
 from titra.abm.intervention import Intervention
 from titra.abm.person import Person
 from titra.abm.simulation import Rng, to_seed
-from titra.compartmental.twin.omissions import Omission, omissions
 from titra.compartmental.twin.results import TwinResults
 from titra.compartmental.twin.solver import solve_twin
+from titra.economics.wording import CONFIDENCE, figure
 from titra.errors import InputError
-from titra.experiments.comparison.causes import chance_cause
-from titra.experiments.comparison.runs import Runs, TakeOff
-from titra.experiments.comparison.table import Tolerances, peak_width_days, tabulate
+from titra.experiments.comparison.arms import Arms
+from titra.experiments.comparison.budget import FIRST_RUNS, Budget, affordable_runs
+from titra.experiments.comparison.intervals import Mean, reach
+from titra.experiments.comparison.judging import judge
+from titra.experiments.comparison.runs import Runs
+from titra.experiments.comparison.story import breakdown_lines, outcome
+from titra.experiments.comparison.table import Tolerances
 from titra.experiments.policy.default import with_policy
 from titra.experiments.replicates import Replicates
 from titra.results import Results
-from titra.runs.batches import Job, run_jobs
+from titra.runs.batches import run_jobs
 from titra.runs.cache import RunCache
-from titra.runs.products import Tables
-from titra.runs.runner import Progress, Workers, as_count
-from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
+from titra.runs.products import Refusal
+from titra.runs.runner import DefaultCount, Progress, Runner, Workers, as_count
+from titra.runs.single_run import Setup, require_room, runner_for
 from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario, require_scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+UNTIL_DECISIVE = DefaultCount(FIRST_RUNS)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """The twin, the agents mixed as it assumes, and the agents on their real contacts.
+    """The way from the ODE to the agents: chance, contact structure, and what neither explains.
+
+    Printing it tells that in a few lines.
 
     Attributes:
-        table: A row per quantity. `gap` is `mixed` less `twin`, with a 95% interval, and is numerical error.
-            Its `verdict` is agree (the interval lies inside the tolerance), disagree (outside) or
-            inconclusive. `structure_gap` is `real` less `mixed`: what lasting contacts do.
+        table: A row per quantity, with its value in the `twin` (the ODE), the `compartments` with chance,
+            the `mixed` agents and the `real` ones. `chance_gap` is `compartments` less `twin`,
+            `unexplained` is `mixed` less `compartments`, and `gap` is their sum. `structure_gap` is `real`
+            less `mixed`. The `verdict` is on `unexplained`: agree (its interval lies inside the tolerance),
+            disagree (outside) or inconclusive.
         real: None where the scenario's contacts are already as the twin assumes.
-        notes: What was left out or aligned, and the causes of gaps where they are known.
+        notes: What was left out or aligned.
+        breakdown: The `cases` of a run, from `low` to `high`, by `part`: those of the ODE, the changes by
+            chance, contact structure and unexplained, and their sum, the agents'. None if release 1.0.0
+            stored the comparison.
     """
 
     table: pd.DataFrame
@@ -52,46 +64,51 @@ class Comparison:
     real: Replicates[Results] | None
     notes: tuple[str, ...]
     _arms: dict[str, Runs]  # the curves that the table was made from, for the figures
+    breakdown: pd.DataFrame | None = None
+    _remarks: tuple[str, ...] = ()  # the story's last lines
 
     @property
     def agrees(self) -> bool:
-        """Whether the mixed agents agree with the twin on every row. It says nothing of `structure`."""
+        """Whether the mixed agents agree with the twin on every row, once chance is allowed for."""
         return bool((self.table["verdict"] == "agree").all())
 
     def plot(self) -> "Figure":
-        """The curves of all three and the gaps against their tolerances."""
+        """The way from the ODE to the agents, the curves, and what is unexplained against its tolerance."""
         from titra.viz.comparison import comparison_figure
 
         return comparison_figure(self)
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{n} {verdict}" for verdict, n in self.table["verdict"].value_counts().items())
-        if self.real is None:
-            return f"<Comparison: {counts}>"
-        return f"<Comparison: {counts} between mixed agents and the twin. {structure_finding(self)}>"
+        return "\n".join([*steps_of(self), *findings_of(self)])
 
 
-def structure_finding(comparison: Comparison) -> str:
-    """A sentence on the second gap, for a comparison that has one."""
-    table = comparison.table
-    size, n = table.iloc[0], table["structure"].value_counts()
-    if "matters" in n:
-        finding = f"matters in {n['matters']} of {len(table)} rows"
-    elif "inconclusive" in n:
-        finding = f"is inconclusive in {n['inconclusive']} of {len(table)} rows"
-    else:
-        finding = "is negligible"
-    sizes = f"{size['real']:,.0f} cases on real contacts, {size['mixed']:,.0f} when mixed"
-    some_failed = any(len(comparison._arms[arm]) < len(comparison.mixed) for arm in ("mixed", "real"))
-    which = ", in the runs that took off" if some_failed else ""
-    return f"Structure {finding}: {sizes}{which}."
+def steps_of(comparison: Comparison) -> list[str]:
+    """The story's lines of numbers."""
+    if comparison.breakdown is None:
+        return []
+    return breakdown_lines(comparison.breakdown, has_real=comparison.real is not None)
+
+
+def findings_of(comparison: Comparison) -> list[str]:
+    """The story's sentences."""
+    structure = [] if comparison.real is None else [_structure_finding(comparison.table)]
+    return [outcome(comparison.table), *structure, *comparison._remarks]
+
+
+def _structure_finding(table: pd.DataFrame) -> str:
+    found = table.loc[table["structure"] != "", "structure"]
+    if matters := (found == "matters").sum():
+        return f"Structure matters in {matters} of {found.size} rows, which is a finding and no fault."
+    if unsure := (found == "inconclusive").sum():
+        return f"The runs are too few to tell whether structure matters in {unsure} of {found.size} rows."
+    return "Structure is negligible."
 
 
 def compare(
     scenario: Scenario,
     /,
     *,
-    replicates: int = 20,
+    replicates: int = UNTIL_DECISIVE,
     rng: Rng = None,
     graph: Any = None,
     policy: Policy | None = None,
@@ -101,101 +118,108 @@ def compare(
     progress: Progress | None = None,
     tolerances: Tolerances | None = None,
     store: str | Path | RunCache | None = None,
+    max_replicates: int | None = None,
 ) -> Comparison:
-    """Run the twin and the agents on a scenario's base tables, and judge the gaps between them.
+    """Split the gap between a scenario's ODE and its agents into chance, contact structure and the rest.
 
-    Measures that the twin cannot represent act only on the agents with real contacts, so that they show
-    in the second gap. Your own `interventions` and `person_class` act on all the agents, and so in the first.
+    Only the rest is judged. Measures that the twin cannot represent act only on the agents with real
+    contacts, and so count as structure. Your own `interventions` and `person_class` act on all the agents,
+    and so are unexplained. The other keywords are those of `replicate`.
 
     Args:
-        replicates: Runs of each kind of agents. The other options are as for `replicate`.
+        replicates: Runs of each kind of agents. If you give it without `max_replicates`, none are added.
         tolerances: The gaps that count as agreement.
+        max_replicates: The runs are doubled until no verdict is open or there are this many. By default
+            from 20 for the largest scenarios to 5,120 for the smallest.
+
+    Returns:
+        A `Comparison` of the base tables. Print it for the story.
+
+    Examples:
+        >>> import titra
+        >>> titra.compare(titra.Scenario.load("school"), replicates=4, rng=1).breakdown["part"].tolist()
+        ['ODE', 'chance', 'contact structure', 'unexplained', 'agents']
     """
-    if as_count(replicates, "replicates") < 2:
-        raise InputError("replicates is 1, but an interval needs at least 2 runs. Raise it.")
     if not isinstance(tolerances, Tolerances | None):
         raise InputError("tolerances must be a Tolerances, such as Tolerances(final_size=0.01).")
     daily = require_scenario(scenario).replace({"record.every_days": 1})
     real, seed = Setup.of(daily, graph, policy, interventions, person_class), to_seed(rng)
+    budget = _budget(real, replicates, max_replicates)
     runner = runner_for(real, rng, executor, progress, store)
-    require_room(real, 2 * replicates, executor)
+    require_room(real, 3 * budget.most, executor)
     real = with_policy(real, seed, runner)
-    arms = agent_arms(real)
+    arms = Arms(real, seed)
     runner.report("Solving the twin", 0, 1)
-    twin = solve_twin(arms[0].scenario, graph=real.network, policy=real.policy)
-    jobs = arm_jobs(arms, seed, replicates)
-    finished = run_jobs(chain(*jobs), runner, "Running the agents")
+    twin = solve_twin(arms.setups["mixed"].scenario, graph=real.network, policy=real.policy)
+    arms.run(budget.first, budget.first, runner, "Running the agents")
 
-    left_out = _left_out(real)
-    notes = [*twin.notes, *(omission.note for omission in left_out)]
-    if any(omission.measure is not None for omission in left_out):
-        notes.append("The mixed agents do as the twin does, so those measures show in the second gap.")
+    notes = [*twin.notes, *(omission.note for omission in arms.left_out)]
+    if any(omission.measure is not None for omission in arms.left_out):
+        notes.append("The mixed agents do as the twin does, so those measures count as structure.")
     if real.has_user_code:
-        notes.append(
-            "The twin cannot run your interventions or person class. Their effect is in the first gap."
-        )
-    return judge(twin, [finished.all(arm) for arm in jobs], real, seed, tolerances or Tolerances(), notes)
+        notes.append("The twin cannot run your interventions or person class. Their effect is unexplained.")
+    return comparison_of(twin, arms, budget, tolerances or Tolerances(), runner, notes, with_ties=True)
 
 
-def agent_arms(real: Setup) -> list[Setup]:
-    """The agents mixed as the twin assumes, then on their real contacts if those differ; recorded daily."""
-    if real.scenario.record.every_days != 1:
-        real = replace(real, scenario=real.scenario.replace({"record.every_days": 1}))
-    if not (left_out := _left_out(real)):
-        return [real]
-    return [replace(real, scenario=_mixed(real.scenario, {each.measure for each in left_out})), real]
+def _budget(setup: Setup, replicates: int, max_replicates: int | None) -> Budget:
+    first = as_count(replicates, "replicates")
+    if max_replicates is None:
+        most = affordable_runs(setup.inputs) if replicates is UNTIL_DECISIVE else first
+    else:
+        most = as_count(max_replicates, "max_replicates")
+        first = min(first, most) if replicates is UNTIL_DECISIVE else first
+    if most < first:
+        raise InputError(f"max_replicates is {most:,}, which is under replicates ({first:,}). Raise it.")
+    if first < 2:
+        name = "max_replicates" if replicates is UNTIL_DECISIVE else "replicates"
+        raise InputError(f"{name} is 1, but an interval needs at least 2 runs. Raise it.")
+    return Budget(int(first), int(most))
 
 
-def arm_jobs(arms: list[Setup], seed: int, n: int) -> list[list[Job[Results]]]:
-    """The `n` runs of each arm."""
-    product = Tables()
-    return [[Job(setup, product, each) for each in replicate_seeds(seed, n)] for setup in arms]
-
-
-def _left_out(setup: Setup) -> list[Omission]:
-    return [omission for omission in omissions(setup.inputs) if omission.name != "named people"]
-
-
-def _mixed(scenario: Scenario, dropped: set[int | None]) -> Scenario:
-    """The scenario with mixed contacts, and without the measures that the twin leaves out."""
-    kept = []
-    for index, tables in enumerate(scenario.to_dict().get("interventions", ())):
-        if index not in dropped:
-            kept.append(tables)
-        elif "priority" in tables and not scenario.interventions[index].after_detected:
-            kept.append(tables | {"priority": "random"})
-    changes = {"strategies": None, "sensitivity": None, "interventions": kept, "contacts.mixed": True}
-    return scenario.replace(changes)
-
-
-def judge(
+def comparison_of(
     twin: TwinResults,
-    runs_by_arm: list[list[Results]],
-    setup: Setup,
-    seed: int,
+    arms: Arms,
+    budget: Budget,
     tolerances: Tolerances,
+    runner: Runner,
     notes: list[str],
+    *,
+    with_ties: bool = False,
 ) -> Comparison:
-    """The comparison of a twin with the results of `arm_jobs`."""
-    groups = [Replicates(runs, seed, setup.policy) for runs in runs_by_arm]
-    regions = setup.inputs.regions
-    census_days = np.unique(twin.census["day"])
-    arms = {"twin": Runs.of([twin], regions, census_days)}
-    take_off = TakeOff.of(twin, arms["twin"])
-    settlers = {"mixed": take_off.settle_mixed, "real": take_off.settle_real}
-    for (key, settle), group in zip(settlers.items(), groups, strict=False):
-        arms[key], said = settle(Runs.of(group.runs, regions, census_days))
-        notes += said
-    table = tabulate(arms["twin"], arms["mixed"], arms.get("real"), regions, census_days, tolerances)
-    if arms["twin"].total[0] > 0 and not peak_width_days(arms["twin"]):
-        notes.append("The twin has no single peak within the run, so peaks are not compared.")
-    # Only a gap that has been shown gets a cause.
-    shown = (table["verdict"] == "disagree") & (table["quantity"] != "doses")
-    verdict = table.iloc[0]["verdict"]
-    if shown.any() and (found := chance_cause(twin, groups[0], arms["twin"], arms["mixed"], verdict)):
-        table.loc[shown, "cause"] = found[0]
-        notes.append(found[1])
-    elif (table["verdict"] == "inconclusive").any():
-        notes.append("An inconclusive interval crosses its tolerance. More runs or people narrow it.")
-    real = groups[1] if len(groups) > 1 else None
-    return Comparison(table, twin, groups[0], real, tuple(dict.fromkeys(notes)), arms)
+    """For arms that hold the runs of the budget's first look."""
+    found = judge(twin, arms, budget, tolerances, runner)
+    agents = {arm: Replicates(runs, arms.seed, arms.setups[arm].policy) for arm, runs in arms.results.items()}
+    return Comparison(
+        table=found.table,
+        twin=twin,
+        mixed=agents["mixed"],
+        real=agents.get("real"),
+        notes=tuple(dict.fromkeys([*notes, *found.notes])),
+        _arms=found.curves,
+        breakdown=found.breakdown,
+        _remarks=(*(_foreseen(arms, runner) if with_ties else ()), _effort(arms, budget)),
+    )
+
+
+def _foreseen(arms: Arms, runner: Runner) -> list[str]:
+    """How near the twin with ties comes to the real agents. It is an approximation, so it is not judged."""
+    jobs = arms.jobs_with_ties()
+    runs = run_jobs(jobs, runner, "Running the twin with ties").all(jobs)
+    totals = [run.daily["infections"].sum() for run in runs if not isinstance(run, Refusal)]
+    if not totals:
+        return []
+    mean = Mean.of(np.array(totals, np.float64))
+    return [
+        f"With ties=True the compartments foresee {figure(float(mean.value))} ± "
+        f"{figure(float(reach(CONFIDENCE, mean)), digits=2)} cases, with no agents."
+    ]
+
+
+def _effort(arms: Arms, budget: Budget) -> str:
+    counts = {arm: f"{len(runs):,}" for arm, runs in arms.runs.items()}
+    of_budget = f" (the budget was {budget.most:,})" if budget.most > budget.first else ""
+    real = f", {counts['real']} of the real agents" if "real" in counts else ""
+    return (
+        f"Runs: {counts['mixed']} of the mixed agents{of_budget}{real} and {counts['compartments']} of the "
+        f"compartments. Intervals are {CONFIDENCE:.0%}" + (", allowing for each look." if of_budget else ".")
+    )

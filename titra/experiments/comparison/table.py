@@ -1,28 +1,32 @@
 """The quantities of a comparison, each with its interval, tolerance and verdict."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from titra.arrays import Floats
 from titra.checks import number
-from titra.economics.wording import CONFIDENCE
-from titra.experiments.comparison.runs import AGE_EDGES_YEARS, Runs
+from titra.experiments.comparison.intervals import Mean, reach, verdict
+from titra.experiments.comparison.runs import AGE_EDGES_YEARS, Runs, census_days
+from titra.scenario.inputs import Inputs
 
 COLUMNS = (
     *("quantity", "group", "day", "twin", "mixed", "gap", "gap_low", "gap_high", "tolerance", "verdict"),
     *("cause", "real", "structure_gap", "structure_low", "structure_high", "structure"),
+    *("compartments", "chance_gap", "chance_low", "chance_high"),
+    *("unexplained", "unexplained_low", "unexplained_high"),
 )
+STEADY = "with steady imports"
 _BAND_NAMES = [
     *(f"{start} to {end - 1}" for start, end in pairwise(AGE_EDGES_YEARS)),
     f"{AGE_EDGES_YEARS[-1]} and over",
 ]
+_LEAST_PEAK_SHARE = 0.25
 _STRUCTURE = {"agree": "negligible", "disagree": "matters", "inconclusive": "inconclusive"}
 
 
@@ -30,12 +34,14 @@ _STRUCTURE = {"agree": "negligible", "disagree": "matters", "inconclusive": "inc
 class Tolerances:
     """The gaps that count as agreement. A count may always differ by one person, and a peak by one day.
 
+    Cases are those of the ODE, or of the compartments with chance where they have fewer.
+
     Attributes:
         final_size: Share of the twin's total cases.
         peak_height: Share of the twin's peak of infectious people.
         peak_day: Share of the time for which the twin is above half its peak.
-        group_cases: Share of the twin's cases in an age band or region, or in a tenth of all cases if that
-            is more.
+        group_cases: Share of the twin's cases in an age band, region or group, or of a tenth of all
+            cases if that is more.
         protected_share: Difference in the share protected; 0.01 is one point.
         doses: Share of the twin's doses.
     """
@@ -64,19 +70,41 @@ class _Quantity:
 
 
 def tabulate(
-    twin: Runs,
-    mixed: Runs,
-    real: Runs | None,
-    regions: tuple[str, ...],
-    census_days: NDArray[np.intp],
-    tolerances: Tolerances,
+    arms: dict[str, Runs], inputs: Inputs, tolerances: Tolerances, confidence: float, chance_cause: str
 ) -> pd.DataFrame:
-    arms = [twin, mixed, *([] if real is None else [real])]
-    rows = [_row(quantity, *arms) for quantity in _quantities(arms, regions, census_days, tolerances)]
+    """A row for each quantity. `chance_cause` goes where chance is shown to exceed the tolerance."""
+    size, *by_place = _cases(arms, inputs, tolerances)
+    quantities = [size, *_peak(arms, tolerances), *by_place, *_immunity(arms, inputs, tolerances)]
+    return _table([_row(quantity, arms, confidence, chance_cause) for quantity in quantities])
+
+
+def tabulate_steady(
+    arms: dict[str, Runs], inputs: Inputs, tolerances: Tolerances, confidence: float
+) -> pd.DataFrame:
+    """The rows on cases, for runs with steady imports. They have no ODE."""
+    size, *by_place = _cases(arms, inputs, tolerances)
+    quantities = [replace(size, name="cases"), *by_place]
+    return _table([_row(replace(q, name=f"{q.name} {STEADY}"), arms, confidence, "") for q in quantities])
+
+
+def _table(rows: list[dict[str, object]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype({"day": "Int64"})
 
 
-def peak_width_days(twin: Runs) -> int:
+def with_every_column(table: pd.DataFrame) -> pd.DataFrame:
+    """Release 1.0.0 stored no runs with chance, and judged the whole gap."""
+    if "unexplained" in table:
+        return table
+    whole = {f"unexplained{end}": table[f"gap{end}"] for end in ("", "_low", "_high")}
+    return table.assign(**whole).reindex(columns=list(COLUMNS))
+
+
+def row_names(table: pd.DataFrame) -> list[str]:
+    pairs = zip(table["quantity"], table["group"], strict=True)
+    return [quantity if group == "all" else f"{quantity}: {group}" for quantity, group in pairs]
+
+
+def _peak_width_days(twin: Runs) -> int:
     """The days above half the twin's peak, or 0 if it has no single peak that rises and falls in the run."""
     curve = twin.infectious[0]
     high = np.flatnonzero(curve > curve.max() / 2)
@@ -84,32 +112,45 @@ def peak_width_days(twin: Runs) -> int:
     return high.size if single and curve.max() > 1.2 * curve[0] and curve.max() >= 1 else 0
 
 
-def _quantities(
-    arms: list[Runs], regions: tuple[str, ...], census_days: NDArray[np.intp], allowed: Tolerances
-) -> Iterator[_Quantity]:
-    twin, total = arms[0], float(arms[0].total[0])
-    yield _Quantity("final size", "all", lambda runs: runs.total, max(allowed.final_size * total, 1))
-    if width := peak_width_days(twin):
-        yield _Quantity(
-            "peak height", "all", _peak_height, max(allowed.peak_height * twin.infectious.max(), 1)
-        )
+def _expected(measure: Callable[[Runs], Floats], arms: dict[str, Runs]) -> float:
+    """What a tolerance is a share of. Where chance removes most cases, the ODE's would pass anything."""
+    return min(float(measure(arms[arm]).mean()) for arm in ("twin", "compartments") if arm in arms)
+
+
+def _cases(arms: dict[str, Runs], inputs: Inputs, allowed: Tolerances) -> Iterator[_Quantity]:
+    total = _expected(_total, arms)
+    yield _Quantity("final size", "all", _total, max(allowed.final_size * total, 1))
+    for kind, labels in (("age", _BAND_NAMES), ("region", inputs.regions), ("group", inputs.strata.groups)):
+        for index, label in enumerate(labels if len(labels) > 1 else ()):
+            measure = partial(_column, f"by_{kind}", index)
+            if any(measure(runs).any() for runs in arms.values()):
+                tolerance = max(allowed.group_cases * max(_expected(measure, arms), total / 10), 1)
+                yield _Quantity(f"cases by {kind}", label, measure, tolerance)
+
+
+def _peak(arms: dict[str, Runs], allowed: Tolerances) -> Iterator[_Quantity]:
+    width, height = _peak_width_days(arms["twin"]), _expected(_peak_height, arms)
+    # Where outbreaks come at any time, the ODE's peak has nothing to answer to it.
+    if width and height >= _LEAST_PEAK_SHARE * arms["twin"].infectious.max():
+        yield _Quantity("peak height", "all", _peak_height, max(allowed.peak_height * height, 1))
         yield _Quantity("peak day", "all", _peak_day, max(allowed.peak_day * width, 1))
-    groups = [("cases by age", "by_age", _BAND_NAMES), ("cases by region", "by_region", list(regions))]
-    for name, array, labels in groups[: 1 + (len(regions) > 1)]:
-        for index, label in enumerate(labels):
-            measure = partial(_column, array, index)
-            if any(measure(runs).any() for runs in arms):
-                tolerance = max(allowed.group_cases * max(measure(twin)[0], total / 10), 1)
-                yield _Quantity(name, label, measure, tolerance)
-    if any(runs.doses.any() for runs in arms):
+
+
+def _immunity(arms: dict[str, Runs], inputs: Inputs, allowed: Tolerances) -> Iterator[_Quantity]:
+    twin = arms["twin"]
+    if any(runs.doses.any() for runs in arms.values()):
         yield _Quantity("doses", "all", lambda runs: runs.doses, max(allowed.doses * twin.doses[0], 1))
-    if any(runs.protected.any() for runs in arms):
-        days = np.arange(twin.protected.shape[1])
-        yield _Quantity("protected share", "all", lambda runs: runs.protected, allowed.protected_share, days)
+    if any(runs.protected.any() for runs in arms.values()):
+        days, points = np.arange(twin.protected.shape[1]), allowed.protected_share
+        yield _Quantity("protected share", "all", lambda runs: runs.protected, points, days)
         for index, label in enumerate(_BAND_NAMES):
             measure = partial(_column, "protected_by_age", index)
             if np.isfinite(measure(twin)).any():
-                yield _Quantity("protected share", label, measure, allowed.protected_share, census_days)
+                yield _Quantity("protected share", label, measure, points, census_days(inputs))
+
+
+def _total(runs: Runs) -> Floats:
+    return runs.total
 
 
 def _column(array: str, index: int, runs: Runs) -> Floats:
@@ -127,63 +168,35 @@ def _peak_day(runs: Runs) -> Floats:
     return np.asarray(top @ np.arange(top.shape[1]) / top.sum(axis=1))
 
 
-def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
-    """The mean over runs, its variance and the degrees of freedom, leaving out NaN."""
-    known = np.isfinite(values)
-    n = known.sum(axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = np.where(known, values, 0).sum(axis=0) / n
-        variance = np.where(known, (values - mean) ** 2, 0).sum(axis=0) / (n * (n - 1))
-    return mean, np.where(n > 1, variance, np.nan), n - 1.0
-
-
-def _verdict(gap: float, reach: float, tolerance: float) -> str:
-    if abs(gap) + reach <= tolerance:
-        return "agree"
-    return "disagree" if abs(gap) - reach > tolerance else "inconclusive"
-
-
-def _row(quantity: _Quantity, twin: Runs, mixed: Runs, real: Runs | None = None) -> dict[str, object]:
-    width = 1 if quantity.days is None else quantity.days.size
-    expected = quantity.measure(twin).reshape(width)
-    mean, variance, freedom = _moments(quantity.measure(mixed).reshape(-1, width))
+def _row(quantity: _Quantity, arms: dict[str, Runs], confidence: float, cause: str) -> dict[str, object]:
+    width, tolerance = 1 if quantity.days is None else quantity.days.size, quantity.tolerance
+    means = {arm: Mean.of(quantity.measure(runs).reshape(-1, width)) for arm, runs in arms.items()}
+    compartments = means["compartments"]
+    twin = means["twin"].value if "twin" in means else np.full(width, np.nan)
+    # A few runs that all miss a rare outbreak do not make their mean certain, nor do a few that tie.
+    mixed = means["mixed"].scattered_at_least(compartments.scatter)
+    gaps = mixed.value - compartments.value
     if quantity.days is None:
-        # A few runs can tie by chance, which does not make their count certain.
-        variance = np.where(variance == 0, np.minimum((mean - expected) ** 2, 1) / (freedom + 1), variance)
-    quantile = (1 + CONFIDENCE) / 2
-    gaps, reaches = mean - expected, stdtrit(freedom, quantile) * np.sqrt(variance)
+        mixed = mixed.scattered_at_least(np.minimum(gaps**2, 1))
+    reaches = reach(confidence, mixed, compartments)
     # Over time, the row shows the worst day: one clearly outside if there is one, else the least sure.
     outside = np.nan_to_num(np.abs(gaps) - reaches, nan=-np.inf)
     unsure = np.nan_to_num(np.abs(gaps) + reaches, nan=-np.inf)
-    worst = int(outside.argmax() if outside.max() > quantity.tolerance else unsure.argmax())
-    gap, reach = gaps[worst], reaches[worst]
-    row: dict[str, object] = {
-        "quantity": quantity.name,
-        "group": quantity.group,
-        "day": None if quantity.days is None else quantity.days[worst],
-        "twin": expected[worst],
-        "mixed": mean[worst],
-        "gap": gap,
-        "gap_low": gap - reach,
-        "gap_high": gap + reach,
-        "tolerance": quantity.tolerance,
-        "verdict": _verdict(gap, reach, quantity.tolerance),
-        "cause": "",
-        "structure": "",
-    }
-    if real is None:
-        return row
-    other, spread, other_freedom = (x[worst] for x in _moments(quantity.measure(real).reshape(-1, width)))
-    both, gap = variance[worst] + spread, other - mean[worst]
-    # Welch's interval, since the two kinds of run scatter differently.
-    reach = both
-    if both > 0:
-        welch = both**2 / (variance[worst] ** 2 / freedom[worst] + spread**2 / other_freedom)
-        reach = stdtrit(welch, quantile) * np.sqrt(both)
-    return row | {
-        "real": other,
-        "structure_gap": gap,
-        "structure_low": gap - reach,
-        "structure_high": gap + reach,
-        "structure": _STRUCTURE[_verdict(gap, reach, quantity.tolerance)],
-    }
+    worst = int(outside.argmax() if outside.max() > tolerance else unsure.argmax())
+
+    row: dict[str, object] = {arm: mean.value[worst] for arm, mean in means.items()}
+
+    def enter(column: str, stem: str, gap: Floats, half_width: Floats) -> str:
+        middle, half = gap[worst], half_width[worst]
+        row.update({column: middle, f"{stem}_low": middle - half, f"{stem}_high": middle + half})
+        return verdict(middle, half, tolerance)
+
+    enter("gap", "gap", mixed.value - twin, reach(confidence, mixed))
+    row["verdict"] = enter("unexplained", "unexplained", gaps, reaches)
+    of_chance = enter("chance_gap", "chance", compartments.value - twin, reach(confidence, compartments))
+    row["cause"], row["structure"] = cause if of_chance == "disagree" else "", ""
+    if (real := means.get("real")) is not None:
+        found = enter("structure_gap", "structure", real.value - mixed.value, reach(confidence, real, mixed))
+        row["structure"] = _STRUCTURE[found]
+    day = None if quantity.days is None else quantity.days[worst]
+    return row | {"quantity": quantity.name, "group": quantity.group, "day": day, "tolerance": tolerance}

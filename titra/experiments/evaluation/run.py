@@ -35,7 +35,7 @@ from titra.runs.batches import Finished, Job, run_jobs
 from titra.runs.cache import RunCache
 from titra.runs.identity import arrays_digest
 from titra.runs.products import OrRefusal, Refusal, SurveyedRun, Tables
-from titra.runs.runner import Progress, Workers, as_count
+from titra.runs.runner import DefaultCount, Progress, Workers, as_count
 from titra.runs.single_run import Setup, replicate_seeds, require_room, runner_for
 from titra.scenario.effects import ImportCases, VaccinateOnce
 from titra.scenario.idle_keys import NOBODY_DOSED
@@ -43,12 +43,7 @@ from titra.scenario.policy import Policy
 from titra.scenario.schema import Scenario
 from titra.scenario.study import RandomEngine
 
-
-class _Default(int):
-    """A default that can be told from the same number passed on purpose."""
-
-
-AS_THE_SCENARIO_SAYS = _Default(10)
+AS_THE_SCENARIO_SAYS = DefaultCount(10)
 
 
 def run(
@@ -120,7 +115,7 @@ def run(
         seed=seed,
         strategies=strategies,
         ranking=replace(ranking, sentences=sentences),
-        check=check.comparison(finished) if check else None,
+        check=check.comparison(finished, runner) if check else None,
         sensitivity=sensitivity.table(),
         notes=(*doubts, *warnings_of(scenario), *_notes(given, strategies, twins), *sensitivity.notes()),
         versions=installed_versions(),

@@ -8,7 +8,7 @@ from titra.economics.wording import figure
 from titra.experiments.evaluation.result import Evaluation, StrategyResults
 from titra.scenario.base import DAYS_PER_YEAR
 from titra.scenario.dates import imports_per_day
-from titra.viz.report.findings import left_out, people
+from titra.viz.report.findings import check_breakdown, left_out, people
 
 _LARGE_WANED_SHARE = 0.25
 _ENOUGH_CASES = 20
@@ -93,47 +93,31 @@ def _twin_gap(evaluation: Evaluation) -> str:
     """The baseline's agents, as the ranking has them, against its twin."""
     if (check := evaluation.check) is None:
         return ""
-    size, name = check.table.iloc[0], next(iter(evaluation.strategies))
-    arm = "mixed" if check.real is None else "real"
-    agents, twin = size[arm], size["twin"]
+    if check.breakdown is None:  # stored by release 1.0.0
+        size = check.table.iloc[0]
+        twin, agents, steps = size["twin"], size["mixed" if check.real is None else "real"], []
+    else:
+        twin, *changes, agents = check.breakdown["cases"]
+        steps = list(twin + np.cumsum(changes))
     if _is_wide(agents, twin):
         opening = "are far apart"
-    elif (size["verdict"], size["structure"]) == ("disagree", "matters") and _is_wide(agents, size["mixed"]):
+    elif any(_is_wide(agents, step) for step in steps) and check.table["structure"].iloc[0] == "matters":
         opening = "are close only because two gaps offset each other"
     else:
         return ""
-    runs = " in the runs that took off" * (len(check._arms[arm]) < evaluation.n_replicates)
+    name = next(iter(evaluation.strategies))
     ratio = f", {figure(agents / twin, digits=2)} times as many" if agents >= 2 * twin >= 2 else ""
-    cause = _first_gap(size) if check.real is None else _both_gaps(size, left_out(evaluation, [name]))
-    return (
+    measures = [each for each in left_out(evaluation, [name]) if each not in (*_STRUCTURE, "named people")]
+    sentences = (
         f"The agents and the twin{_under(evaluation, name)} {opening}: the twin has {figure(twin)} cases "
-        f"and the agents {figure(agents)}{runs}{ratio}. {cause} The verdict uses the agents."
+        f"and the agents {figure(agents)}{ratio}.",
+        check_breakdown(evaluation),
+        f"Structure includes {', '.join(measures)}, which the twin lacks." if measures and steps else "",
+        "The verdict uses the agents.",
     )
+    return " ".join(filter(None, sentences))
 
 
 def _is_wide(cases: float, other_cases: float) -> bool:
     low, high = sorted((cases, other_cases))
     return high >= _WIDE_RATIO * low and high - low >= _ENOUGH_CASES
-
-
-def _first_gap(size: pd.Series) -> str:
-    if size["verdict"] != "disagree":
-        return "The runs are too few to tell that from chance."
-    return f"The likely cause is {size['cause']}." if size["cause"] else "The cause is not known."
-
-
-def _both_gaps(size: pd.Series, omitted: list[str]) -> str:
-    measures = [name for name in omitted if name not in (*_STRUCTURE, "named people")]
-    cause = " with ".join(["contact structure"] * any(name in omitted for name in _STRUCTURE) + measures)
-    mixed = f"agents mixed as the twin assumes have {figure(size['mixed'])}"
-    if size["structure"] != "matters":
-        if size["verdict"] == "disagree":
-            return f"{mixed.capitalize()}, which is far from it too. {_first_gap(size)}"
-        return f"The runs are too few to tell {cause} from chance: {mixed}."
-    if size["verdict"] != "disagree" and abs(size["gap"]) < abs(size["structure_gap"]) / 2:
-        return f"The cause is {cause}, which the twin lacks: {mixed}."
-    rest = f"is likely due to {size['cause']}" if size["cause"] else "is not explained"
-    return (
-        f"{mixed.capitalize()}. Their gap from the twin {rest}, and the step from there to "
-        f"{figure(size['real'])} is due to {cause}."
-    )

@@ -7,6 +7,8 @@ import pandas as pd
 
 from titra.compartmental.twin.omissions import omissions
 from titra.economics.wording import figure
+from titra.experiments.comparison.story import breakdown_sentence
+from titra.experiments.comparison.table import with_every_column
 from titra.experiments.evaluation.result import Evaluation
 from titra.experiments.evaluation.switches import describe_switches
 from titra.results import GENERAL
@@ -139,19 +141,25 @@ def check_finding(evaluation: Evaluation) -> str:
         return f"The runs are too few to tell whether the {_TWIN}, {agrees}."
     parts = [f"{agrees} on {agree} of {len(table)} quantities checked"]
     if disagree:
-        causes = [cause for cause in table.loc[table["verdict"] == "disagree", "cause"].unique() if cause]
-        parts.append(f"and disagrees on {disagree}" + f" (likely cause: {', '.join(causes)})" * bool(causes))
+        parts.append(f"and disagrees on {disagree}")
     rest = "; the runs are too few to judge the rest" * bool(agree + disagree < len(table))
+    if rest and table["verdict"].iloc[0] == "inconclusive":
+        rest += ", among them the total of cases"
     return f"The {_TWIN}, {' '.join(parts)}{rest}."
+
+
+def check_breakdown(evaluation: Evaluation) -> str:
+    check = evaluation.check
+    return "" if check is None or check.breakdown is None else breakdown_sentence(check.breakdown)
 
 
 def check_rows(evaluation: Evaluation) -> pd.DataFrame:
     """The check's rows on the whole population, with shares in per cent."""
     if evaluation.check is None:
         return pd.DataFrame()
-    rows = evaluation.check.table.query("group == 'all'").copy()
+    rows = with_every_column(evaluation.check.table).query("group == 'all'").copy()
     shares = rows["quantity"] == "protected share"
-    rows.loc[shares, ["twin", "mixed", "real", "gap", "gap_low", "gap_high", "tolerance"]] *= 100
+    rows.loc[shares, rows.select_dtypes("float").columns] *= 100
     return rows.assign(quantity=[_CHECKED.get(name, name.capitalize()) for name in rows["quantity"]])
 
 

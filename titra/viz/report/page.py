@@ -106,6 +106,7 @@ def _render(evaluation: Evaluation) -> str:
         gap_pictures=figures.gap_pictures(evaluation),
         policies=policies,
         check_finding=findings.check_finding(evaluation),
+        check_breakdown=findings.check_breakdown(evaluation),
         check_rows=findings.check_rows(evaluation).to_dict("records"),
         check_pictures=figures.check_pictures(evaluation),
         check_notes=[
