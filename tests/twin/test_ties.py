@@ -90,3 +90,14 @@ def test_ties_that_cannot_carry_r0_are_refused():
     scenario = build({"population.size": 500, "disease.r0": 9})
     with pytest.raises(titra.InputError, match="more than the ties can carry"):
         thresholds(scenario, graph=nx.cycle_graph(500), ties=True)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"population.table": "old.csv"}, {"disease.r0": 300}, {"population.size": 3}]
+)
+def test_extreme_values_run(changes, tmp_path):
+    (tmp_path / "old.csv").write_text("age_from,age_below,count\n70,90,100\n")
+    scenario = build({"contacts": LAYERS, "duration_days": 5, "initial.infectious": 2}, changes)
+    twin = titra.solve(scenario, ties=True)
+    assert twin.r0 == pytest.approx(scenario.disease.r0)
+    assert 0 < twin.daily["infections"].sum() < scenario.population.size

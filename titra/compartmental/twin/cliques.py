@@ -22,6 +22,7 @@ from titra.scenario.inputs import Inputs
 
 _YEARS = np.arange(121.0)
 _MOST_MATES = 30  # the exact sums lose their digits in larger cliques, which are scaled from this size
+_MOST_LOG_TILT = 4  # by then nobody is left to infect, and more would only make the equations stiff
 _LEAST_WEIGHT = 0.002
 
 
@@ -88,11 +89,8 @@ class Cliques:
         members = np.clip(self.members, 1e-6, 1)[:, None, None]
         hazard = np.minimum(EXPOSURES / members, 100)
         reach = np.exp(-hazard) / (1 - members + members * np.exp(-hazard))
-        load = (
-            self._load(pairs, direct)[..., None]
-            * reach
-            * np.exp(tilt[..., None] * np.minimum(hazard, 1.5 * within[..., None]))
-        )
+        log_tilt = np.minimum(tilt[..., None] * np.minimum(hazard, 1.5 * within[..., None]), _MOST_LOG_TILT)
+        load = self._load(pairs, direct)[..., None] * reach * np.exp(log_tilt)
         return np.stack([reach + 0 * load, load, ratio(load * later[..., None], members * reach)], axis=-1)
 
     def _final_hazards(self, pairs: Pairs, r0: float, other_routes_r: Floats) -> tuple[Floats, Floats]:

@@ -63,7 +63,7 @@ class Generations:
         return tally(self.row, self.transmission.n_dosed * len(self.people), by_compartment).ravel()
 
     def _from_rows(self, by_row: Floats) -> Floats:
-        return by_row.reshape(-1, self.transmission.n_patches).take(self.row, axis=0)
+        return np.asarray(by_row.reshape(-1, self.transmission.n_patches)[self.row])
 
     def thresholds(self) -> Thresholds:
         transmission, forcing = self.transmission, self.transmission.forcing(None)

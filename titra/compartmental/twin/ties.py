@@ -47,7 +47,7 @@ class Route(Protocol):
 
 
 def lasting_routes(inputs: Inputs) -> list[Route]:
-    """The lasting layers that can carry an infection."""
+    """The lasting layers that can carry an infection. One without members on day 0 stays a pool."""
     disease = inputs.scenario.disease
     builders: dict[str, Callable[[Inputs], Route]] = {
         "graph": Edges,
@@ -57,8 +57,11 @@ def lasting_routes(inputs: Inputs) -> list[Route]:
     }
     if disease is None or not (disease.r0 or disease.transmission_per_day):
         return []
+    people, pools = inputs.shares_by_age(inputs.mixing.age_from).sum(axis=0), inputs.mixing.pools
     return [
-        builders[name](inputs) for name in inputs.lasting_layers if inputs.mixing.pools[name].by_age.any()
+        builders[name](inputs)
+        for name in inputs.lasting_layers
+        if people @ pools[name].by_age @ people > 1e-9
     ]
 
 
