@@ -228,7 +228,7 @@ def _least_size(inputs: Inputs) -> int:
     each = np.bincount(
         strata.group[apart], (inputs.shares_by_age([0])[:, 0] / strata.community_sizes.clip(1))[apart]
     )
-    return math.ceil(_ENOUGH_COMMUNITIES / each[each > 0].min(initial=1))
+    return math.ceil(_ENOUGH_COMMUNITIES / float(each[each > 0].min(initial=1)))
 
 
 def _root_rows(parents: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -172,7 +172,7 @@ class Induction:
             undosed[records.undosed[action]] += shares * (spared + _STRAYING * low)
             dosed[records.dosed[action]] += shares * (low + _STRAYING * spared)
         self._chain.wait_forward(number, undosed)
-        return undosed + self._chain.dose_forward(number, dosed)
+        return np.asarray(undosed + self._chain.dose_forward(number, dosed))
 
     def _backward(self) -> tuple[float, Choices]:
         """Choose for every record. Returns the gain of everyone who enters, and the choices."""
