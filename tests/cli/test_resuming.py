@@ -97,7 +97,7 @@ def test_runs_outlast_results_that_cannot_be_written_and_another_commands_succes
         fill_the_disk(patch, lambda: any(Path("results").glob(".saving-*")))
         assert command(capsys, "compare")[0] == 2
     runs = kept()
-    assert len(runs) == 4
+    assert len(runs) == 12  # 4 of the agents and 8 of the compartments
     assert command(capsys, "run")[0] == 0
     assert kept() == runs
-    assert "Continued from 4 finished runs" in command(capsys, "compare")[1]
+    assert "Continued from 12 finished runs" in command(capsys, "compare")[1]
