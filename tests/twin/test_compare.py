@@ -16,6 +16,7 @@ from titra.experiments.comparison.budget import Budget
 from titra.experiments.comparison.intervals import Mean, reach
 from titra.experiments.comparison.runs import Runs
 from titra.experiments.comparison.table import tabulate_steady
+from titra.experiments.comparison.take_off import TakeOff
 from titra.viz import plot_comparison, plot_twin_gaps
 
 
@@ -91,6 +92,22 @@ def test_early_extinction_and_late_take_off_are_not_gaps(seed):
     assert cases["agents"] == pytest.approx(comparison.mixed.daily["infections"].sum() / 40)
     assert -0.6 < cases["chance"] / cases["ODE"] < -0.1
     assert abs(cases["unexplained"]) < 0.01 * cases["ODE"]
+
+
+def test_runs_that_took_off_by_luck_in_immunity_are_not_a_gap(seed):
+    run, rng = Runs.of([titra.solve(build())], build().inputs), np.random.default_rng(seed)
+
+    def arm(luck):
+        """Outbreaks that are larger, and likelier, where fewer people happen to be protected."""
+        totals = np.where(rng.normal(luck) > 0, 20_000 + 3000 * luck, 0)
+        runs = run.pick(np.zeros(luck.size, int))
+        curves = {"infections": np.outer(totals, np.ones(201)), "protected": 0.5 - 0.01 * luck[:, None]}
+        return dataclasses.replace(runs, **curves)
+
+    runs = {"compartments": arm(np.zeros(2000)), "mixed": arm(rng.normal(size=2000))}
+    assert runs["mixed"].total[runs["mixed"].total > 0].mean() > 21_000
+    settled, _ = TakeOff(300, 1000, run).settle(runs)
+    assert settled["mixed"].total.mean() == pytest.approx(20_000, rel=0.015)
 
 
 def test_a_sparse_graph_shows_in_the_second_gap_only(seed):

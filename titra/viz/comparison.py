@@ -37,6 +37,7 @@ _VERDICTS = {"agree": (PALETTE[2], "o"), "inconclusive": (PALETTE[3], "s"), "dis
 _MOST_POINTS = 1500
 _MOST_ROWS = 50
 _WIDEST_GAP = 4
+_VISIBLE_SHARE = 1e-3
 _REMEDY = "Pass evaluation.check, or what titra.compare returns."
 
 
@@ -156,9 +157,9 @@ def plot_twin_gaps(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
 
 def comparison_figure(comparison: Comparison) -> Figure:
     """The breakdown above the curves that have something to show, beside the unexplained gaps."""
-    quantities = set(comparison.table["quantity"])
-    curve = "infectious" if "peak height" in quantities else "infections"
-    views = ["breakdown", curve, *(["protected"] if "protected share" in quantities else [])]
+    curve = "infectious" if "peak height" in set(comparison.table["quantity"]) else "infections"
+    immunity_changes = np.ptp(comparison._arms["twin"].protected) > _VISIBLE_SHARE
+    views = ["breakdown", curve, *(["protected"] if immunity_changes else [])]
     height = max(1.5 + 2.5 * len(views), 1.5 + 0.17 * min(len(comparison.table), _MOST_ROWS))
     figure = Figure(figsize=(12, height), layout="constrained")
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.15, 1))[0]

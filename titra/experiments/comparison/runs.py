@@ -57,6 +57,18 @@ class Runs:
     def joined(self, more: "Runs") -> "Runs":
         return Runs(*(np.concatenate([values, vars(more)[name]]) for name, values in vars(self).items()))
 
+    def at_first_immunity(self, protected_share: float) -> "Runs":
+        """With the cases moved, by regression, to those expected at one share protected on day 0."""
+        shares = self.protected[:, 0]
+        centred = shares - shares.mean()
+
+        def adjusted(cases: Floats) -> Floats:
+            slopes = centred @ cases / (centred @ centred)
+            return cases - np.outer(shares - protected_share, slopes)
+
+        names = ("infections", "by_age", "by_region", "by_group")
+        return replace(self, **{name: adjusted(getattr(self, name)) for name in names})
+
     def delays(self, other: "Runs", infections: float) -> Floats:
         """How many days after the other each run's total reaches a number."""
         return self._day_of_reaching(infections) - other._day_of_reaching(infections)

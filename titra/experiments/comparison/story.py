@@ -32,7 +32,7 @@ def breakdown(
     structure_reach = reach(confidence, agents, Mean.of(mixed)) if "real" in every_run else 0
     parts = {
         "ODE": (size["twin"], 0),
-        "chance": (by_chance.mean() - size["twin"], chance_reach),
+        "chance": (mixed.mean() - size["twin"] - unexplained[0], chance_reach),
         "contact structure": (agents.value - mixed.mean(), structure_reach),
         "unexplained": unexplained,
         "agents": (agents.value, reach(confidence, agents)),

@@ -16,7 +16,9 @@ _FEW_INTRODUCTIONS = 100
 _TAKE_OFF_SHARE = 0.05
 _LEAST_GROWTH = 20
 _IMPLAUSIBLE = 1e-3
+_NEGLIGIBLE_SHARE = 0.05
 _MOST_BORDERLINE = 0.1
+_ENOUGH_FOR_A_SLOPE = 30
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class TakeOff:
             return dict(runs), []
         settled, notes = self._settle_mixed({arm: runs[arm] for arm in ("compartments", "mixed")})
         if "real" in runs:
-            settled["real"], more = self._settle_real(runs["real"])
+            mixed_are_picked = len(settled["mixed"]) < len(runs["mixed"])
+            settled["real"], more = self._settle_real(runs["real"], mixed_are_picked)
             notes += more
         return settled, notes
 
@@ -61,7 +64,9 @@ class TakeOff:
                 f"{self.infections:,.0f} cases, and {died['compartments']:,} of "
                 f"{len(runs['compartments']):,} of the compartments."
             )
-            if fisher_exact(np.array([[grew[arm], died[arm]] for arm in runs])).pvalue < _IMPLAUSIBLE:
+            counts = np.array([[grew[arm], died[arm]] for arm in runs])
+            apart = np.ptp([each.mean() for each in took_off.values()]) > _NEGLIGIBLE_SHARE
+            if apart and fisher_exact(counts).pvalue < _IMPLAUSIBLE:
                 return runs, [f"{counted} Chance does not explain that, so they are kept in."]
             if min(grew.values()) < 2:
                 return runs, [f"{counted} Too few took off to compare, so all are kept in."]
@@ -70,20 +75,28 @@ class TakeOff:
         if self._starts_late:
             kept = {arm: each.delayed(-each.delays(self.twin, self.infections)) for arm, each in kept.items()}
             notes.append(f"Curves are moved to reach {self.infections:,.0f} cases when the ODE does.")
+        if died["mixed"] and grew["mixed"] >= _ENOUGH_FOR_A_SLOPE and np.ptp(kept["mixed"].protected[:, 0]):
+            # A run with fewer immune people is likelier to take off. The compartments have no such luck.
+            kept["mixed"] = kept["mixed"].at_first_immunity(float(runs["mixed"].protected[:, 0].mean()))
+            notes.append(
+                "The cases of the mixed agents that took off are adjusted to the mean immunity of all."
+            )
         return kept, notes
 
-    def _settle_real(self, runs: Runs) -> tuple[Runs, list[str]]:
+    def _settle_real(self, runs: Runs, mixed_are_picked: bool) -> tuple[Runs, list[str]]:
         """The same on real contacts, where a full outbreak can be far smaller than the twin's.
 
         So take-off is measured against these runs' own largest, and runs are left out only where they fall
-        into two clear groups. Outbreaks of every size, or small ones only, are what the contacts do.
+        into two clear groups, or share their mark with mixed agents that were left out too. Otherwise
+        outbreaks of every size, or small ones only, are what the contacts do.
         """
         sizes = runs.total
         mark = min(_mark(self.introductions, float(sizes.max())), self.infections)
         took_off, notes = sizes >= mark, []
         failed, borderline = int((~took_off).sum()), ((sizes > mark / 2) & (sizes < 2 * mark)).sum()
         two_groups = took_off.sum() > 1 and borderline <= _MOST_BORDERLINE * len(runs)
-        if not mark or (failed and not two_groups):
+        like_the_mixed = took_off.sum() > 1 and mixed_are_picked and mark == self.infections
+        if not mark or (failed and not (two_groups or like_the_mixed)):
             return runs, [
                 f"On real contacts the runs have {sizes.min():,.0f} to {sizes.max():,.0f} cases, with no "
                 "clear group that took off, so all are kept in."
