@@ -64,7 +64,7 @@ class Runs:
 
         def adjusted(cases: Floats) -> Floats:
             slopes = centred @ cases / (centred @ centred)
-            return cases - np.outer(shares - protected_share, slopes)
+            return np.asarray(cases - np.outer(shares - protected_share, slopes))
 
         names = ("infections", "by_age", "by_region", "by_group")
         return replace(self, **{name: adjusted(getattr(self, name)) for name in names})
