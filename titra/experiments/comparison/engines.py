@@ -85,7 +85,7 @@ class Comparison:
 def steps_of(comparison: Comparison) -> list[str]:
     """The story's lines of numbers."""
     if comparison.breakdown is None:
-        return []
+        return ["This comparison was stored without runs with chance, so chance counts as unexplained."]
     return breakdown_lines(comparison.breakdown, has_real=comparison.real is not None)
 
 
