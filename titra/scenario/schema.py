@@ -109,6 +109,12 @@ class Scenario(Table):
             )
         return version
 
+    @field_validator("sensitivity", mode="before")
+    @classmethod
+    def _as_in_a_file(cls, values: Any) -> Any:
+        """None and false both remove a key, and a file can hold only the second."""
+        return merging.export(values) if isinstance(values, dict) else values
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_tables(self)
