@@ -24,6 +24,7 @@ from scipy.special import betainc
 
 from titra.optimizer.booster.problem import BoosterProblem
 from titra.optimizer.booster.terms import Terms
+from titra.scenario.curves import Exponential
 from titra.studies.findings import (
     Findings,
     Plot,
@@ -246,7 +247,9 @@ def _draw_paths(axes: "Axes") -> None:
         ages = np.linspace(doses[0], doses[0] + problem.horizon_years, 1401)
         since = ages - doses[np.searchsorted(doses, ages, side="right") - 1]
         axes.plot(
-            ages, problem.response_titre * np.exp(-problem.waning_per_year * since), label=problem.convention
+            ages,
+            Exponential(problem.waning_per_year).titre_after(problem.response_titre, since),
+            label=problem.convention,
         )
     axes.axhspan(_SOURCE.none_titre, _SOURCE.full_titre, color="grey", alpha=0.15, label="partial protection")
     axes.set(xlabel="Age (years)", ylabel="Titre (mIU/ml)", ylim=(0, 1000))
