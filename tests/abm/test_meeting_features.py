@@ -239,3 +239,10 @@ def test_a_graphs_numbering_and_weights_are_noted(seed):
     assert "person 0 is node 4" in notes(nx.Graph([(4, 3), (0, 1), (1, 2)]))
     assert "mean of 2.96" in notes(nx.karate_club_graph())
     assert not notes(nx.path_graph(5))
+
+
+def test_a_run_says_when_one_doses_coverage_serves_another(seed):
+    calendar = [{"age_months": months, "coverage": "first.csv"} for months in (9, 15)]
+    tables = {"duration_days": 1, "population": {"size": 10}, "calendar": calendar}
+    scenario = titra.Scenario.from_dict(tables, files={"first.csv": b"year,dose,coverage\n2020,1,0.9\n"})
+    assert "serves as the coverage of dose 2" in " ".join(run(scenario, seed).notes)

@@ -69,9 +69,9 @@ MUTATIONS = {
         "tests/abm/test_mesa.py",
     ),
     "discounting of results": (
-        "economics/appraisal.py",
-        "np.exp(-rate * moments)",
-        "np.exp(-0.9 * rate * moments)",
+        "economics/usage.py",
+        "np.exp(-rate * self.moments_years)",
+        "np.exp(-0.9 * rate * self.moments_years)",
         "tests/economics",
     ),
     "discounting in the programme": (

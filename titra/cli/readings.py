@@ -12,8 +12,8 @@ import pandas as pd
 from titra import io
 from titra.cli.output import say
 from titra.io.words import listing
-from titra.scenario.files import DataFile
 from titra.scenario.merging import files_in, plain
+from titra.scenario.notes import borrowed_doses
 
 if TYPE_CHECKING:
     from titra.scenario.schema import Scenario
@@ -178,16 +178,6 @@ def describe(name: str, reader: Callable[..., Any], result: Any, warnings: tuple
     )
 
 
-def _borrowed_doses(scenario: Scenario, file: DataFile, table: pd.DataFrame) -> Iterator[str]:
-    named = set(table["dose"])
-    for number, dose in enumerate(scenario.calendar, 1):
-        if dose.coverage == file and named != {0} and number not in named:
-            yield (
-                f"The table is for dose {min(named)} only, but serves as the coverage of dose {number} too. "
-                "Give that dose a table or a number of its own."
-            )
-
-
 def readings_of(scenario: Scenario) -> list[Reading]:
     """The account of each file that has been read for a scenario."""
     found = []
@@ -196,7 +186,7 @@ def readings_of(scenario: Scenario) -> list[Reading]:
             if file.was_read(reader):
                 result = file.read(reader)
                 is_coverage = reader is io.read_coverage
-                warnings = tuple(_borrowed_doses(scenario, file, result)) if is_coverage else ()
+                warnings = tuple(borrowed_doses(scenario, file)) if is_coverage else ()
                 found.append(describe(file.name, reader, result, warnings))
     return found
 

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from titra import io
 from titra.scenario import effects
 from titra.scenario.base import DAYS_PER_MONTH
+from titra.scenario.files import DataFile
 from titra.scenario.idle_keys import idle_key_notes, oldest_years
 from titra.scenario.offers import Offer, doubled_ages_days, zero_dose_shares
 from titra.scenario.programme import Action
 
 if TYPE_CHECKING:
     from titra.scenario.inputs import Inputs
+    from titra.scenario.schema import Scenario
 
 
 def scenario_notes(inputs: Inputs) -> Iterator[str]:
@@ -41,6 +44,17 @@ def _on_graph(inputs: Inputs) -> Iterator[str]:
         )
 
 
+def borrowed_doses(scenario: Scenario, file: DataFile) -> Iterator[str]:
+    """Where a table of coverage names one dose and serves another."""
+    named = set(file.read(io.read_coverage)["dose"])
+    for number, dose in enumerate(scenario.calendar, 1):
+        if dose.coverage == file and named != {0} and number not in named:
+            yield (
+                f"The table is for dose {min(named)} only, but serves as the coverage of dose {number} too. "
+                "Give that dose a table or a number of its own."
+            )
+
+
 def _on_doses(inputs: Inputs) -> Iterator[str]:
     scenario, history = inputs.scenario, inputs.scenario.initial.history
     if scenario.calendar and not scenario.initial.has_past:
@@ -50,6 +64,9 @@ def _on_doses(inputs: Inputs) -> Iterator[str]:
             "The calendar is taken to have always held, so people of every age start vaccinated. For a "
             "programme that begins now, set initial.history.doses = []."
         )
+    for file in dict.fromkeys(dose.coverage for dose in scenario.calendar):
+        if isinstance(file, DataFile):
+            yield from (f"{file.name}: {note}" for note in borrowed_doses(scenario, file))
     if len(scenario.calendar) > 1:
         infants = inputs.shares_by_age([0, 1])[:, 0] + 1e-300
         share = float(np.average(zero_dose_shares(inputs), weights=infants))
